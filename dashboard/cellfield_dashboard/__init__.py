@@ -1,0 +1,1 @@
+"""The Cellfield dashboard. It has no public names: use the `cellfield` command."""

@@ -1,0 +1,63 @@
+"""The commands. Each module has ``add_parser(commands)`` and imports the engine only when it runs."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from types import ModuleType
+from typing import Any, NoReturn
+
+from cellfield.errors import CellfieldWarning, InputError
+
+COMMANDS = ("reconstruct", "difference", "evaluate", "bandwidth", "stays", "telecom", "ratio", "save")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"cellfield {version('cellfield')}")
+        parser.exit()
+
+
+def build_parser(extra: Sequence[ModuleType] = ()) -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="cellfield",
+        description="Fine maps of activity from base station totals. With no command, opens the sample city.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in extra:
+        module.add_parser(commands)
+    for name in COMMANDS:
+        try:  # TEMPORARY until every command exists
+            import_module(f"cellfield.cli.{name}").add_parser(commands)
+        except ModuleNotFoundError:
+            continue
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None, extra: Sequence[ModuleType] = ()) -> int:
+    """Run a command and return the exit status: 2 for bad input. `extra` adds command modules."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", CellfieldWarning)
+        warnings.showwarning = _show_warning
+        try:
+            options = build_parser(extra).parse_args(arguments)
+            options.run(options)
+        except InputError as error:
+            print(f"cellfield: {error}", file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            return 130
+    return 0
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

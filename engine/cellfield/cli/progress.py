@@ -1,0 +1,21 @@
+"""A progress bar on standard error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from cellfield.progress import Progress
+
+
+@contextmanager
+def progress_bar(delay: float = 1.0) -> Iterator[Progress]:
+    """A `Progress` that draws a bar once the work has taken `delay` seconds."""
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(total=1.0, delay=delay, bar_format=layout, mininterval=0.5, miniters=0, leave=False) as bar:
+
+        def report(fraction: float, step: str) -> None:
+            bar.set_description_str(step, refresh=False)
+            bar.update(min(max(fraction, 0.0), 1.0) - bar.n)
+
+        yield report

@@ -1,0 +1,41 @@
+"""The flags for `Settings`, shared by the commands that reconstruct."""
+
+import argparse
+from dataclasses import fields
+from typing import Any
+
+from cellfield.settings import CHOICES, Settings
+
+
+def add_settings(parser: argparse.ArgumentParser, *, method: bool = True) -> None:
+    group = parser.add_argument_group("settings", "A saved dataset's own settings replace these defaults.")
+    add = group.add_argument
+    if method:
+        add("--method", choices=CHOICES["method"], metavar="M", help="%(choices)s (default kriging)")
+    add(
+        "--period",
+        metavar="P",
+        help="a label in the data, morning, 22:00-02:00, 'weekdays night', a date, ...",
+    )
+    add("--features", metavar="A,B|all", help="the features to use (default none)")
+    add("--lam", type=float, metavar="X", help="smoothness λ of ssr and css (default 10)")
+    add("--rho", type=float, metavar="X", help="ADMM step ρ: changes the path, not the map (default 10√λ)")
+    add("--solver", choices=CHOICES["solver"], help="the solver for css (default admm)")
+    add("--max-iterations", type=int, metavar="N", help="ADMM's iteration cap (default 2000)")
+    add("--bandwidth", type=float, metavar="METRES", help="KDE bandwidth h0 (default 500)")
+    switch = argparse.BooleanOptionalAction
+    add("--cutoff", action=switch, help="cut KDE's kernels off at one bandwidth (default no)")
+    add("--intervals", action=switch, help="kriging's 90%% intervals (default yes)")
+    add("--station-count", type=int, metavar="N", help="simulate N stations from the truth (default 200)")
+    add("--seed", type=int, metavar="N", help="the seed of the simulated network (default 0)")
+    add(
+        "--placement",
+        choices=CHOICES["placement"],
+        help="how simulated stations are drawn (default activity)",
+    )
+
+
+def given_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The settings that were given on the command line."""
+    values = {field.name: getattr(options, field.name, None) for field in fields(Settings)}
+    return {name: value for name, value in values.items() if value is not None}

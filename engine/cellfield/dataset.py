@@ -1,0 +1,156 @@
+"""A dataset: a grid with stations and totals, a truth, or both."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from cellfield.arrays import Floats, Integers
+from cellfield.caching import Recent, cached_property
+from cellfield.coverage import Coverage, cover
+from cellfield.errors import InputError, listing
+from cellfield.evaluation.networks import simulate_stations
+from cellfield.grid import Grid
+from cellfield.series import Series, Timeline
+from cellfield.settings import DEFAULT_STATION_COUNT, Settings
+from cellfield.stations import Stations
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Dataset:
+    """Everything known about one city. Make one with `cellfield.load`.
+
+    The public attributes are `name`, `notes`, `periods` and `feature_names`; the rest may change.
+    """
+
+    grid: Grid
+    stations: Stations | None = None
+    totals: Series | None = None
+    truth: Series | None = None
+    # A value per square; NaN is unknown.
+    features: Mapping[str, Floats] = field(default_factory=dict)
+    # In the grid's CRS, with the columns name and geometry.
+    districts: "gpd.GeoDataFrame | None" = None
+    # In the grid's CRS, with counts to compare as ratios; the first column is the id.
+    zones: "gpd.GeoDataFrame | None" = None
+    name: str = "Your data"
+    credit: str = ""
+    synthetic: bool = False
+    # Volumes add up over time; people do not.
+    quantity: Literal["volume", "people"] = "volume"
+    timezone: str | None = None
+    named_periods: Mapping[str, str] = field(default_factory=dict)
+    # The defaults for every call on this dataset.
+    settings: Settings = field(default_factory=Settings)
+    # The dashboard's own saved controls, which the engine only carries.
+    view: Mapping[str, Any] = field(default_factory=dict)
+    # What was repaired, merged or left out on reading.
+    notes: tuple[str, ...] = ()
+    # The arguments of `load` that gave this dataset, so that code to repeat a view can be shown.
+    source: Mapping[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        stations = "no" if self.stations is None else f"{len(self.stations):,}"
+        return f"<Dataset {self.name!r}: {len(self.grid):,} squares, {stations} stations>"
+
+    @property
+    def periods(self) -> list[str]:
+        """The labels or named windows that hold data. Any clock window or date range works too."""
+        return self.timeline.windows(self.named_periods)
+
+    @property
+    def feature_names(self) -> list[str]:
+        return list(self.features)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a dataset folder, or a zip of one if the path ends in ``.zip``."""
+        from cellfield.writers.saved import save_dataset
+
+        save_dataset(self, path)
+
+    @property
+    def timeline(self) -> Timeline:
+        series = self.totals or self.truth
+        return series.timeline if series else Timeline()
+
+    @property
+    def attribution(self) -> str:
+        """The line that goes under every map and into every export."""
+        warning = "Synthetic data, not a real city." if self.synthetic else ""
+        return " ".join(filter(None, [warning, self.credit]))
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        if self.stations is None:
+            raise InputError("This dataset has no stations. Give --stations, or --truth to simulate them.")
+        return cover(self.grid, self.stations)
+
+    @cached_property
+    def cache(self) -> Recent:
+        """For what is derived from the dataset: simulated networks, problems, overlaps."""
+        return Recent(int(np.clip(4_000_000 // len(self.grid), 3, 16)))
+
+    def observed(self, settings: Settings) -> "Dataset":
+        """The dataset itself if it has stations and no count is asked for, else with simulated ones."""
+        if self.stations is not None and settings.station_count is None:
+            return self
+        if self.truth is None:
+            raise InputError(
+                "Stations can be simulated only from a truth. Give --truth, or --stations alone."
+            )
+        count = settings.station_count or min(DEFAULT_STATION_COUNT, max(len(self.grid) // 4, 1))
+        truth, key = self.truth, (count, settings.seed, settings.placement)
+        return self.cache.get(("network", *key), lambda: self._simulate(truth, *key))
+
+    def slots_in(self, period: str | None) -> Integers:
+        return self.timeline.select(period, self.named_periods)
+
+    def totals_in(self, period: str | None) -> Floats:
+        """Each station's total in a period: volumes are summed over its slots, people averaged."""
+        return self._aggregate(self.totals, period, "station totals")
+
+    def truth_in(self, period: str | None) -> Floats:
+        return self._aggregate(self.truth, period, "truth")
+
+    def hours_in(self, period: str | None) -> float | None:
+        """The time that a period's volumes were summed over; None for labels and for people."""
+        if self.quantity == "people" or self.timeline.starts is None:
+            return None
+        return len(self.slots_in(period)) * self.timeline.minutes / 60
+
+    def unit(self, period: str | None, per: str = "square") -> str:
+        hours = self.hours_in(period)
+        if hours is None:
+            mean = self.quantity == "people" and len(self.slots_in(period)) > 1
+            return f"{self.quantity} per {per}" + (", mean over the period" if mean else "")
+        return f"volume per {per} in " + (f"{hours:,.4g} h" if hours >= 1 else f"{hours * 60:.3g} min")
+
+    def resolve_features(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Expand ``all`` and ``none``, and refuse a name that the dataset does not have."""
+        if list(names) in (["all"], ["none"], [""]) and names[0] not in self.features:
+            return tuple(self.features) if names[0] == "all" else ()
+        if missing := [name for name in names if name not in self.features]:
+            offer = f"The features are {listing(self.features, 30)}" if self.features else "The data has none"
+            raise InputError(f"There is no feature named {listing(missing)}. {offer}.")
+        return tuple(names)
+
+    def _aggregate(self, series: Series | None, period: str | None, what: str) -> Floats:
+        if series is None:
+            raise InputError(f"This dataset has no {what}.")
+        slots = series.timeline.select(period, self.named_periods)
+        return series.combine(slots, add=self.quantity == "volume")
+
+    def _simulate(self, truth: Series, count: int, seed: int, placement: str) -> "Dataset":
+        # Placed by all the activity, so that every period has the same network.
+        activity = np.nansum(truth.values, axis=0) if placement == "activity" else np.ones(len(self.grid))
+        stations = simulate_stations(self.grid, activity, count, seed)
+        coverage = cover(self.grid, stations)
+        totals = Series((coverage.matrix @ truth.values.T).T, truth.timeline)
+        network = replace(self, stations=stations, totals=totals)
+        network.__dict__["coverage"] = coverage
+        return network

@@ -1,0 +1,1 @@
+"""Simulated networks, error measures and sweeps."""

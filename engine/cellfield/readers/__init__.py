@@ -1,0 +1,1 @@
+"""Files in, datasets out: the only place that guesses, repairs or refuses input."""
