@@ -1,0 +1,98 @@
+"""A report: one HTML file of maps, findings and settings, which needs no network."""
+
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cellfield.layer import Layer
+from cellfield.resources import resource
+from cellfield.scales import number
+from cellfield.writers.atomic import write_bytes
+from cellfield.writers.figures import map_figure
+
+TABLE_ROWS = 25
+
+
+@dataclass(frozen=True)
+class Section:
+    """A heading with its finding, PNG figures, tables by caption, settings, and warnings."""
+
+    heading: str
+    finding: str = ""
+    figures: Sequence[bytes] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+
+def write_layer(layer: Layer, path: Path) -> None:
+    highest = layer.table.nlargest(10, layer.value)
+    figures = [] if layer.grid is None and layer.geometry is None else [map_figure([layer], ".png")]
+    section = Section(
+        layer.title, f"Unit: {layer.unit}.", figures, {"Highest values": highest}, layer.settings
+    )
+    write_bytes(path, report("Cellfield report", [section], layer.credit))
+
+
+def report(title: str, sections: Sequence[Section], credit: str) -> bytes:
+    assets = resource("assets")
+    logo = b64encode((assets / "logo.svg").read_bytes()).decode()
+    page = f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<link rel="icon" href="data:,"><title>{escape(title)}</title>
+<style>{(assets / "report.css").read_text(encoding="utf-8")}</style></head>
+<body><header><img alt="" src="data:image/svg+xml;base64,{logo}"><h1>{escape(title)}</h1></header>
+<p class="credit">{escape(credit)}</p>
+{"".join(_section(section) for section in sections)}
+</body></html>"""
+    return page.encode()
+
+
+def html_table(table: pd.DataFrame) -> str:
+    """A table with users' text escaped and numbers rounded for reading."""
+
+    def entry(column: object, value: object) -> str:
+        if isinstance(value, float):
+            return f'<td class="number">{f"{value:.5f}" if column in ("lon", "lat") else number(value)}</td>'
+        return (
+            f'<td class="number">{value:,}</td>'
+            if isinstance(value, int)
+            else f"<td>{escape(str(value))}</td>"
+        )
+
+    head = "".join(
+        f'<th class="{"number" if pd.api.types.is_numeric_dtype(column) else ""}">{escape(str(name))}</th>'
+        for name, column in table.items()
+    )
+    rows = ("".join(map(entry, table.columns, row)) for row in table.itertuples(index=False))
+    return f"<table><tr>{head}</tr>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+
+
+def _section(section: Section) -> str:
+    heading = escape(section.heading)
+    parts = [f"<h2>{heading}</h2>", f'<p class="finding">{escape(section.finding)}</p>']
+    parts += [f'<p class="note">{escape(note)}</p>' for note in section.notes]
+    parts += [
+        f'<img alt="{heading}" src="data:image/png;base64,{b64encode(png).decode()}">'
+        for png in section.figures
+    ]
+    for caption, table in section.tables.items():
+        cut = f" (the first {TABLE_ROWS} of {len(table):,})" if len(table) > TABLE_ROWS else ""
+        parts.append(f"<h3>{escape(caption)}{cut}</h3>{html_table(table.head(TABLE_ROWS))}")
+    settings = {name: _text(value) for name, value in section.settings.items()}
+    if settings:
+        parts.append(
+            "<h3>Settings</h3>" + html_table(pd.DataFrame(settings.items(), columns=["setting", "value"]))
+        )
+    return f"<section>{''.join(parts)}</section>"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_text, value)) or "none"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
