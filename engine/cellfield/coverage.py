@@ -64,6 +64,8 @@ def cover(grid: Grid, stations: Stations) -> Coverage:
     else:
         matrix = _nearest(grid, stations)
     matrix.data /= matrix.sum(axis=0)[matrix.indices]
+    # Products with 32-bit indices are quicker.
+    matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix, np.int32)
     return Coverage(matrix, _homes(grid, stations))
 
 

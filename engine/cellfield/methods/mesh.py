@@ -31,7 +31,7 @@ def factorise(matrix: sparse.sparray) -> SuperLU:
 
 
 def fill_gaps(grid: Grid, values: Floats, gaps: Flags) -> Floats:
-    """Fill gaps with the harmonic surface through their rims, and wholly unknown islands from the nearest shore."""
+    """Fill gaps harmonically from their rims, and a wholly unknown island from the nearest shore."""
     if not gaps.any() or gaps.all():
         return values
     values = values.copy()

@@ -72,6 +72,16 @@ class Problem:
         known = self.matrix.sum(axis=0)
         return fill_gaps(self.grid, spread / np.where(self.filled, 1, known), self.filled)
 
+    @cached_property
+    def sites(self) -> Floats:
+        """Where the point methods put each station: at its mast, or for a sector amid its wedge."""
+        sites, sizes = np.column_stack([self.stations.x, self.stations.y]), self.coverage.sizes
+        if self.stations.azimuths is not None:
+            sectors = np.isfinite(self.stations.azimuths) & (sizes > 0)
+            sums = self.coverage.matrix @ np.column_stack([self.grid.x, self.grid.y])
+            sites[sectors] = sums[sectors] / sizes[sectors, None]
+        return sites
+
     def features(self, names: tuple[str, ...]) -> Floats:
         """The squares x features array of raw values; an unknown one takes the feature's median."""
         columns = np.zeros((len(self.grid), len(names)))

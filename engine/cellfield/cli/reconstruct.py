@@ -1,0 +1,41 @@
+"""`cellfield reconstruct`: a field from the totals."""
+
+import argparse
+from typing import Any
+
+from cellfield.cli.inputs import add_inputs, load_inputs
+from cellfield.cli.progress import progress_bar
+from cellfield.cli.settings import add_settings, given_settings
+from cellfield.errors import warn
+from cellfield.writers import FORMATS, check_format, write
+
+
+def add_parser(commands: Any) -> None:
+    summary = "estimate the activity in every square"
+    parser = commands.add_parser("reconstruct", help=summary, description=summary)
+    add_inputs(parser)
+    add_settings(parser)
+    add_output(parser)
+    parser.set_defaults(run=run)
+
+
+def add_output(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", required=True, metavar="FILE", help=", ".join(FORMATS))
+    group.add_argument(
+        "--sum-by",
+        metavar="districts|FILE",
+        help="write sums by the dataset's districts, or by a polygon layer",
+    )
+
+
+def run(options: argparse.Namespace) -> None:
+    from cellfield.methods.problem import Run
+    from cellfield.reconstruction import fit_field
+
+    check_format(options.out)
+    dataset = load_inputs(options)
+    with progress_bar() as progress:
+        field = fit_field(dataset, dataset.settings.changed(**given_settings(options)), Run(progress))
+    warn(field.fit.notes)
+    write((field.sum_by(options.sum_by) if options.sum_by else field).layer(), options.out)
