@@ -1,0 +1,124 @@
+"""Two periods of a dataset as counts, by station patch or by district."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy import sparse
+
+from cellfield.arrays import Floats, Texts
+from cellfield.change.difference import fit_difference
+from cellfield.dataset import Dataset
+from cellfield.errors import InputError, listing
+from cellfield.methods.problem import Run
+from cellfield.outlines import outlines
+from cellfield.progress import Progress, silent
+from cellfield.ratios.counts import Counts
+from cellfield.ratios.settings import BY
+from cellfield.readers.headers import unique_names
+
+
+def period_counts(
+    dataset: Dataset,
+    numerator: str,
+    denominator: str,
+    by: str = "patch",
+    reconstruction: Mapping[str, Any] | None = None,
+    progress: Progress = silent,
+) -> Counts:
+    """The stations' totals in two periods, or the districts' sums of the fields reconstructed from them.
+
+    `reconstruction` holds changes to the dataset's settings. The features are the dataset's, averaged over
+    each zone. Volumes over windows of unequal length are compared per hour.
+    """
+    if by not in BY:
+        raise InputError(f"Two periods are compared by {' or by '.join(BY)}, not by '{by}'.")
+    periods, changes = (str(numerator), str(denominator)), dict(reconstruction or {})
+    zones = _patches if by == "patch" else _districts
+    ids, shapes, shares, values, notes = zones(dataset, periods, changes, progress)
+    hours = [dataset.hours_in(period) for period in periods]
+    time_scale = hours[0] / hours[1] if hours[0] and hours[1] else 1.0
+    if time_scale != 1:
+        notes.append(
+            f"The periods hold {hours[0]:,.4g} h and {hours[1]:,.4g} h, so they are compared per hour."
+        )
+    return Counts(
+        ids,
+        values[0],
+        values[1] * time_scale,
+        geometry=gpd.GeoSeries(shapes, crs=dataset.grid.crs),
+        features={name: _means(shares, feature) for name, feature in dataset.features.items()},
+        id_name="station_id" if by == "patch" else "district",
+        numerator_name=periods[0],
+        denominator_name=periods[1],
+        volumes=dataset.quantity == "volume" or by == "district",
+        time_scale=time_scale,
+        credit=dataset.attribution,
+        source={"dataset": dataset.name, "by": by} | ({"reconstruction": changes} if changes else {}),
+        notes=tuple(notes),
+    )
+
+
+_Zones = tuple[Texts, Texts, sparse.csr_array, list[Floats], list[str]]
+
+
+def _patches(
+    dataset: Dataset, periods: tuple[str, str], changes: dict[str, Any], progress: Progress
+) -> _Zones:
+    """Ids, shapes, each zone's share of each square, the two periods' values, and notes."""
+    network = dataset.observed(dataset.settings.changed(**changes))
+    coverage, grid, stations, totals = network.coverage, network.grid, network.stations, network.totals
+    assert stations is not None and totals is not None
+    values, notes = [network.totals_in(period) for period in periods], []
+    for period in periods:
+        if len(ids := stations.ids[totals.incomplete(network.slots_in(period))]):
+            notes.append(
+                f"{len(ids):,} stations are missing for part of '{period}'; their known slots stand in for "
+                f"the rest: {listing(ids)}."
+            )
+    progress(0.0, "Outlining the patches")
+    shapes = np.full(len(stations), None)
+    outlined = outlines(grid, coverage.owners)
+    shapes[: len(outlined)] = outlined
+    # A station that is nearest to no square is shown on the one that it stands in.
+    patchless = np.flatnonzero(~(shapely.area(shapes) > 0))
+    shapes[patchless] = grid.polygons(coverage.homes[patchless])
+    homes = sparse.csr_array(
+        (np.ones(len(patchless)), (patchless, coverage.homes[patchless])), coverage.matrix.shape
+    )
+    return stations.ids, shapes, coverage.matrix + homes, values, notes
+
+
+def _districts(
+    dataset: Dataset, periods: tuple[str, str], changes: dict[str, Any], progress: Progress
+) -> _Zones:
+    if dataset.districts is None:
+        raise InputError("This dataset has no districts. Give --districts, or compare --by patch.")
+    settings = {"intervals": False} | changes
+    method = settings.pop("method", None)
+    difference = fit_difference(dataset, *periods, method, "absolute", settings, Run(progress))
+    shares, ids = (
+        dataset.district_overlap,
+        np.array(unique_names(list(dataset.districts["name"])), dtype=object),
+    )
+    sums = np.array(
+        [np.where(shares.sum(axis=1) > 0, shares @ field.values, np.nan) for field in difference.fields]
+    )
+    notes = list(difference.notes)
+    if (negative := (sums < 0).any(axis=0)).any():
+        notes.append(f"{negative.sum():,} negative estimates are taken as unknown: {listing(ids[negative])}.")
+    if method != "truth":
+        notes.append(
+            "Districts' values are sums of reconstructed squares, not observations: districts that share a "
+            "station are not independent, and intervals leave out the error of the reconstruction. "
+            "Compare by patch to use only what was observed."
+        )
+    return ids, dataset.districts.geometry.to_numpy(), shares, list(np.where(sums < 0, np.nan, sums)), notes
+
+
+def _means(shares: sparse.csr_array, values: Floats) -> Floats:
+    known = np.isfinite(values)
+    areas = shares @ known.astype(float)
+    return np.divide(shares @ np.where(known, values, 0), areas, np.full(len(areas), np.nan), where=areas > 0)
