@@ -6,6 +6,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from scipy import sparse
 
 from cellfield.arrays import Floats, Integers
 from cellfield.caching import Recent, cached_property
@@ -13,6 +14,7 @@ from cellfield.coverage import Coverage, cover
 from cellfield.errors import InputError, listing
 from cellfield.evaluation.networks import simulate_stations
 from cellfield.grid import Grid
+from cellfield.overlap import overlap
 from cellfield.series import Series, Timeline
 from cellfield.settings import DEFAULT_STATION_COUNT, Settings
 from cellfield.stations import Stations
@@ -89,6 +91,17 @@ class Dataset:
         if self.stations is None:
             raise InputError("This dataset has no stations. Give --stations, or --truth to simulate them.")
         return cover(self.grid, self.stations)
+
+    @cached_property
+    def district_overlap(self) -> sparse.csr_array:
+        """The share of each square in each district. Kept with the grid, which simulated networks share."""
+        districts = self.districts
+        assert districts is not None
+        # The entry holds the districts, so that their identity cannot pass to another object.
+        return self.grid.cache.get(
+            ("districts", id(districts)),
+            lambda: (districts, overlap(self.grid, districts.geometry.to_numpy())),
+        )[1]
 
     @cached_property
     def cache(self) -> Recent:

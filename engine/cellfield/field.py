@@ -1,8 +1,8 @@
 """A field: a value per square, with how it was made."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,9 @@ from cellfield.layer import Layer, Result, square_table
 from cellfield.methods import METHODS
 from cellfield.methods.problem import Fit
 from cellfield.settings import Settings
+
+if TYPE_CHECKING:
+    from cellfield.sums import Sums, Zones
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,9 +29,10 @@ class Field(Result):
     filled: Flags
     """The squares whose station's total is unknown, and which were filled from their neighbours."""
     simulated: bool = False
+    is_truth: bool = False
 
     def __repr__(self) -> str:
-        return f"<Field by {self.settings.method}: {len(self.values):,} squares, {self.unit}>"
+        return f"<Field by {self.label}: {len(self.values):,} squares, {self.unit}>"
 
     @property
     def values(self) -> Floats:
@@ -56,7 +60,7 @@ class Field(Result):
 
     @property
     def unit(self) -> str:
-        return self.dataset.unit(self.settings.period)
+        return self.unit_per("square")
 
     def at(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
         """The field at any points, per square of area; NaN outside the region."""
@@ -66,17 +70,35 @@ class Field(Result):
         inside = grid.locate(x, y) >= 0
         return np.where(inside, grid.interpolation(x, y) @ self.values, np.nan).reshape(lon.shape)
 
-    def provenance(self) -> dict[str, Any]:
-        """The method and the settings that it read or chose."""
-        settings, stations = self.settings, self.dataset.stations
-        record = {"dataset": self.dataset.name, "method": settings.method, "period": settings.period}
-        network = {
-            "station_count": len(stations or ()),
-            "seed": settings.seed,
-            "placement": settings.placement,
-        }
-        every = record | settings.used() | (network if self.simulated else {}) | dict(self.fit.chosen)
-        return {name: value for name, value in every.items() if value is not None}
+    def sum_by(self, zones: "Zones" = "districts") -> "Sums":
+        """The total of each district, or of each polygon of a file or GeoDataFrame, by area overlap."""
+        from cellfield.sums import sum_by
+
+        return sum_by(self, zones)
+
+    @property
+    def label(self) -> str:
+        return "Truth" if self.is_truth else METHODS[self.settings.method].label
+
+    def unit_per(self, per: str) -> str:
+        return self.dataset.unit(self.settings.period, per)
+
+    def summed(self, add: Callable[[Floats], Floats], draws: int) -> tuple[Floats, Floats | None]:
+        """Some sums of squares, and draws of them where the method gives intervals."""
+        drawn = self.fit.draws(draws) if self.fit.draws and self.settings.intervals else None
+        return add(self.values), None if drawn is None else add(drawn)
+
+    def provenance(self, *, chosen: bool = True) -> dict[str, Any]:
+        """The method and the settings that it read, and those that it chose."""
+        settings = self.settings
+        method = "truth" if self.is_truth else settings.method
+        record: dict[str, Any] = {"dataset": self.dataset.name, "method": method, "period": settings.period}
+        if not self.is_truth:
+            record |= settings.used() | (dict(self.fit.chosen) if chosen else {})
+        if self.simulated:
+            count = len(self.dataset.stations or ())
+            record |= {"station_count": count, "seed": settings.seed, "placement": settings.placement}
+        return {name: value for name, value in record.items() if value is not None}
 
     def layer(self) -> Layer:
         columns = {"estimate": self.values}
@@ -84,11 +106,11 @@ class Field(Result):
             columns |= {"lower": self.lower, "upper": self.upper}
         if self.filled.any():
             columns["filled"] = self.filled.astype(int)
-        dataset, label = self.dataset, METHODS[self.settings.method].label
+        dataset = self.dataset
         return Layer(
             square_table(dataset.grid, **columns),
             "estimate",
-            title=", ".join(filter(None, [f"{dataset.name}: {label}", self.settings.period])),
+            title=", ".join(filter(None, [f"{dataset.name}: {self.label}", self.settings.period])),
             unit=self.unit,
             grid=dataset.grid,
             credit=dataset.attribution,

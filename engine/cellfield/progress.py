@@ -12,3 +12,8 @@ class Cancelled(Exception):
 
 def silent(fraction: float, step: str) -> None:
     """The default `Progress`: tell nobody."""
+
+
+def part(progress: Progress, done: int, parts: int, step: str | None = None) -> Progress:
+    """The progress of the next of several equal parts of the work, under its own or the given name."""
+    return lambda fraction, own: progress((done + fraction) / parts, step or own)

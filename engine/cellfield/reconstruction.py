@@ -13,6 +13,8 @@ from cellfield.methods import METHODS
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.settings import Settings
 
+TRUTH = "truth"
+
 
 def reconstruct(dataset: Dataset, method: str | None = None, **settings: Any) -> Field:
     """Estimate the activity in every square from the stations' totals.
@@ -36,7 +38,7 @@ def reconstruct(dataset: Dataset, method: str | None = None, **settings: Any) ->
     solver : {"admm", "osqp"}
         How css is solved.
     max_iterations : int
-        ADMM stops here with a warning. Default 2,000.
+        ADMM stops here with a warning. Default 20,000.
     bandwidth : float
         KDE's h0 in metres. Default 500.
     cutoff : bool
@@ -60,6 +62,14 @@ def fit_field(dataset: Dataset, settings: Settings, run: Run | None = None) -> F
     fit = solve(problem, settings, run)
     fit = replace(fit, notes=notes + fit.notes)
     return Field(network, settings, fit, problem.filled, simulated=network is not dataset)
+
+
+def true_field(dataset: Dataset, period: str | None) -> Field:
+    """The truth in the form of a field, so that it can be compared, summed and written like one."""
+    values = dataset.truth_in(period)
+    # Hours and units must be the truth's, whose slots may differ from the stations'.
+    alone = dataset if dataset.totals is None else replace(dataset, stations=None, totals=None)
+    return Field(alone, Settings(period=period), Fit(values), np.zeros(len(values), bool), is_truth=True)
 
 
 def pose(network: Dataset, period: str | None) -> tuple[Problem, tuple[str, ...]]:

@@ -22,7 +22,7 @@ class Settings:
     lam: float = 10.0
     rho: float | None = None
     solver: str = "admm"
-    max_iterations: int = 2000
+    max_iterations: int = 20_000
     bandwidth: float = 500.0
     cutoff: bool = False
     intervals: bool = True

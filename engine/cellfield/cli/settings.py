@@ -7,11 +7,16 @@ from typing import Any
 from cellfield.settings import CHOICES, Settings
 
 
-def add_settings(parser: argparse.ArgumentParser, *, method: bool = True) -> None:
+def add_settings(parser: argparse.ArgumentParser, *, method: bool = True, truth: bool = False) -> None:
     group = parser.add_argument_group("settings", "A saved dataset's own settings replace these defaults.")
     add = group.add_argument
     if method:
-        add("--method", choices=CHOICES["method"], metavar="M", help="%(choices)s (default kriging)")
+        add(
+            "--method",
+            choices=CHOICES["method"] + ("truth",) * truth,
+            metavar="M",
+            help="%(choices)s (default kriging)",
+        )
     add(
         "--period",
         metavar="P",
@@ -21,7 +26,7 @@ def add_settings(parser: argparse.ArgumentParser, *, method: bool = True) -> Non
     add("--lam", type=float, metavar="X", help="smoothness λ of ssr and css (default 10)")
     add("--rho", type=float, metavar="X", help="ADMM step ρ: changes the path, not the map (default 10√λ)")
     add("--solver", choices=CHOICES["solver"], help="the solver for css (default admm)")
-    add("--max-iterations", type=int, metavar="N", help="ADMM's iteration cap (default 2000)")
+    add("--max-iterations", type=int, metavar="N", help="ADMM's iteration cap (default 20000)")
     add("--bandwidth", type=float, metavar="METRES", help="KDE bandwidth h0 (default 500)")
     switch = argparse.BooleanOptionalAction
     add("--cutoff", action=switch, help="cut KDE's kernels off at one bandwidth (default no)")

@@ -1,0 +1,1 @@
+"""Differences between periods, their hot spots, and the course of a day."""

@@ -1,0 +1,52 @@
+"""`cellfield difference`: what changes between two periods."""
+
+import argparse
+from typing import Any
+
+from cellfield.cli.inputs import add_inputs, load_inputs
+from cellfield.cli.progress import progress_bar
+from cellfield.cli.reconstruct import add_output
+from cellfield.cli.settings import add_settings, given_settings
+from cellfield.errors import InputError, warn
+from cellfield.writers import check_format, write
+
+
+def add_parser(commands: Any) -> None:
+    summary = "map a period minus a baseline"
+    parser = commands.add_parser("difference", help=summary, description=summary)
+    add_inputs(parser)
+    add_settings(parser, truth=True)
+    add = parser.add_argument_group("comparison").add_argument
+    add("--baseline", required=True, metavar="Q", help="the period to subtract")
+    add("--measure", choices=("absolute", "percent", "share"), default="absolute", help="(default absolute)")
+    add("--hot-spots", metavar="FILE", help="also write the ranked areas of strong change")
+    add("--threshold", type=float, metavar="X", help="what is strong (default: the top 5%% of squares)")
+    add_output(parser)
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    from cellfield.change.difference import fit_difference
+    from cellfield.methods.problem import Run
+
+    if options.period is None:
+        raise InputError("Give --period, the period that the baseline is subtracted from.")
+    if options.threshold is not None and not options.hot_spots:
+        raise InputError("--threshold sets what counts as a hot spot. Give --hot-spots FILE as well.")
+    for path in filter(None, [options.out, options.hot_spots]):
+        check_format(path)
+    dataset, settings = load_inputs(options), given_settings(options)
+    method = settings.pop("method", None)
+    if not options.sum_by:
+        # Only sums by zone have intervals here.
+        settings["intervals"] = False
+    with progress_bar() as progress:
+        result = fit_difference(
+            dataset, options.period, options.baseline, method, options.measure, settings, Run(progress)
+        )
+    warn(result.notes)
+    if options.hot_spots:
+        from cellfield.change.hot_spots import hot_spot_layer
+
+        write(hot_spot_layer(result, options.threshold), options.hot_spots)
+    write((result.sum_by(options.sum_by) if options.sum_by else result).layer(), options.out)

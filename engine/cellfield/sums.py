@@ -1,0 +1,84 @@
+"""Sums of a field or a difference by zone."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from cellfield.arrays import Floats
+from cellfield.change.difference import Difference
+from cellfield.errors import InputError, warn
+from cellfield.field import Field
+from cellfield.layer import Layer, Result
+from cellfield.overlap import overlap
+
+Zones = str | PathLike[str] | gpd.GeoDataFrame
+DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sums(Result):
+    """A row per zone: ``name, area_km2``, the value, and for kriging its 90% ``lower`` and ``upper``."""
+
+    content: Layer
+
+    def __repr__(self) -> str:
+        return f"<Sums for {len(self.content.table):,} zones: {self.content.unit}>"
+
+    def layer(self) -> Layer:
+        return self.content
+
+
+def sum_by(result: Field | Difference, zones: Zones) -> Sums:
+    """Sum into the dataset's districts, or into other polygons, splitting squares by area."""
+    dataset = result.dataset
+    if isinstance(zones, str) and zones == "districts":
+        if dataset.districts is None:
+            raise InputError("This dataset has no districts. Give --districts, or a polygon file to sum by.")
+        return sum_into(result, dataset.districts, dataset.district_overlap, "district")
+    from cellfield.readers.districts import read_districts
+
+    notes: list[str] = []
+    named = read_districts(zones, dataset.grid, notes)
+    warn(notes)
+    return sum_into(result, named, overlap(dataset.grid, named.geometry.to_numpy()), "zone")
+
+
+def sum_into(result: Field | Difference, zones: gpd.GeoDataFrame, shares: sparse.csr_array, per: str) -> Sums:
+    """`shares` is the overlap of the zones with the squares."""
+    layer = result.layer()
+    area = shares.sum(axis=1) * result.dataset.grid.size**2 / 1e6
+    columns = totals(result, shares)
+    columns = {layer.value: columns.pop("value"), **columns}
+    # A zone outside the region is unknown, not zero.
+    table = pd.DataFrame({"name": zones["name"].to_numpy(), "area_km2": area}).join(
+        pd.DataFrame(columns).where(pd.Series(area > 0), axis=0)
+    )
+    return Sums(
+        replace(
+            layer,
+            table=table,
+            title=f"{layer.title}, by {per}",
+            unit=result.unit_per(per),
+            grid=None,
+            geometry=zones.geometry,
+            log=False,
+        )
+    )
+
+
+def totals(result: Field | Difference, shares: sparse.csr_array) -> dict[str, Any]:
+    """``value`` for each row of shares, and its 90% ``lower`` and ``upper`` from joint draws."""
+
+    def add(fields: Floats) -> Floats:
+        return (shares.astype(fields.dtype) @ fields.T).T
+
+    value, draws = result.summed(add, DRAWS)
+    if draws is None:
+        return {"value": value}
+    lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
+    return {"value": value, "lower": np.minimum(lower, value), "upper": np.maximum(upper, value)}
