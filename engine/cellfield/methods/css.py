@@ -8,10 +8,10 @@ from scipy import sparse
 from cellfield.arrays import Floats
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.methods.projection import Projection
-from cellfield.methods.roughness import SHRINKAGE, Roughness
+from cellfield.methods.roughness import Roughness
 from cellfield.settings import Settings
 
-TOLERANCE = 3e-4
+TOLERANCE = 5e-4
 RELAXATION = 1.6
 
 
@@ -63,8 +63,9 @@ def _admm(patched: Floats, project: Projection, roughness: Roughness, settings: 
         dual += RELAXATION * smooth + (1 - RELAXATION) * feasible
         previous, feasible = feasible, project(dual)
         dual -= feasible
-        # The objective's curvature is at least 2, so ρ/2 turns the dual residual into a bound on the error.
-        residuals.append((_norm(smooth - feasible) / size, rho / 2 * _norm(feasible - previous) / size))
+        # The dual residual is a gradient, so it is measured against the objective's own: 2f̄, or the multiplier.
+        gradient = max(2 * size, rho * _norm(dual))
+        residuals.append((_norm(smooth - feasible) / size, rho * _norm(feasible - previous) / gradient))
         worst = max(residuals[-1])
         run.progress(float(np.log(np.clip(worst, TOLERANCE, 1)) / np.log(TOLERANCE)), "Smoothing")
     warning = (
@@ -86,7 +87,7 @@ def _osqp(patched: Floats, matrix: sparse.csr_array, totals: Floats, roughness: 
 
     squares, features = roughness.bent.shape
     bend = sparse.hstack([roughness.laplacian, sparse.csr_array(-roughness.bent)])
-    ridge = lam * SHRINKAGE * roughness.bent.T @ roughness.bent + 1e-9 * np.eye(features)
+    ridge = lam * roughness.shrinkage * roughness.bent.T @ roughness.bent + 1e-9 * np.eye(features)
     quadratic = lam * (bend.T @ bend) + sparse.block_diag(
         [sparse.eye_array(squares), sparse.csr_array(ridge)]
     )
@@ -98,8 +99,8 @@ def _osqp(patched: Floats, matrix: sparse.csr_array, totals: Floats, roughness: 
         _for_osqp(sparse.vstack([matrix @ field, field])),
         np.concatenate([totals, np.zeros(squares)]),
         np.concatenate([totals, np.full(squares, np.inf)]),
-        eps_abs=1e-5,
-        eps_rel=1e-5,
+        eps_abs=1e-6,
+        eps_rel=1e-6,
         max_iter=20_000,
         verbose=False,
     )

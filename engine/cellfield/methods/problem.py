@@ -11,7 +11,7 @@ from cellfield.arrays import Flags, Floats, Integers
 from cellfield.caching import cached_property
 from cellfield.coverage import Coverage
 from cellfield.grid import Grid
-from cellfield.methods.mesh import fill_gaps
+from cellfield.methods.mesh import fill_gaps, stiffness
 from cellfield.progress import Progress, silent
 from cellfield.stations import Stations
 
@@ -81,6 +81,13 @@ class Problem:
             sums = self.coverage.matrix @ np.column_stack([self.grid.x, self.grid.y])
             sites[sectors] = sums[sectors] / sizes[sectors, None]
         return sites
+
+    @cached_property
+    def neighbours(self) -> Integers:
+        """The pairs of rows of `matrix` whose patches adjoin."""
+        return np.column_stack(
+            sparse.triu(self.matrix @ abs(stiffness(self.grid)) @ self.matrix.T, k=1).nonzero()
+        )
 
     def features(self, names: tuple[str, ...]) -> Floats:
         """The squares x features array of raw values; an unknown one takes the feature's median."""

@@ -13,7 +13,7 @@ from cellfield.methods.problem import Problem
 # A factorisation pays only on a small grid whose system is stiff.
 DIRECT_SQUARES = 30_000
 DIRECT_STEPS = 8
-SHRINKAGE = 0.0
+MOST_SHRINKAGE = 0.25
 
 
 class Roughness:
@@ -23,14 +23,15 @@ class Roughness:
         self.laplacian = stiffness(problem.grid)
         self.features = Additive.of(problem, names)
         self.bent = self.laplacian @ self.features.columns
+        self.shrinkage = MOST_SHRINKAGE * _unexplained(problem, self.features.columns) ** 2
         self._pull = self.laplacian @ self.bent
-        self._inverse = invert((1 + SHRINKAGE) * self.bent.T @ self.bent, len(problem.grid))
+        self._inverse = invert((1 + self.shrinkage) * self.bent.T @ self.bent, len(problem.grid))
 
     def coefficients(self, field: Floats) -> Floats:
         return self._inverse @ (self._pull.T @ field)
 
     def smoother(self, weight: float) -> Callable[[Floats, Floats], Floats]:
-        """(right side, guess) ↦ f that minimises |f − right|² + weight·R(f), or is nearer to it than the guess."""
+        """(right, guess) ↦ the f that minimises |f − right|² + weight·R(f), or a step towards it."""
         # K's eigenvalues are below 8; conjugate gradients need steps in proportion to √condition.
         steps = int(np.ceil(0.8 * np.sqrt(1 + 64 * weight)))
         if steps > DIRECT_STEPS and self.laplacian.shape[0] <= DIRECT_SQUARES:
@@ -61,6 +62,23 @@ class Roughness:
         solved, inverse = factors.solve(self._pull), weight * self._inverse
         core = np.linalg.solve(np.eye(len(inverse)) - inverse @ (self._pull.T @ solved), inverse)
         return lambda right, guess: factors.solve(right) + solved @ (core @ (solved.T @ right))
+
+
+def _unexplained(problem: Problem, features: Floats) -> float:
+    """1 − adjusted R², of the steps between neighbouring patches' means on the steps in their features.
+
+    Unshrunk, features that the totals barely support put their noise straight into the map.
+    """
+    spare = len(problem.rows) - 1 - features.shape[1]
+    if not features.shape[1] or spare < 1:
+        return 1.0
+    first, second = problem.neighbours.T
+    means = np.column_stack([problem.totals, problem.matrix @ features])
+    means /= problem.coverage.sizes[problem.rows, None]
+    steps = means[first] - means[second]
+    left = steps[:, 0] - steps[:, 1:] @ np.linalg.lstsq(steps[:, 1:], steps[:, 0])[0]
+    whole = steps[:, 0] @ steps[:, 0]
+    return min(float(left @ left / whole) * (len(problem.rows) - 1) / spare, 1.0) if whole else 1.0
 
 
 def _conjugate_gradients(apply: Callable[[Floats], Floats], right: Floats, steps: int) -> Floats:

@@ -1,0 +1,39 @@
+"""`cellfield bandwidth`: choose KDE's h0 from station positions, which need no totals."""
+
+import argparse
+from typing import Any
+
+from cellfield.cli.evaluate import add_folder
+from cellfield.cli.progress import progress_bar
+from cellfield.errors import warn
+
+
+def add_parser(commands: Any) -> None:
+    summary = "choose KDE's bandwidth from station positions alone"
+    parser = commands.add_parser("bandwidth", help=summary, description=summary)
+    parser.add_argument(
+        "stations", metavar="STATIONS", help="a table of positions, such as an OpenCelliD export"
+    )
+    parser.add_argument("--crs", help="the CRS of x, y columns")
+    add_folder(parser)
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    import numpy as np
+
+    from cellfield.evaluation.bandwidth import bandwidth_tables
+    from cellfield.evaluation.charts import method_label
+    from cellfield.evaluation.study import Evaluation
+    from cellfield.readers.stations import read_positions
+    from cellfield.writers.charts import write_evaluation
+
+    stations, _, notes = read_positions(options.stations, options.crs)
+    warn(notes)
+    with progress_bar() as progress:
+        tables = bandwidth_tables(np.column_stack([stations.x, stations.y]), progress=progress)
+    write_evaluation(Evaluation(tables), options.out, f".{options.figures}")
+    for (method, best), density in tables["log_density"].groupby(["method", "bandwidth"])["log_density"]:
+        print(
+            f"{method_label(method)}: h0 = {best:g} m, mean held-out log10 density {density.mean():.3f} per km²."
+        )

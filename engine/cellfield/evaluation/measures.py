@@ -1,0 +1,63 @@
+"""How far a field is from the truth, and from its own totals."""
+
+import numpy as np
+
+from cellfield.arrays import Floats
+from cellfield.field import Field
+from cellfield.reconstruction import pose
+
+TOP_SHARE = 0.05
+
+
+def relative_errors(estimate: Floats, truth: Floats) -> Floats:
+    """|estimate − truth| / truth, for the squares where the truth is known and above zero."""
+    active = truth > 0
+    return np.abs(estimate[active] - truth[active]) / truth[active]
+
+
+def mean_relative_error(estimate: Floats, truth: Floats) -> float:
+    """Liu et al.'s MRE. Nearly empty squares dominate it."""
+    errors = relative_errors(estimate, truth)
+    return float(errors.mean()) if len(errors) else np.nan
+
+
+def normalised_error(estimate: Floats, truth: Floats) -> float:
+    """NMAE: Σ|estimate − truth| / Σ truth, over what is known."""
+    whole = np.nansum(truth)
+    return float(np.nansum(np.abs(estimate - truth)) / whole) if whole > 0 else np.nan
+
+
+def top_found(estimate: Floats, truth: Floats) -> float:
+    """The share of the truly busiest 5% of squares that are among the estimate's busiest 5%."""
+    known = np.isfinite(truth)
+    if not (truth > 0).any():
+        return np.nan
+    estimate, truth = estimate[known], truth[known]
+    count = max(round(TOP_SHARE * len(truth)), 1)
+    busiest = np.argpartition(-truth, count - 1)[:count]
+    # Squares tied at the cut, as in a patch, share the places left, so that row order plays no part.
+    cut = np.partition(estimate, -count)[-count]
+    chance = (count - (estimate > cut).sum()) / (estimate == cut).sum()
+    return float(((estimate[busiest] > cut) + chance * (estimate[busiest] == cut)).mean())
+
+
+def totals_broken(field: Field) -> float:
+    """Σ|Af − z| / Σz: the share of the volume that is in the wrong patch."""
+    problem, _ = pose(field.dataset, field.settings.period)
+    return normalised_error(problem.matrix @ (field.values - problem.patchless), problem.totals)
+
+
+def score(field: Field, truth: Floats) -> dict[str, float]:
+    """Every measure of a field. `coverage` is the share of squares within their 90% interval."""
+    coverage = np.nan
+    if field.lower is not None and field.upper is not None:
+        # A one-square patch's interval is a point, which rounding must not miss.
+        within = (field.lower <= truth * (1 + 1e-6)) & (truth * (1 - 1e-6) <= field.upper)
+        coverage = float(within[np.isfinite(truth)].mean())
+    return {
+        "mre": mean_relative_error(field.values, truth),
+        "nmae": normalised_error(field.values, truth),
+        "top_found": top_found(field.values, truth),
+        "totals_broken": totals_broken(field),
+        "coverage": coverage,
+    }

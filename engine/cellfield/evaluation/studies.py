@@ -1,0 +1,229 @@
+"""The studies of an evaluation. Each gives tables by name, and can be cancelled through its progress."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cellfield.arrays import Floats
+from cellfield.dataset import Dataset
+from cellfield.evaluation import held_out
+from cellfield.evaluation.bandwidth import KINDS, bandwidth_tables
+from cellfield.evaluation.measures import relative_errors, score, totals_broken
+from cellfield.field import Field
+from cellfield.methods import METHODS
+from cellfield.methods.css import default_rho
+from cellfield.methods.problem import Run
+from cellfield.progress import Progress, part
+from cellfield.reconstruction import fit_field, pose
+from cellfield.settings import Settings
+
+Tables = dict[str, pd.DataFrame]
+Trial = tuple[dict[str, Any], Settings]
+
+COUNTS = (100, 200)
+COUNT_SWEEP = (25, 50, 100, 200, 400, 800)
+LAMBDA_SWEEP = tuple(10.0**exponent for exponent in range(-4, 4))
+BANDWIDTH_SWEEP = (100.0, 200.0, 300.0, 500.0, 750.0, 1000.0, 1500.0, 2000.0)
+# The methods that are also tried with features, as Liu et al. try css.
+WITH_FEATURES = ("css", "kriging")
+MEASURES = ["mre", "nmae", "top_found", "totals_broken", "coverage"]
+SWEEP_SEEDS = 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is evaluated. `settings.features` are those of the "+ features" variants; none means all."""
+
+    dataset: Dataset
+    settings: Settings
+    seeds: int = 5
+
+    @property
+    def plain(self) -> Settings:
+        return self.settings.changed(features=(), intervals=False)
+
+    @property
+    def variants(self) -> dict[str, Settings]:
+        features = self.dataset.resolve_features(self.settings.features or ["all"])
+        variants = {}
+        for method in METHODS:
+            variants[method] = self.plain.changed(method=method)
+            if features and method in WITH_FEATURES:
+                variants[f"{method} + features"] = self.plain.changed(method=method, features=features)
+        return variants
+
+    def networks(self, counts: Iterable[int], seeds: int) -> list[dict[str, int]]:
+        """Simulated networks, leaving out counts that are too many for the grid."""
+        most = max(len(self.dataset.grid) // 2, 1)
+        counts = [count for count in counts if count <= most] or [max(most // 2, 1)]
+        first = self.settings.seed
+        return [
+            {"station_count": count, "seed": seed}
+            for count in counts
+            for seed in range(first, first + min(seeds, self.seeds))
+        ]
+
+    @property
+    def truth(self) -> Floats:
+        return self.dataset.truth_in(self.settings.period)
+
+
+def current_network(plan: Plan, progress: Progress) -> Tables:
+    """Every method on the network in use: its errors, their distribution, and a cross-section."""
+    truth, variants = plan.truth, plan.variants
+    fields = {
+        name: fit_field(
+            plan.dataset, settings.changed(intervals=True), Run(part(progress, done, len(variants), name))
+        )
+        for done, (name, settings) in enumerate(variants.items())
+    }
+    limits = np.linspace(0, 2, 81)
+    curves = []
+    for name, field in fields.items():
+        errors = np.sort(relative_errors(field.values, truth))
+        shares = np.searchsorted(errors, limits, side="right") / max(len(errors), 1)
+        curves.append(pd.DataFrame({"method": name, "relative_error": limits, "share_of_squares": shares}))
+    return {
+        "errors": pd.DataFrame([{"method": name, **score(field, truth)} for name, field in fields.items()]),
+        "error_distribution": pd.concat(curves, ignore_index=True),
+        "cross_section": _cross_section(plan, fields),
+    }
+
+
+def simulated_networks(plan: Plan, progress: Progress) -> Tables:
+    """Every method on 100 and 200 simulated stations, with the spread over seeds."""
+    trials = [
+        ({"method": name}, settings.changed(intervals=True, **network))
+        for network in plan.networks(COUNTS, plan.seeds)
+        for name, settings in plan.variants.items()
+    ]
+    runs = _run(plan, trials, progress)
+    return {"errors_by_seed": runs, "errors_by_network": _over_seeds(runs)}
+
+
+def lambda_sweep(plan: Plan, progress: Progress) -> Tables:
+    trials = [
+        ({"method": method, "lam": lam}, plan.plain.changed(method=method, lam=lam, rho=None, **network))
+        for network in plan.networks(COUNTS, SWEEP_SEEDS)
+        for method in ("ssr", "css")
+        for lam in LAMBDA_SWEEP
+    ]
+    return {"error_by_lambda": _over_seeds(_run(plan, trials, progress))}
+
+
+def bandwidth_sweep(plan: Plan, progress: Progress) -> Tables:
+    trials = [
+        ({"method": method, "bandwidth": h}, plan.plain.changed(method=method, bandwidth=h, **network))
+        for network in plan.networks(COUNTS, SWEEP_SEEDS)
+        for method in KINDS
+        for h in BANDWIDTH_SWEEP
+    ]
+    return {"error_by_bandwidth": _over_seeds(_run(plan, trials, progress))}
+
+
+def count_sweep(plan: Plan, progress: Progress) -> Tables:
+    trials = [
+        ({"method": name}, settings.changed(**network))
+        for network in plan.networks(COUNT_SWEEP, SWEEP_SEEDS)
+        for name, settings in _main_variants(plan.variants).items()
+    ]
+    return {"error_by_station_count": _over_seeds(_run(plan, trials, progress))}
+
+
+def held_out_ranking(plan: Plan, progress: Progress) -> Tables:
+    """The methods ranked with no truth, and how far each breaks the totals."""
+    problem, variants = pose(plan.dataset.observed(plan.settings), plan.settings.period)[0], plan.variants
+    folds, rows = held_out.make_folds(problem), []
+    for done, (name, settings) in enumerate(variants.items()):
+        step = part(progress, done, len(variants), name)
+        error = held_out.held_out_error(problem, folds, settings, part(step, 0, 2))
+        field = fit_field(plan.dataset, settings, Run(part(step, 1, 2)))
+        rows.append({"method": name, "held_out_error": error, "totals_broken": totals_broken(field)})
+    return {"held_out": pd.DataFrame(rows).sort_values("held_out_error", kind="stable", ignore_index=True)}
+
+
+def held_out_lambda(plan: Plan, progress: Progress) -> Tables:
+    problem, _ = pose(plan.dataset.observed(plan.settings), plan.settings.period)
+    errors = held_out.lambda_curve(problem, plan.plain, progress)
+    table = pd.DataFrame({"method": "css", "lam": held_out.LAMBDAS, "held_out_error": errors})
+    return {"held_out_by_lambda": table}
+
+
+def bandwidth_choice(plan: Plan, progress: Progress) -> Tables:
+    problem, _ = pose(plan.dataset.observed(plan.settings), plan.settings.period)
+    return bandwidth_tables(problem.sites, plan.settings.seed, progress)
+
+
+def convergence(plan: Plan, progress: Progress) -> Tables:
+    """ADMM's larger residual at each iteration, for the default ρ and for a tenth and ten times that."""
+    curves = []
+    for done, factor in enumerate((0.1, 1, 10)):
+        rho = factor * default_rho(plan.settings.lam)
+        settings = plan.plain.changed(method="css", solver="admm", rho=rho, max_iterations=300)
+        residuals = fit_field(plan.dataset, settings, Run(part(progress, done, 3))).residuals
+        assert residuals is not None
+        steps = np.arange(1, len(residuals) + 1)
+        curves.append(pd.DataFrame({"rho": rho, "iteration": steps, "residual": residuals.max(axis=1)}))
+    return {"convergence": pd.concat(curves, ignore_index=True)}
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    run: Callable[[Plan, Progress], Tables]
+    needs_truth: bool
+
+
+STUDIES = (
+    Study("Errors on this network", current_network, True),
+    Study("Held-out stations", held_out_ranking, False),
+    Study("100 and 200 stations", simulated_networks, True),
+    Study("Error against λ", lambda_sweep, True),
+    Study("Error against h0", bandwidth_sweep, True),
+    Study("Error against station count", count_sweep, True),
+    Study("Choosing λ", held_out_lambda, False),
+    Study("Choosing h0", bandwidth_choice, False),
+    Study("Convergence", convergence, False),
+)
+
+
+def _main_variants(variants: dict[str, Any]) -> dict[str, Any]:
+    """One of each family, for charts that nine lines would crowd."""
+    best = "kriging + features" if "kriging + features" in variants else "kriging"
+    return {name: variants[name] for name in ("patched", "ssr", "css", "kde", best)}
+
+
+def _run(plan: Plan, trials: list[Trial], progress: Progress) -> pd.DataFrame:
+    truth, rows = plan.truth, []
+    for done, (key, settings) in enumerate(trials):
+        step = part(progress, done, len(trials), f"{key['method']}, {settings.station_count} stations")
+        step(0, "")
+        field = fit_field(plan.dataset, settings, Run(step))
+        rows.append({**key, "stations": settings.station_count, "seed": settings.seed, **score(field, truth)})
+    return pd.DataFrame(rows)
+
+
+def _over_seeds(runs: pd.DataFrame) -> pd.DataFrame:
+    groups = runs.groupby([name for name in runs if name not in (*MEASURES, "seed")], sort=False)
+    return groups[MEASURES].mean().join(groups[["mre", "nmae"]].std().add_suffix("_sd")).reset_index()
+
+
+def _cross_section(plan: Plan, fields: dict[str, Field]) -> pd.DataFrame:
+    """West to east through the busiest square. Gaps in the region stay gaps."""
+    grid, truth = plan.dataset.grid, plan.truth
+    squares = grid.index[grid.rows[np.argmax(np.nan_to_num(truth))]]
+    first, last = np.flatnonzero(squares >= 0)[[0, -1]]
+    squares = squares[first : last + 1]
+    km = np.arange(len(squares)) * grid.width / 1000
+    lines = {"truth": truth} | {name: field.values for name, field in _main_variants(fields).items()}
+    return pd.concat(
+        [
+            pd.DataFrame({"method": name, "km": km, "value": np.where(squares >= 0, values[squares], np.nan)})
+            for name, values in lines.items()
+            if name not in ("ssr", "kde")
+        ],
+        ignore_index=True,
+    )

@@ -1,0 +1,107 @@
+"""An evaluation: all the studies that a dataset allows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+from cellfield.dataset import Dataset
+from cellfield.errors import InputError, warn
+from cellfield.evaluation.bandwidth import best_bandwidth
+from cellfield.evaluation.charts import method_label
+from cellfield.evaluation.held_out import best_lambda
+from cellfield.evaluation.studies import STUDIES, Plan, Tables
+from cellfield.progress import Progress, part, silent
+from cellfield.reconstruction import pose
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """The tables of an evaluation, by name, and what they recommend."""
+
+    tables: Tables
+    unit: str = ""
+    credit: str = ""
+    settings: dict[str, Any] | None = None
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: {', '.join(self.tables)}>"
+
+    @property
+    def recommended(self) -> dict[str, Any]:
+        """The ``method``, css's ``lam`` and adaptive KDE's ``bandwidth``, chosen without any truth."""
+        chosen: dict[str, Any] = {}
+        if (table := self.tables.get("held_out")) is not None and table["held_out_error"].notna().any():
+            chosen["method"] = table["method"].iloc[0]
+        if (table := self.tables.get("held_out_by_lambda")) is not None and table[
+            "held_out_error"
+        ].notna().any():
+            chosen["lam"] = best_lambda(table["held_out_error"].to_numpy())
+        if (table := self.tables.get("cross_validation")) is not None:
+            chosen["bandwidth"] = best_bandwidth(table[table["method"] == "kde"])
+        return chosen
+
+    @property
+    def finding(self) -> str:
+        """One sentence on which method is best."""
+        if (errors := self.tables.get("errors")) is not None and errors["nmae"].notna().any():
+            errors = errors.set_index("method")
+            best, patched = errors.loc[errors["nmae"].idxmin()], errors.loc["patched"]
+            return (
+                f"{method_label(best.name)} is closest to the truth: it misplaces {best['nmae']:.0%} of the volume, "
+                f"against {patched['nmae']:.0%} for even patches, and finds {best['top_found']:.0%} of the busiest squares."
+            )
+        if "method" in (chosen := self.recommended):
+            error = self.tables["held_out"].set_index("method")["held_out_error"]
+            return (
+                f"With neighbouring stations merged, {method_label(chosen['method'])} recovers their separate totals "
+                f"best: {error.iloc[0]:.0%} off, against {error['patched']:.0%} for even patches."
+            )
+        return "The methods cannot be ranked on these totals." if "held_out" in self.tables else ""
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write each table as CSV, each chart as PNG, and a one-file report."""
+        from cellfield.writers.charts import write_evaluation
+
+        write_evaluation(self, folder)
+
+
+def evaluate(dataset: Dataset, *, seeds: int = 5, progress: Progress = silent, **settings: Any) -> Evaluation:
+    """Compare the methods: against the truth where there is one, and on held-out stations always.
+
+    Parameters
+    ----------
+    seeds
+        How many networks of each size are simulated from the truth. Sweeps use the first three.
+    progress
+        Called with the fraction done and the step under way.
+    settings
+        As for `cellfield.reconstruct`. The variants with features use all of them unless some are named.
+    """
+    if seeds < 1:
+        raise InputError(f"An evaluation needs at least one seed, not {seeds}.")
+    *_, evaluation = growing(Plan(dataset, dataset.settings.changed(**settings), seeds), progress)
+    warn(evaluation.notes)
+    return evaluation
+
+
+def growing(plan: Plan, progress: Progress) -> Iterator[Evaluation]:
+    """The evaluation so far, after each study."""
+    dataset, settings = plan.dataset, plan.settings
+    network = dataset.observed(settings)
+    record = {name: getattr(settings, name) for name in ("period", "lam", "bandwidth", "seed", "placement")}
+    record |= {"dataset": dataset.name, "stations": len(network.stations or ()), "seeds": plan.seeds}
+    record["features"] = dataset.resolve_features(settings.features or ["all"])
+    notes = pose(network, settings.period)[1]
+    evaluation = Evaluation({}, dataset.unit(settings.period), dataset.attribution, record, notes)
+    studies = [study for study in STUDIES if dataset.truth is not None or not study.needs_truth]
+    for done, study in enumerate(studies):
+        try:
+            tables = study.run(plan, part(progress, done, len(studies), study.title))
+            evaluation = replace(evaluation, tables=evaluation.tables | tables)
+        except InputError as error:
+            evaluation = replace(
+                evaluation, notes=(*evaluation.notes, f"{study.title} was left out. {error}")
+            )
+        yield evaluation
