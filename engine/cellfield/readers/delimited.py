@@ -72,7 +72,9 @@ def _parse_regular(data: bytes, delimiter: str, skipped: int, names: list[str]) 
         table = arrow_csv.read_csv(
             pa.BufferReader(data),
             arrow_csv.ReadOptions(column_names=names, skip_rows_after_names=skipped, block_size=2**23),
-            arrow_csv.ParseOptions(delimiter, newlines_in_values=b'"' in data, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=b'"' in data, ignore_empty_lines=False
+            ),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
     except pa.ArrowInvalid:
