@@ -5,17 +5,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from cellfield import limits
 from cellfield.arrays import Flags, Floats, Integers, Texts
 from cellfield.caching import cached_property
 from cellfield.errors import InputError, listing
 from cellfield.readers import numbers
 from cellfield.readers.delimited import parse_delimited
 from cellfield.readers.encodings import to_utf8
-from cellfield.readers.files import LAYER_FORMATS, FilePath, format_of, local_file, read_bytes, reading
+from cellfield.readers.files import LAYER_FORMATS, FilePath, format_of, local_file, read_bytes
 from cellfield.readers.headers import unique_names
+from cellfield.readers.parquet import read_parquet
 
 Source = FilePath | pd.DataFrame
 _SAMPLE_ROWS = 500
@@ -156,7 +155,7 @@ def read_table(source: Source, name: str = "the table", *, most_bytes: int | Non
 
         return read_shapes(path).table
     if kind == "parquet":
-        return frame_table(read_parquet(path.read_bytes(), path.name).to_pandas(), path.name)
+        return frame_table(read_parquet(read_bytes(path), path.name).to_pandas(), path.name)
     if kind == "excel":
         from cellfield.readers.spreadsheets import parse_workbook
 
@@ -180,34 +179,6 @@ def frame_table(frame: pd.DataFrame, name: str) -> Table:
     frame = frame.loc[:, [str(kind) != "geometry" for kind in frame.dtypes]]
     frame = frame.set_axis(unique_names([str(column) for column in frame.columns]), axis=1)
     return Table(name, _trimmed(frame), np.arange(1, len(frame) + 1))
-
-
-def read_parquet(data: bytes, name: str) -> pa.Table:
-    """Parquet within the limits, without pandas' own metadata and without nested or binary columns."""
-    import pyarrow.compute as pc
-    import pyarrow.parquet as pq
-
-    with reading(name, pa.ArrowException):
-        about = pq.ParquetFile(pa.BufferReader(data))
-        groups = [about.metadata.row_group(number) for number in range(about.num_row_groups)]
-        size = sum(group.num_rows for group in groups) * about.metadata.num_columns * 8
-        limits.check_unpacked(max(size, sum(group.total_byte_size for group in groups)), name)
-        kinds = {column.name: str(column.type) for column in about.schema_arrow}
-        kept = [
-            key
-            for key, kind in kinds.items()
-            if not any(w in kind for w in ("list", "struct", "map<", "binary"))
-        ]
-        kept = [key for key in kept if not key.startswith("__index_level_")]
-        # Repeated text is stored once, so its full size is known only from the dictionary.
-        worded = [key for key in kept if "string" in kinds[key]]
-        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=worded).read(kept)
-        for key in worded:
-            for chunk in table[key].chunks:
-                size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
-            limits.check_unpacked(size, name)
-            table = table.set_column(kept.index(key), key, table[key].cast(pa.large_string()))
-        return table.replace_schema_metadata(None)
 
 
 def _start(path: Path, most_bytes: int | None) -> bytes:

@@ -1,0 +1,239 @@
+"""Stations and their totals, from one file or from two joined by id."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyproj
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from cellfield import limits
+from cellfield.arrays import Flags, Floats, Integers, Texts
+from cellfield.errors import InputError, listing
+from cellfield.grid import Grid
+from cellfield.readers.choices import Choices, flag, missing_column
+from cellfield.readers.columns import matches
+from cellfield.readers.crs import CRSLike, metric_crs, parse_crs, true_north
+from cellfield.readers.joins import id_columns, ids_in, join, join_columns
+from cellfield.readers.masts import SAME_MAST_METRES, find_masts, merged_name, numbered
+from cellfield.readers.positions import Positions, read_located
+from cellfield.readers.regions import spacing
+from cellfield.readers.tables import Source, Table
+from cellfield.readers.values import figure, read_values, value_columns, volume_in
+from cellfield.series import Series
+from cellfield.stations import Stations
+
+# A station is just outside the region up to this far, or twice the usual distance between stations.
+JUST_OUTSIDE_METRES = 5_000
+
+
+class Antennas(NamedTuple):
+    """The distinct things that a station file lists, before those that stand together are merged."""
+
+    of_row: Integers
+    ids: Texts
+    masts: Integers
+    x: Floats
+    y: Floats
+    azimuths: Floats
+
+
+def read_positions(
+    source: Source, crs: CRSLike | None = None
+) -> tuple[Stations, pyproj.CRS, tuple[str, ...]]:
+    """A station for each mast in a file that needs no totals, in a CRS in metres; that CRS; and the notes."""
+    choices = Choices(crs=None if crs is None else parse_crs(crs))
+    rows = read_located(source, "stations", choices).placed(choices.crs)
+    assert rows.crs is not None
+    named = matches(rows.table.columns, "station_id")
+    choices = Choices({"azimuth": ""} | ({"id": named[0]} if len(named) > 1 else {}), choices.crs)
+    target = metric_crs(rows.crs, rows.x, rows.y)
+    stations, _ = read_stations(rows, None, choices, target, None, with_totals=False)
+    return stations, target, tuple(rows.table.notes)
+
+
+def read_stations(
+    rows: Positions,
+    totals: Table | None,
+    choices: Choices,
+    crs: pyproj.CRS,
+    grid: Grid | None,
+    *,
+    with_totals: bool = True,
+) -> tuple[Stations, Series | None]:
+    """Stations in `crs`, in the order of their ids, and their totals if there are any."""
+    table = rows.table
+    own, theirs = (
+        join_columns(table, totals, choices) if totals else (id_columns(table, "stations", choices), [])
+    )
+    azimuth = choices.column(table, "stations", "azimuth")
+    columns: tuple[list[str], bool] = ([], False)
+    if totals is None and with_totals:
+        columns = value_columns(table, "stations", choices, [*own, *rows.columns, azimuth])
+
+    x, y = rows.to(crs)
+    lost = rows.strays() if grid is None else _far_from(grid, x, y)
+    if lost.all():
+        raise InputError(f"No station in {table.name} is in or near the region. Check the files and --crs.")
+    if lost.any():
+        gone = table.take(lost)
+        volume = volume_in(gone, columns[0])
+        named = f" ({listing(filter(None, ids_in(gone, own).unique()))})" if own else ""
+        table.note(
+            f"left out {lost.sum():,} rows with no position, at 0, 0 or far away: {table.rows(lost)}{named}."
+            + (f" The volume lost is {figure(volume)}." if columns[0] else "")
+        )
+        table, x, y = table.take(~lost), x[~lost], y[~lost]
+
+    antennas = _antennas(table, own, azimuth, x, y, joined=totals is not None)
+    count, listed = len(antennas.ids), np.ones(len(antennas.ids), bool)
+    series = None
+    if totals is not None:
+        series, listed = joined_totals(totals, theirs, antennas.ids, table.name, choices)
+    elif columns[0]:
+        series = read_values(table, "stations", choices, columns, antennas.of_row, count)
+    stations, series = _merged(table, antennas, series, listed, crs)
+    if grid is not None:
+        _note_outside(table, grid, stations)
+    return stations, series
+
+
+def joined_totals(
+    totals: Table, key: list[str], ids: Texts, other: str, choices: Choices
+) -> tuple[Series, Flags]:
+    """The totals of distinct ids from a file of their own, and which ids it lists."""
+    columns = value_columns(totals, "totals", choices, key)
+    if not columns[0]:
+        raise missing_column(totals, "totals", "total", "column of totals")
+    items = join(totals, ids_in(totals, key), ids, other)
+    if (lost := items < 0).any():
+        gone = totals.take(lost)
+        totals.note(
+            f"left out {lost.sum():,} rows whose station is not placed by {other}: {totals.rows(lost)} "
+            f"({listing(ids_in(gone, key).unique())}). The volume lost is {figure(volume_in(gone, columns[0]))}."
+        )
+    series = read_values(totals.take(~lost), "totals", choices, columns, items[~lost], len(ids))
+    listed = np.bincount(items[~lost], minlength=len(ids)) > 0
+    if not listed.all():
+        totals.note(f"has no row for {(~listed).sum():,} ids in {other}: {listing(ids[~listed])}.")
+    return series, listed
+
+
+def _far_from(grid: Grid, x: Floats, y: Floats) -> Flags:
+    far = ~(np.isfinite(x) & np.isfinite(y))
+    inside = grid.locate(np.clip(x, -1e9, 1e9), np.clip(y, -1e9, 1e9)) >= 0
+    if (outside := ~far & ~inside).any():
+        usual = spacing(x[inside], y[inside]) if inside.any() else 0
+        reach = np.clip(2 * usual, JUST_OUTSIDE_METRES, 10 * JUST_OUTSIDE_METRES) + grid.size
+        rim = _rim(grid)
+        tree = KDTree(np.column_stack([grid.x[rim], grid.y[rim]]))
+        far[outside] = (
+            tree.query(np.column_stack([x[outside], y[outside]]), distance_upper_bound=reach)[0] > reach
+        )
+    return far
+
+
+def _rim(grid: Grid) -> Flags:
+    inside = np.pad(grid.index >= 0, 1)
+    inner = inside[:-2, 1:-1] & inside[2:, 1:-1] & inside[1:-1, :-2] & inside[1:-1, 2:]
+    return ~inner[grid.rows, grid.columns]
+
+
+def _antennas(
+    table: Table, key: list[str], azimuth: str | None, x: Floats, y: Floats, *, joined: bool
+) -> Antennas:
+    ids = ids_in(table, key) if key else pd.Series("", range(len(table)), dtype="str")
+    if (empty := (ids == "").to_numpy(bool)).any():
+        # Numbered from west to east, so that the order of the rows does not matter.
+        numbers = np.unique((x + 1j * y)[empty], return_inverse=True)[1] + 1
+        ids = ids.copy()
+        ids[empty] = [f"no id {number}" if key else str(number) for number in numbers]
+        if key:
+            table.note(f"{empty.sum():,} rows have no id, and were numbered: {table.rows(empty)}.")
+    codes, names = pd.factorize(ids, sort=True)
+    limits.check(len(names), limits.STATIONS, f"{table.name} has", "stations", "Keep those of one region")
+    masts, mast_x, mast_y = find_masts(x, y, codes)
+    bearings = _azimuths(table, azimuth)
+    parts = pd.DataFrame({"id": codes, "mast": masts, "azimuth": np.nan_to_num(bearings, nan=-1)})
+    of_row = parts.groupby(list(parts)).ngroup().to_numpy()
+    first = np.unique(of_row, return_index=True)[1]
+    sites = parts.iloc[first].drop_duplicates(["id", "mast"])["id"]
+    if len(twice := sites[sites.duplicated()].unique()):
+        where = f"{listing(names[twice])} ({table.rows(np.isin(codes, twice))})"
+        if joined:
+            raise InputError(
+                f"{table.name} has ids at two distant places: {where}, so their totals cannot be joined. "
+                f"Give each place its own id, or choose another with {flag('stations', 'id')}."
+            )
+        table.note(f"{len(twice):,} ids are at two or more distant places, which are kept apart: {where}.")
+    if joined and len(sites) < len(first):
+        table.note("its sectors share ids, so the totals are per mast and the azimuths are not used.")
+        return _antennas(table, key, None, x, y, joined=True)
+    mast = masts[first]
+    return Antennas(
+        of_row, names.to_numpy(object)[codes[first]], mast, mast_x[mast], mast_y[mast], bearings[first]
+    )
+
+
+def _azimuths(table: Table, column: str | None) -> Floats:
+    if column is None:
+        return np.full(len(table), np.nan)
+    words = table.text(column).str.lower()
+    compass = {name: 45.0 * place for place, name in enumerate(("n", "ne", "e", "se", "s", "sw", "w", "nw"))}
+    worded = words.isin([*compass, "omni", "omnidirectional", "indoor"]).to_numpy(bool)
+    values = words.map(compass).to_numpy(float, copy=True)
+    values[~worded] = table.take(~worded).numbers(column)
+    if (wrong := np.abs(values) > 360).any():
+        raise InputError(
+            f"{table.name}, {table.rows(wrong)}: '{column}' is not an azimuth from 0 to 360 degrees. Leave it "
+            "empty for an all-round antenna, or ignore the column with --column azimuth=."
+        )
+    return values % 360
+
+
+def _merged(
+    table: Table, antennas: Antennas, series: Series | None, listed: Flags, crs: pyproj.CRS
+) -> tuple[Stations, Series | None]:
+    """One station for each mast and azimuth."""
+    keys = antennas.masts * 4000 + np.rint(np.nan_to_num(antennas.azimuths, nan=361) * 10).astype(np.int64)
+    _, first, group, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
+    names = antennas.ids[first].tolist()
+    members: dict[int, list[str]] = {}
+    for number in np.flatnonzero(sizes[group] > 1):
+        members.setdefault(group[number], []).append(antennas.ids[number])
+    for number, ids in members.items():
+        names[number] = merged_name(ids)
+    names = numbered(names)
+    if members:
+        table.note(
+            f"merged {sum(map(len, members.values())):,} stations that stand within {SAME_MAST_METRES:g} m of "
+            f"another into {len(members):,}{', adding their totals' if series else ''}: "
+            f"{listing(names[number] for number in members)}."
+        )
+    order = np.array(sorted(range(len(names)), key=lambda number: (len(names[number]), names[number])))
+    first, labels = first[order], np.array(names, object)[order]
+    x, y, azimuths = antennas.x[first], antennas.y[first], antennas.azimuths[first]
+    turned = None if np.isnan(azimuths).all() else (azimuths + true_north(crs, x, y)) % 360
+    if series is not None:
+        # An antenna that the totals never mention is taken to be out of use, and does not spoil its mast's sum.
+        used = np.flatnonzero(listed)
+        adding = sparse.csr_array((np.ones(len(used)), (group[used], used)), (len(order), len(group)))[order]
+        sums = (adding @ series.values.T).T
+        sums[:, adding.sum(axis=1) == 0] = np.nan
+        if members and (parts := (adding @ np.nan_to_num(series.values).T).T * np.isnan(sums)).any():
+            table.note(
+                f"a part of the total of {listing(labels[parts.any(axis=0)])} is unknown, and so the sum is; "
+                f"the known parts, a volume of {figure(parts.sum())}, are not used."
+            )
+        series = Series(np.ascontiguousarray(sums), series.timeline)
+    return Stations(labels, x, y, turned), series
+
+
+def _note_outside(table: Table, grid: Grid, stations: Stations) -> None:
+    outside = np.flatnonzero(grid.locate(stations.x, stations.y) < 0)
+    if len(outside):
+        table.note(
+            f"{len(outside):,} stations stand just outside the region. They are kept, and the whole total of "
+            f"each is placed inside: {listing(stations.ids[outside])}."
+        )
