@@ -33,12 +33,16 @@ def open_raster(path: Path) -> Iterator[Any]:
             yield raster
 
 
+def raster_crs(raster: Any, name: str) -> pyproj.CRS | None:
+    return parse_crs(raster.crs.to_wkt(), name) if raster.crs else None
+
+
 def read_raster(
     path: Path, grid: Grid, band: str | None, given: pyproj.CRS | None
 ) -> tuple[Floats, list[str]]:
     """The mean of the known pixels in each square, or the pixel at its centre if it holds none."""
     with open_raster(path) as raster:
-        crs = parse_crs(raster.crs.to_wkt(), path.name) if raster.crs else given
+        crs = raster_crs(raster, path.name) or given
         if crs is None or raster.transform.is_identity or raster.transform.is_degenerate:
             raise InputError(f"{path.name} does not say where it is. Export it as a GeoTIFF with a CRS.")
         number = _band(raster, band, path.name)

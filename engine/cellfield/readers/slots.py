@@ -1,6 +1,5 @@
 """Which slot each row or column of a table belongs to."""
 
-import os
 import re
 
 import numpy as np
@@ -77,10 +76,9 @@ def column_slots(table: Table, columns: list[str], choices: Choices) -> tuple[In
 
 def period_labels(columns: list[str]) -> list[str]:
     """Headers without the word for a total that they share: ``users_night`` gives ``night``."""
-    prefix = re.match(r"(.*[^\W\d_])[ _]|", os.path.commonprefix(columns))
-    assert prefix is not None
-    shared = prefix[1] and len(columns) > 1
-    labels = [_without_total(name[prefix.end() :] if shared else name) for name in columns]
+    prefixes = {re.sub(r"[ _].*", "_", name) for name in columns}
+    shared = len(columns) > 1 and len(prefixes) == 1 and re.fullmatch(r"[^\W\d_]+_", prefixes.pop())
+    labels = [_without_total(name[shared.end() :] if shared else name) for name in columns]
     repeats = [re.sub(r" \(2\)$", "", label) if looks_like_time(label[:-4]) else label for label in labels]
     return repeats if len(set(labels)) == len(labels) and all(labels) else columns
 
