@@ -83,8 +83,10 @@ def criterion(counts: Counts, progress: Progress = silent) -> Criterion:
 
 def _pool_sums(counts: Counts, threshold: float, columns: Floats) -> Floats:
     denominator = counts.addends[1]
+    if threshold * REACHED > denominator.sum():
+        return np.broadcast_to(columns.sum(axis=1, keepdims=True), columns.shape)
     # Even at T = 0 a zone pools until it has a denominator.
-    threshold = float(np.clip(threshold, denominator[counts.defined].min(), denominator.sum()))
+    threshold = max(threshold, denominator[counts.defined].min())
     sums = np.empty(columns.shape)
     for zones, members, ends in _pools(counts, threshold):
         last = np.argmax(denominator[members].cumsum(axis=1) >= threshold * REACHED, axis=1)

@@ -118,7 +118,7 @@ def _id_column(table: Table, choice: str | None, taken: set[str]) -> str | None:
     if not candidates:
         table.note("no column looks like an id, so the zones are numbered from 1. Name one with --id.")
         return None
-    if candidates[0] not in named[:1] or len(matches(candidates, ID_HEADERS)) > 1:
+    if matches(candidates, ID_HEADERS) != candidates[:1]:
         table.note(f"the column '{candidates[0]}' is taken as the id. Name another with --id.")
     return candidates[0]
 

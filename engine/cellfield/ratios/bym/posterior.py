@@ -47,6 +47,9 @@ def estimate_dispersion(model: Model, progress: Progress = silent) -> float:
     Noise shrinks as zones grow and the independent term does not, which is what tells them apart.
     """
     informed = model.expected > 0
+    if informed.sum() < 3:
+        # Too few to show their scatter, so each is taken to be worth about one count.
+        return float(model.observed[informed].mean())
     pearson = np.mean((model.observed - model.expected)[informed] ** 2 / model.expected[informed])
     # Counts that are exactly in proportion have no scatter to go by.
     pearson = max(pearson, 1e-9 * model.observed[informed].mean())
@@ -79,9 +82,10 @@ def fit_posterior(
     plugged = model.means(mean_logs)
     effective = 2 * plugged @ gaps / dispersion
     deviance = 2 * model.half_deviances(plugged).sum() / dispersion + _saturated(model.observed / dispersion)
-    if (ratios > upper).any():
-        # Next to nothing is known of these zones, and the prior's far tail makes their mean.
-        ratios = np.where(ratios > upper, np.exp(marginals.quantile(0.5)), ratios)
+    if (vague := ratios > upper).any():
+        # Next to nothing is known of these zones, and the prior's far tail makes their moments.
+        ratios = np.where(vague, np.exp(marginals.quantile(0.5)), ratios)
+        standard_errors = np.where(vague, (upper - lower) / (2 * 1.96), standard_errors)
     sds = np.array([(mode.hyperparameters.spatial_sd, mode.hyperparameters.independent_sd) for mode in modes])
     sigmas = np.hypot(*sds.T)
     return Posterior(

@@ -1,0 +1,169 @@
+"""`cellfield ratio`: one count against another, by zone."""
+
+import argparse
+import json
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cellfield.cli.inputs import add_inputs, has_inputs, load_inputs
+from cellfield.cli.progress import progress_bar
+from cellfield.cli.settings import add_settings, given_settings
+from cellfield.errors import InputError, warn
+from cellfield.ratios.settings import BY, METHODS, RatioSettings
+from cellfield.writers import FORMATS, check_format, write
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cellfield.dataset import Dataset
+
+
+def add_parser(commands: Any) -> None:
+    summary = "map one count against another, by zone"
+    parser = commands.add_parser(
+        "ratio",
+        help=summary,
+        usage="%(prog)s ZONES --numerator COL --denominator COL [--method M] [options] --out FILE",
+        description=f"{summary}. ZONES is a layer or a table, or else a dataset as under inputs.",
+    )
+    # Before Python 3.14, argparse takes -75.16,39.95 for a flag.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    add = parser.add_argument_group("counts").add_argument
+    add("--numerator", required=True, metavar="COL", help="a column; with --by, a period")
+    add("--denominator", required=True, metavar="COL", help="a column; with --by, a period")
+    add("--id", metavar="COL", help="the column that names the zones (default: found by its header)")
+    add("--by", choices=BY, help="compare two periods of a dataset")
+    add(
+        "--reconstruction",
+        action="extend",
+        nargs="+",
+        metavar="NAME=VALUE",
+        help="with --by, the flags of 'cellfield reconstruct', as in method=css lam=5 station-count=300",
+    )
+    add = parser.add_argument_group("method").add_argument
+    add("--method", choices=tuple(METHODS), default="bym", metavar="M", help="%(choices)s (default bym)")
+    add("--threshold", type=float, metavar="T", help="the denominator to pool up to (default: least C(T))")
+    add("--bandwidth", type=float, metavar="METRES", help="the kernel's h0 (default: Scott's rule)")
+    add("--neighbours", metavar="FILE", help="a pair of ids on each row (default: zones that touch)")
+    add("--radius", type=float, metavar="METRES", help="or neighbours by the distance between centroids")
+    add("--features", metavar="A,B|all", help="columns to use as covariates")
+    add("--point", metavar="LON,LAT", help="the reference point of --terms")
+    add("--terms", metavar="A,B", help="distance (the default), sides (a slope for each), west (a step)")
+    add(
+        "--dispersion",
+        type=_number_or_word,
+        metavar="K|estimate",
+        help="the numerator's variance over its mean (default: 1 for counts, estimated for volumes)",
+    )
+    add(
+        "--compare",
+        nargs="*",
+        metavar="MODEL",
+        help="print models by DIC, as in none distance sides,income (default: the usual ones)",
+    )
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--min-count",
+        type=float,
+        default=0,
+        metavar="N",
+        help="suppress counts of N or fewer (default 0: off)",
+    )
+    add("--summary", metavar="FILE.json", help="the coefficients, DIC, threshold and C(T), as they apply")
+    add("--out", required=True, metavar="FILE", help=", ".join(FORMATS))
+    add_inputs(parser)
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    check_format(options.out)
+    _check_summary(options)
+    given = ("threshold", "radius", "features", "point", "terms", "dispersion", "bandwidth", "min_count")
+    settings = RatioSettings(options.method, **{name: getattr(options, name) for name in given})
+    reading = {name: getattr(options, name) for name in ("id", "neighbours", "by", "crs")}
+    reading["reconstruction"] = _reconstruction(options.reconstruction or ())
+
+    from cellfield.ratios.compare import counts_of, fit_ratios, unused_notes
+    from cellfield.ratios.models import compare_models
+    from cellfield.ratios.result import as_json
+    from cellfield.writers.atomic import write_bytes
+
+    zones = _zones(options)
+    with progress_bar() as progress:
+        counts = counts_of(zones, options.numerator, options.denominator, **reading, progress=progress)
+        ratios = fit_ratios(counts, settings, progress)
+        models = (
+            None if options.compare is None else compare_models(counts, settings, options.compare, progress)
+        )
+    warn((*unused_notes(counts, settings), *ratios.notes))
+    write(ratios.layer(), options.out)
+    summary = ratios.summary()
+    if models is not None:
+        summary["models"] = as_json(models.to_dict("records"))
+        print(_models_text(models))
+    if options.summary:
+        write_bytes(options.summary, json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
+
+
+def _zones(options: argparse.Namespace) -> "str | Dataset":
+    """The path of a layer or table, or the dataset that the inputs describe."""
+    from cellfield.readers.files import format_of, local_file
+
+    path = options.folder or options.zones
+    others = {"crs": None, "folder" if options.folder else "zones": None}
+    more = has_inputs(argparse.Namespace(**vars(options) | others))
+    if path is None and not more:
+        raise InputError("Give the zones: a layer, a table, a dataset folder, or the word sample.")
+    if options.folder is None:
+        return load_inputs(options) if more else path
+    if path == "sample" or Path(path).expanduser().is_dir() or format_of(local_file(path)) == "dataset":
+        return load_inputs(options)
+    if more:
+        raise InputError(
+            f"{path} holds the zones, so a dataset's inputs do not apply. Give one or the other."
+        )
+    return path
+
+
+def _reconstruction(pairs: Sequence[str]) -> dict[str, Any]:
+    """Read ``lam=5`` as 'cellfield reconstruct' reads ``--lam 5``."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
+    add_settings(parser, truth=True)
+    options = argparse.Namespace()
+    for pair in pairs:
+        name, _, value = pair.partition("=")
+        name = name.replace("_", "-")
+        switches = {"true": f"--{name}", "false": f"--no-{name}"}
+        try:
+            unknown = parser.parse_known_args([switches.get(value.lower(), f"--{name}={value}")], options)[1]
+        except argparse.ArgumentError as error:
+            raise InputError(f"Cannot read --reconstruction {pair}: {error.message}.") from None
+        if unknown or name == "period":
+            raise InputError(f"--reconstruction takes settings such as method=css or lam=5, not '{pair}'.")
+    return given_settings(options)
+
+
+def _check_summary(options: argparse.Namespace) -> None:
+    if options.summary is None:
+        return
+    if Path(options.summary).is_dir():
+        raise InputError(f"Cannot write '{options.summary}': it is a folder.")
+    if Path(options.summary).resolve() == Path(options.out).resolve():
+        raise InputError("--summary and --out name the same file. Give each its own.")
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _models_text(models: "pd.DataFrame") -> str:
+    width = max(models["model"].str.len().max(), len("model"))
+    lines = [f"{'model':{width}} {'DIC':>10} {'above best':>10} {'pD':>8}  the ratio"]
+    for model, dic, above, effective, words in models.itertuples(index=False):
+        lines.append(f"{model:{width}} {dic:10.1f} {above:10.1f} {effective:8.1f}  {words}".rstrip())
+    return "\n".join(lines)

@@ -1,0 +1,150 @@
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+
+from cellfield import CellfieldWarning, InputError, ratio
+from cellfield.ratios import neighbours
+from cellfield.ratios.neighbours import neighbours_of
+from cellfield.readers.zones import count_columns, read_counts
+from ratio_cases import CRS, SOUTH, WEST, places, queen, square_zones
+
+
+@pytest.fixture
+def write(tmp_path):
+    def written(text, name="zones.csv"):
+        (tmp_path / name).write_text(text, encoding="utf-8")
+        return tmp_path / name
+
+    return written
+
+
+def links_of(zones, radius=None, **options):
+    return neighbours_of(read_counts(zones, "u", "v", **options), radius).toarray()
+
+
+def test_raw_ratios_keep_ids_as_text_and_leave_gaps_undefined(write):
+    path = write("Postcode;Walk;All\n007;1,5;6\n1E5;0;0\n7;4;0\n=1+1;;3\n")
+    with pytest.warns(CellfieldWarning) as warnings:
+        table = ratio(path, "walk", "All", "raw").to_dataframe()
+    assert list(table) == ["Postcode", "ratio"]
+    assert list(table["Postcode"]) == ["007", "1E5", "7", "=1+1"]
+    np.testing.assert_array_equal(table["ratio"], [0.25, np.nan, np.nan, np.nan])
+    assert [str(each.message).split(": ")[-1] for each in warnings] == ["=1+1.", "1E5, 7."]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("zone,u,v\na,1,2\nb,-1,2\n", {}, "zones.csv, row 3: -1 in the column 'u' cannot be a count"),
+        ("zone,u,v\na,1,inf\nb,1,2\n", {}, "zones.csv, row 2: .*inf.* in the column 'v'"),
+        ("zone,u,v\na,1,0\nb,,2\n", {}, "No zone has both a known u and a v above zero"),
+        ("zone,u,w\na,1,2\n", {}, "no column 'v'. Its columns are zone, u, w"),
+        ("zone,u,v\na,1,2\n", {"id": "code"}, "no column 'code'"),
+        (
+            "zone,u,v\na,1,2\na,3,4\n",
+            {"neighbours": pd.DataFrame([["a", "a"]])},
+            "several rows with different",
+        ),
+    ],
+)
+def test_refusals(write, text, options, message):
+    with pytest.raises(InputError, match=message):
+        read_counts(write(text), "u", "v", **options)
+
+
+def test_the_id_is_found_or_made():
+    values = {"u": [1, 2, 3], "v": [4, 5, 6]}
+    county = read_counts(pd.DataFrame({"county": ["a"] * 3, "tract": list("xyz"), **values}), "u", "v")
+    assert (county.id_name, county.notes) == ("tract", ())
+    nameless = read_counts(pd.DataFrame(values), "u", "v")
+    assert list(nameless.ids) == ["1", "2", "3"]
+    assert "numbered from 1" in nameless.notes[0]
+    assert count_columns(pd.DataFrame({"postcode": [1, 2, 3], "label": list("abc"), **values})) == ["u", "v"]
+
+
+def test_repeated_zones_count_once_and_clashing_ids_stay_apart():
+    zones = square_zones(1, 6, u=[1, 1, 3, 4, 5, 6], v=10).assign(zone=["a", "a", "b", "b", "b (2)", ""])
+    counts = read_counts(zones, "u", "v")
+    assert list(counts.ids) == ["a", "b", "b (3)", "b (2)", "row 6"]
+    assert list(counts.geometry.area) == [2e6, 1e6, 1e6, 1e6, 1e6]
+    assert counts.overall == 19 / 50
+    assert len(counts.notes) == 3
+
+
+def test_overlaps_and_missing_shapes_are_named_but_slivers_are_not():
+    zones = square_zones(1, 7, u=range(7), v=10)
+    shapes = zones.geometry
+    zones.geometry = [
+        shapes[0],
+        shapes[0],
+        shapes[2],
+        shapes[2].buffer(-400),
+        None,
+        shapes[5].buffer(2),
+        shapes[6],
+    ]
+    missing, overlaps = read_counts(zones, "u", "v").notes
+    assert "left out 1 zones with no place: row 5" in missing
+    assert overlaps.endswith(": 000 with 001, 002 with 003.")
+
+
+@pytest.mark.parametrize("crs", [CRS, 4326, 3857])
+def test_contiguity_bridges_slivers_but_not_rivers(crs):
+    zones = square_zones(4, 5, u=1, v=2)
+    expected = queen(zones)
+    zones.geometry = zones.buffer(np.random.default_rng(0).uniform(-2, 2, 20), join_style="mitre")
+    np.testing.assert_array_equal(links_of(zones.to_crs(crs)), expected)
+    zones.loc[10:, "geometry"] = zones.translate(0, 60)[10:]
+    expected[:10, 10:] = expected[10:, :10] = 0
+    np.testing.assert_array_equal(links_of(zones.to_crs(crs)), expected)
+
+
+def test_neighbours_by_distance(monkeypatch):
+    zones = square_zones(4, 5, u=1, v=2)
+    distances = np.linalg.norm(places(zones)[:, None] - places(zones), axis=2)
+    np.testing.assert_array_equal(links_of(zones.to_crs(4326), 2100), (distances > 0) & (distances < 2.1))
+    monkeypatch.setattr(neighbours, "MOST_LINKS", 100)
+    with pytest.raises(InputError, match="19 neighbours on average"):
+        links_of(zones, 1e5)
+
+
+def test_a_table_of_points_has_the_neighbours_of_their_nearest_land():
+    zones = square_zones(3, 4, u=1, v=2)
+    for crs, names, given in ((4326, ("Longitude", "Latitude"), None), (CRS, ("x", "y"), CRS)):
+        table = pd.DataFrame(zones.drop(columns="geometry"))
+        table[list(names)] = shapely.get_coordinates(zones.centroid.to_crs(crs))
+        np.testing.assert_array_equal(links_of(table, crs=given), queen(zones))
+    row = pd.DataFrame({"zone": list("abc"), "u": 1, "v": 2, "x": WEST + np.array([0, 5, 9e3]), "y": SOUTH})
+    np.testing.assert_array_equal(links_of(row, crs=CRS), [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+
+
+@pytest.mark.parametrize(
+    ("ids", "text", "remark"),
+    [
+        ("1 2 3 4", "zone,neighbour\n1,2\n2,3\n", None),
+        ("1 2 3 4", "a;b\n1;2\n2;1\n3;2\n2;3\n3;3\n4;\n", None),
+        ("1 2 3 4", "1,2\n2,3\n", None),
+        ("x y z w", "x,y\ny,z\n", None),
+        ("Ayr Bute Cowal Doon", "Ayr,Bute\nBute,Cowal\n", None),
+        ("1 2 3 4", ",zone,to,weight\n1,1,2,1\n2,3,2,1\n", "read from 'zone' and 'to'"),
+        ("001 002 003 004", "a,b\n1,2\n2,3\n", "'1' for '001'"),
+        ("1 2 3 4", "a,b\n1,2\n2,3\n4,99\n", "1 pairs with ids that no zone has: 99"),
+    ],
+)
+def test_neighbours_from_a_file(write, ids, text, remark):
+    zones = pd.DataFrame({"zone": ids.split(), "u": 1, "v": 2})
+    counts = read_counts(zones, "u", "v", neighbours=write(text, "pairs.csv"))
+    np.testing.assert_array_equal(
+        counts.links.toarray(), [[0, 1, 0, 0], [1, 0, 1, 0], [0, 1, 0, 0], [0, 0, 0, 0]]
+    )
+    assert remark in counts.notes[0] if remark else not counts.notes
+
+
+def test_neighbours_of_other_zones_are_refused(write):
+    with pytest.raises(
+        InputError, match=r"pairs.csv: most rows name ids that no zone has: 11, 12, 13\. .*--id"
+    ):
+        read_counts(
+            square_zones(1, 3, u=1, v=2), "u", "v", neighbours=write("a,b\n11,12\n12,13\n", "pairs.csv")
+        )
