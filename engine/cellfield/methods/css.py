@@ -63,9 +63,8 @@ def _admm(patched: Floats, project: Projection, roughness: Roughness, settings: 
         dual += RELAXATION * smooth + (1 - RELAXATION) * feasible
         previous, feasible = feasible, project(dual)
         dual -= feasible
-        # The dual residual is a gradient, so it is measured against the objective's own: 2f̄, or the multiplier.
-        gradient = max(2 * size, rho * _norm(dual))
-        residuals.append((_norm(smooth - feasible) / size, rho * _norm(feasible - previous) / gradient))
+        # The objective's curvature is at least 2, so this dual residual bounds the error whatever ρ is.
+        residuals.append((_norm(smooth - feasible) / size, rho / 2 * _norm(feasible - previous) / size))
         worst = max(residuals[-1])
         run.progress(float(np.log(np.clip(worst, TOLERANCE, 1)) / np.log(TOLERANCE)), "Smoothing")
     warning = (
