@@ -146,7 +146,7 @@ def fit_ratios(counts: Counts, settings: RatioSettings, progress: Progress = sil
     fit = {"raw": _raw, "threshold": _threshold, "bym": fit_bym, "kernel": _kernel}[settings.method]
     estimate = fit(counts, settings, progress)
     ratios = Ratios(counts, settings, estimate)
-    notes = [*counts.notes, *_gap_notes(counts, settings.method), *estimate.notes]
+    notes = [*counts.notes, *_gap_notes(counts, settings), *estimate.notes]
     if withheld := ratios.withheld.sum():
         pools = ", or are pooled with such a zone," if settings.method == "threshold" else ""
         notes.append(
@@ -207,15 +207,15 @@ def _threshold(counts: Counts, settings: RatioSettings, progress: Progress) -> E
 def _kernel(counts: Counts, settings: RatioSettings, progress: Progress) -> Estimate:
     bandwidth = settings.bandwidth or default_bandwidth(counts)
     ratios = kernel_ratios(counts, bandwidth, progress)
-    log_risks = np.log(np.where(ratios > 0, ratios, np.nan) / (counts.overall or 1))
-    # With the ratio, the log risk would give the overall ratio, and so the sum of what is suppressed.
-    columns = {"ratio": ratios} if settings.min_count else {"ratio": ratios, "log_risk": log_risks}
-    return Estimate(columns, {"bandwidth": bandwidth})
+    log_risks = np.log(np.where(ratios > 0, ratios, np.nan) / (counts.overall_above(settings.min_count) or 1))
+    return Estimate({"ratio": ratios, "log_risk": log_risks}, {"bandwidth": bandwidth})
 
 
-def _gap_notes(counts: Counts, method: str) -> list[str]:
+def _gap_notes(counts: Counts, settings: RatioSettings) -> list[str]:
+    method = settings.method
     fate = "Their ratio is undefined" if method == "raw" else "Their ratio comes from the other zones"
-    empty = counts.known & ~counts.defined
+    # Notes go into reports, so they must not tell which suppressed zones are empty.
+    empty = counts.known & ~counts.defined & ~counts.small(settings.min_count)
     gaps = {
         f"have no known {counts.numerator_name} or {counts.denominator_name}. {fate}": ~counts.known,
         f"have a {counts.denominator_name} of 0. {fate}": empty,

@@ -12,6 +12,7 @@ from scipy import sparse
 from cellfield.arrays import Flags, Floats, Texts
 from cellfield.caching import Recent, cached_property
 from cellfield.errors import InputError
+from cellfield.writers.suppress import suppressed
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +93,16 @@ class Counts:
     def cache(self) -> Recent:
         """For what does not change with every control: neighbours, C(T), the dispersion."""
         return Recent(12)
+
+    def small(self, min_count: float) -> Flags:
+        """The zones whose numerator or denominator, as it was counted, is to be suppressed."""
+        denominator = (self.denominator / self.time_scale).round(9)
+        return suppressed(self.numerator, min_count) | suppressed(denominator, min_count)
+
+    def overall_above(self, min_count: float) -> float:
+        """ΣU / ΣV without the small zones, whose counts a subtraction would give away; NaN if all are."""
+        numerator, denominator = (values[~self.small(min_count)].sum() for values in self.addends)
+        return float(numerator / denominator) if denominator else np.nan
 
     def shapes(self, purpose: str) -> gpd.GeoSeries:
         """The geometry; without it, a refusal that names what needs it."""

@@ -79,5 +79,5 @@ def _region(counts: Counts) -> tuple[Floats, Floats]:
     inside = np.zeros((PIXELS, PIXELS))
     inside.flat[shapely.STRtree(shapely.points(x.ravel(), y.ravel())).query(areas, "intersects")[1]] = 1
     # A zone smaller than a pixel is still land.
-    inside[np.histogram2d(*centroids.T, bins=list(edges.T))[0] > 0] = 1
+    inside[np.histogramdd(centroids, list(edges.T))[0] > 0] = 1
     return edges, inside

@@ -60,7 +60,8 @@ def _touching(polygons: Texts) -> sparse.csr_array:
     gaps = np.minimum(SLIVER_SHARE * np.sqrt(shapely.area(polygons)), SLIVER_METRES)
     first, second = shapely.STRtree(polygons).query(polygons, "dwithin", distance=gaps)
     near = sparse.csr_array((np.ones(len(first)), (first, second)), (len(polygons),) * 2)
-    return link(*near.multiply(near.T).nonzero(), len(polygons))
+    first, second = near.multiply(near.T).nonzero()
+    return link(first, second, len(polygons))
 
 
 def _within(counts: Counts, radius: float) -> sparse.csr_array:
@@ -71,4 +72,5 @@ def _within(counts: Counts, radius: float) -> sparse.csr_array:
             f"A radius of {radius:,.0f} m gives each zone {2 * pairs / len(counts):,.0f} neighbours on "
             "average, too many to fit. Choose a smaller radius."
         )
-    return link(*tree.query_pairs(radius, output_type="ndarray").T, len(counts))
+    first, second = tree.query_pairs(radius, output_type="ndarray").T
+    return link(first, second, len(counts))

@@ -96,7 +96,7 @@ def _districts(
 ) -> _Zones:
     if dataset.districts is None:
         raise InputError("This dataset has no districts. Give --districts, or compare --by patch.")
-    settings = {"intervals": False} | changes
+    settings: dict[str, Any] = {"intervals": False} | changes
     method = settings.pop("method", None)
     difference = fit_difference(dataset, *periods, method, "absolute", settings, Run(progress))
     shares, ids = (

@@ -15,7 +15,6 @@ from cellfield.ratios.estimate import Estimate
 from cellfield.ratios.models import Model, compare_models
 from cellfield.ratios.settings import METHODS, RatioSettings
 from cellfield.ratios.threshold import pools_holding
-from cellfield.writers.suppress import suppressed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,9 +39,8 @@ class Ratios(Result):
 
     @property
     def overall(self) -> float:
-        """ΣU / ΣV. Suppressed zones are not in it, or a subtraction would give their counts away."""
-        numerator, denominator = (values[~self.withheld].sum() for values in self.counts.addends)
-        return float(numerator / denominator) if denominator else np.nan
+        """ΣU / ΣV, without the zones whose counts are suppressed."""
+        return self.counts.overall_above(self.settings.min_count)
 
     @property
     def coefficients(self) -> pd.DataFrame | None:
@@ -88,7 +86,8 @@ class Ratios(Result):
                 summary["coefficients"] = {
                     term: {name: value for name, value in row.items() if value != ""} for term, row in terms
                 }
-            if self.curve is not None:
+            # C(T) is a sum of squares that could be solved for a suppressed zone's ratio.
+            if self.curve is not None and not self.withheld.any():
                 summary["curve"] = self.curve.to_dict("list")
         return as_json(summary)
 
@@ -100,12 +99,9 @@ class Ratios(Result):
     @cached_property
     def withheld(self) -> Flags:
         """The zones with a small numerator or denominator, and those whose pool holds one."""
-        counts, least = self.counts, self.settings.min_count
-        small = suppressed(counts.numerator, least) | suppressed(
-            counts.denominator / counts.time_scale, least
-        )
+        small = self.counts.small(self.settings.min_count)
         if self.threshold is not None and small.any():
-            return small | pools_holding(counts, self.threshold, small)
+            return small | pools_holding(self.counts, self.threshold, small)
         return small
 
     def provenance(self) -> dict[str, Any]:

@@ -90,9 +90,9 @@ def _placed(source: Source, crs: CRSLike | None) -> tuple[Table, Shapes | None, 
         else:
             return table, None, []
         x, y = (table.numbers(column, angles=True) for column in positions)
-        shapes = Shapes(
-            table, np.where(np.isfinite(x + y) & ((x != 0) | (y != 0)), shapely.points(x, y), None), None
-        )
+        points = shapely.points(x, y)
+        points[~np.isfinite(x + y) | ((x == 0) & (y == 0))] = None
+        shapes = Shapes(table, points, None)
         # Columns named lon and lat are degrees whatever --crs says of x and y.
         given = given if roles == ("x", "y") or (given is not None and given.is_geographic) else None
     shapes = shapes.placed(given).to_crs()
@@ -140,8 +140,7 @@ def _feature(table: Table, column: str) -> Any:
             return table.numbers(column)
         except InputError as error:
             return str(error)
-    texts = table.texts(column)
-    return np.where(texts == "", None, texts)
+    return np.array([text or None for text in table.texts(column)], dtype=object)
 
 
 def _distinct(
@@ -188,7 +187,8 @@ def _numbered(ids: Texts) -> Texts:
 
 def _note_overlaps(table: Table, ids: Texts, geometry: Texts) -> None:
     areas = shapely.area(geometry)
-    polygons = np.where(areas > 0, geometry, None)
+    polygons = geometry.copy()
+    polygons[areas == 0] = None
     # A zone's inner point finds copies and nested zones; crossing outlines find the rest.
     tree = shapely.STRtree(polygons)
     pairs = np.hstack(

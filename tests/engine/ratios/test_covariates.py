@@ -42,7 +42,7 @@ def test_a_step_between_the_sides_and_a_chosen_list_of_models():
     )
     np.testing.assert_allclose(result.coefficients["mean"], [0, 0.4, 0.2], atol=0.04)
     models = result.compare(["none", ["west", "income"], "distance,income"])
-    assert list(models["model"])[0] == "west, income"
+    assert models["model"][0] == "west, income"
     assert len(models) == 3
 
 

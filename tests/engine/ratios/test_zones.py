@@ -127,7 +127,7 @@ def test_a_table_of_points_has_the_neighbours_of_their_nearest_land():
         ("1 2 3 4", "1,2\n2,3\n", None),
         ("x y z w", "x,y\ny,z\n", None),
         ("Ayr Bute Cowal Doon", "Ayr,Bute\nBute,Cowal\n", None),
-        ("1 2 3 4", ",zone,to,weight\n1,1,2,1\n2,3,2,1\n", "read from 'zone' and 'to'"),
+        ("1 2 3 4", "index,zone,to,weight\n1,1,2,1\n2,3,2,1\n", "read from 'zone' and 'to'"),
         ("001 002 003 004", "a,b\n1,2\n2,3\n", "'1' for '001'"),
         ("1 2 3 4", "a,b\n1,2\n2,3\n4,99\n", "1 pairs with ids that no zone has: 99"),
     ],

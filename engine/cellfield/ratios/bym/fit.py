@@ -35,7 +35,8 @@ def fit_bym(counts: Counts, settings: RatioSettings, progress: Progress) -> Esti
     level = observed.sum() / denominator.sum()
     model = Model(observed, level * denominator, design.matrix, graph, Cholesky(graph.precision))
     dispersion = _dispersion(counts, settings, model, notes, progress)
-    posterior = fit_posterior(model, dispersion, design.contrasts, counts.overall / level, progress)
+    centre = counts.overall_above(settings.min_count) / level
+    posterior = fit_posterior(model, dispersion, design.contrasts, centre, progress)
     if not posterior.converged:
         notes.append("The fit did not converge, so its results are rough. Look for a wild count or feature.")
     coefficients = pd.DataFrame(
