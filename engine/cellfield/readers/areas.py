@@ -15,9 +15,10 @@ from cellfield.readers.columns import is_bookkeeping, matches
 from cellfield.readers.joins import id_columns, ids_in, join_columns
 from cellfield.readers.layers import Shapes
 from cellfield.readers.masts import merged_name, numbered
-from cellfield.readers.stations import JUST_OUTSIDE_METRES, joined_totals
+from cellfield.readers.stations import JUST_OUTSIDE_METRES, joined_totals, note_outside
 from cellfield.readers.tables import Table
-from cellfield.readers.values import figure, read_values, value_columns
+from cellfield.readers.values import read_values, value_columns
+from cellfield.readers.wording import counted, figure
 from cellfield.series import Series
 from cellfield.stations import Stations
 
@@ -61,14 +62,14 @@ def read_areas(
         raise InputError(f"No polygon in {table.name} is in the region. Check the files and --crs.")
     if not kept.all():
         lost = f" The volume lost is {figure(np.nansum(series.values[:, ~kept]))}." if series else ""
-        table.note(
-            f"left out {(~kept).sum():,} polygons far from the region: {listing(labels[~kept])}.{lost}"
-        )
+        table.note(f"left out {counted((~kept).sum(), 'polygon')} far away: {listing(labels[~kept])}.{lost}")
     order = np.array(sorted(np.flatnonzero(kept), key=lambda number: (len(labels[number]), labels[number])))
-    stations = Stations(labels[order], *shapely.get_coordinates(points[order]).T.copy(), areas=areas[order])
+    x, y = shapely.get_coordinates(points[order]).T.copy()
+    stations = Stations(labels[order], x, y, areas=areas[order])
     _note_overlaps(
         table, areas[order], stations.ids, "each keeps its own total, and they share those squares"
     )
+    note_outside(table, grid, stations)
     return stations, series and Series(series.values[:, order], series.timeline)
 
 
@@ -84,7 +85,7 @@ def read_districts(shapes: Shapes, choices: Choices) -> "gpd.GeoDataFrame":
 
 
 def read_zones(shapes: Shapes, choices: Choices) -> "gpd.GeoDataFrame":
-    """The id, the other attributes with numbers as numbers, and the geometry."""
+    """The id, the other attributes and the geometry."""
     table = shapes.table
     limits.check(len(table), limits.ZONES, f"{table.name} has", "zones", "Keep those of one region")
     frame = shapes.to_frame()
@@ -115,8 +116,8 @@ def _key(table: Table, which: str, choices: Choices) -> list[str]:
     if choices.chosen(table, which, "id") is not None:
         return id_columns(table, which, choices)
     marked = [name for name in table.columns if is_bookkeeping(name) and name.lower() != "fid"]
-    coded = matches(table.columns, (r"geoid\d*|\w*code",))
-    candidates = [*matches(table.columns, "station_id"), *coded, *marked, name_column(table, Choices())]
+    coded = matches(table.columns, ("(station|zone)?id", r"geoid\d*|(zone|area|district)?code"))
+    candidates = [*coded, *matches(table.columns, "station_id"), *marked, name_column(table, Choices())]
     return [name for name in candidates if name and table.text(name).nunique() > len(table) / 1000][:1]
 
 
@@ -133,4 +134,4 @@ def _note_overlaps(table: Table, polygons: Texts, ids: Texts, result: str) -> No
     real = common > _SLIVER * np.minimum(areas[first], areas[second])
     if real.any():
         pairs = listing(f"{a} with {b}" for a, b in zip(ids[first[real]], ids[second[real]], strict=True))
-        table.note(f"{real.sum():,} pairs of polygons overlap or are repeated; {result}: {pairs}.")
+        table.note(f"polygons overlap or are repeated in {counted(real.sum(), 'pair')}; {result}: {pairs}.")

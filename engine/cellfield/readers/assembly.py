@@ -64,7 +64,7 @@ def assemble(
     for number, which in enumerate(name for name in FILES if name in sources):
         progress(0.5 * number / len(sources), f"Reading the {which}")
         _read(inputs, which, sources[which])
-    _place(inputs, base and Anchor("the dataset", base.grid.crs, base.grid.bounds))
+    _place(inputs, Anchor("the dataset", base.grid.crs, base.grid.bounds) if base else None)
 
     progress(0.5, "Laying out the squares")
     dataset, laid_out = (base, False) if base else _new_grid(inputs, size)

@@ -27,7 +27,7 @@ _HARMLESS = re.compile(
     r"(proj|ellps|datum|units|vunits|axis|type|pm)=\w[\w.-]*|nadgrids=@null|"
     r"(zone|lat_\w+|lon_\w+|lonc|alpha|gamma|[xyk]_0|k|a|b|rf|f|R|h|towgs84|to_meter)=[-+\d.,eE]+"
 )
-_REFERS = re.compile(r'(?i)PARAMETERFILE|PROJ4_GRIDS|GEOIDMODEL|"PROJ[ -]|^\s*\{|pipeline')
+_REFERS = re.compile(r"(?i)PARAMETERFILE|PROJ4_GRIDS|GEOIDMODEL|\bPROJ[ -]|^\s*\{|pipeline")
 
 
 def parse_crs(value: CRSLike, where: str = "--crs") -> pyproj.CRS:

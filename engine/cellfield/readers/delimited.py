@@ -18,8 +18,8 @@ from cellfield.readers.headers import HEAD_ROWS, find_header
 _HEAD_BYTES = 2**21
 
 
-def parse_delimited(data: bytes, name: str) -> pd.DataFrame:
-    """UTF-8 text as a frame of text whose index is the row's number in the file."""
+def parse_delimited(data: bytes, name: str) -> tuple[pd.DataFrame, str]:
+    """UTF-8 text as a frame of text whose index is the row's number in the file; and its separator."""
     head = data[:_HEAD_BYTES].decode(errors="ignore")
     if re.match(r"\s*<[?!A-Za-z][^,;\t]*>", head[:2000]) and re.search(r"</\w|<\?xml|/>", head):
         raise InputError(f"{name} is XML or a web page, not a table. Save it as CSV, Excel or GeoJSON.")
@@ -30,6 +30,8 @@ def parse_delimited(data: bytes, name: str) -> pd.DataFrame:
             raise InputError(f"{name} is empty. It needs a header and at least one row.")
         limits.check(max(map(len, rows)), limits.COLUMNS, f"{name} has", "columns", "Use a row per time")
         skipped, names = find_header(rows)
+        cells = max(data.count(b"\n"), data.count(b"\r")) * len(names)
+        limits.check(cells, limits.VALUES, f"{name} has", "cells", "Keep fewer rows or columns")
         frame = _parse_regular(data, delimiter, skipped, names)
         if frame is None:
             frame = _parse_ragged(data.decode(errors="replace"), delimiter, skipped, names, name)
@@ -38,7 +40,7 @@ def parse_delimited(data: bytes, name: str) -> pd.DataFrame:
             f"Cannot read {name}: {error}. Look for a quotation mark that is not closed."
         ) from None
     frame.index = pd.Index(np.arange(len(frame)) + skipped + 1)
-    return frame
+    return frame, delimiter
 
 
 def find_delimiter(head: str) -> str:
@@ -94,6 +96,5 @@ def _parse_ragged(text: str, delimiter: str, skipped: int, names: list[str], nam
             )
         if 0 < len(row) < width and row[-1].count("\n") > 1:
             raise InputError(f"{name}, row {number}, opens a quotation mark that is not closed. Remove it.")
-        limits.check_values(len(rows) if width > 100 else 0, width, name)
         rows.append(row[:width] + [""] * (width - len(row)))
     return pd.DataFrame(rows, columns=names, dtype="str")

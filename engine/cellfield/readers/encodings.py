@@ -18,16 +18,23 @@ def to_utf8(data: bytes, name: str) -> tuple[bytes, list[str]]:
     """The text as UTF-8 without byte-order marks, and a note if the encoding had to be guessed."""
     notes = []
     encoding = _wide_encoding(data)
-    if encoding is None and b"\x00" in data.rstrip(b"\x00"):
+    if (
+        encoding is None
+        and len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > min(len(data), 4096) / 100
+    ):
         raise InputError(f"{name} is not a table or a layer that can be read. Save it as CSV or GeoJSON.")
-    if encoding is None and not _is_utf8(data):
+    if encoding is None and not _is_utf8(data) and _is_mostly_utf8(data):
+        notes.append(f"{name} is UTF-8 with some stray bytes, which were read as Windows-1252.")
+        text = data.decode(errors="surrogateescape")
+        data = re.sub("[\udc80-\udcff]", _stray_letter, text).encode()
+    elif encoding is None and not _is_utf8(data):
         encoding = legacy_encoding(data)
         shown = {"cp1252": "Windows-1252"}.get(encoding, encoding.upper())
         notes.append(f"{name} is not UTF-8 and was read as {shown}. If names look wrong, save it as UTF-8.")
     if encoding is not None:
         data = data.decode(encoding, errors="replace").encode()
-    # Joined files have marks in the middle, and old tools end a file with Ctrl-Z.
-    return data.replace(codecs.BOM_UTF8, b"").rstrip(b"\x00\x1a"), notes
+    # Joined files have marks in the middle; old tools pad with NUL and end a file with Ctrl-Z.
+    return data.replace(codecs.BOM_UTF8, b"").replace(b"\x00", b"").rstrip(b"\x1a"), notes
 
 
 def legacy_encoding(data: bytes) -> str:
@@ -62,3 +69,13 @@ def _is_utf8(data: bytes) -> bool:
         return data.isascii() or bool(codecs.getincrementaldecoder("utf-8")().decode(data))
     except UnicodeDecodeError:
         return False
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    text = data.decode(errors="replace")
+    strays = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - strays >= 3 * strays
+
+
+def _stray_letter(found: re.Match[str]) -> str:
+    return found[0].encode(errors="surrogateescape").decode("cp1252", "replace")

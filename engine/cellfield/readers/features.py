@@ -20,6 +20,7 @@ from cellfield.readers.placing import Anchor
 from cellfield.readers.positions import read_located
 from cellfield.readers.squares import feature_values
 from cellfield.readers.tables import Source
+from cellfield.readers.wording import counted
 
 
 class FeatureLayer(NamedTuple):
@@ -92,7 +93,7 @@ def read_feature(
         squares = grid.locate(np.clip(x, -1e9, 1e9), np.clip(y, -1e9, 1e9))
         owners, squares, weights = owners[squares >= 0], squares[squares >= 0], weights[squares >= 0]
     if (outside := np.bincount(owners, minlength=len(table)) == 0).any():
-        table.note(f"{outside.sum():,} of {len(table):,} rows are in no square: {table.rows(outside)}.")
+        table.note(f"left out {counted(outside.sum(), 'row')} in no square: {table.rows(outside)}.")
     if values is None:
         return np.bincount(squares, weights, len(grid)).astype(float), table.notes
     if layer.statistic == "sum":

@@ -49,11 +49,12 @@ def local_file(source: FilePath) -> Path:
 @contextmanager
 def reading(name: str, *errors: type[BaseException]) -> Iterator[None]:
     """Turn a failure to read or unpack a file, and a parser's `errors`, into a plain message."""
+    expected: tuple[type[BaseException], ...] = (*_DAMAGED, *errors)
     try:
         yield
     except InputError:
         raise
-    except (*_DAMAGED, *errors) as error:
+    except expected as error:
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0][:200].rstrip(".")
         raise InputError(f"Cannot read {name}: {cause}. Export or copy it again.") from None
 
@@ -67,7 +68,7 @@ def format_of(path: Path) -> Format:
     if head.startswith(_ZIP):
         with open_zip(path) as archive:
             names = [PurePosixPath(entry.filename.lower()) for entry in entries(archive)]
-        if any(str(name) == "xl/workbook.xml" for name in names):
+        if any(str(name) in ("xl/workbook.xml", "xl/workbook.bin", "content.xml") for name in names):
             return "excel"
         if any(name.name == MANIFEST for name in names):
             return "dataset"
@@ -125,8 +126,6 @@ def entries(archive: zipfile.ZipFile) -> list[zipfile.ZipInfo]:
 def _only_entry(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
     found = entries(archive)
     names = [entry.filename for entry in found]
-    if "content.xml" in names or "xl/workbook.bin" in names:
-        raise InputError(f"{name} is a kind of spreadsheet that is not read. Save it as .xlsx or .csv.")
     if len(found) != 1:
         raise InputError(
             f"{name} holds {listing(names) or 'nothing'}, which is not one table, a shapefile or a saved "

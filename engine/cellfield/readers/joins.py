@@ -79,7 +79,7 @@ def join(table: Table, ids: pd.Series, known: Texts, other: str) -> Integers:
         places[places < 0] = found
     if (places < 0).all():
         raise InputError(
-            f"None of the ids in {table.name} ({listing(distinct[:3])}) is in {other} ({listing(known[:3])}). "
+            f"No id in {table.name} ({listing(distinct[:3])}) is in {other} ({listing(known[:3])}). "
             "Check that the files belong together, or choose the id with --column."
         )
     return places[codes]

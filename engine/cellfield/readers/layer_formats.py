@@ -93,7 +93,8 @@ def parse_geopackage(path: Path) -> RawLayer:
             rows.append(row)
         frame = pd.DataFrame(rows, columns=[each[0] for each in cursor.description], dtype=object)
         geometry = shapely.from_wkb(np.array([_wkb(blob) for blob in frame.pop(column)], object))
-        query = "SELECT organization, organization_coordsys_id, definition FROM gpkg_spatial_ref_sys WHERE srs_id = ?"
+        fields = "organization, organization_coordsys_id, definition"
+        query = f"SELECT {fields} FROM gpkg_spatial_ref_sys WHERE srs_id = ?"
         authority, code, definition = base.execute(query, [system]).fetchone() or ("", 0, "undefined")
         undefined = system in (0, -1) or "undefined" in definition[:30].lower()
         crs = f"EPSG:{code}" if authority.upper() == "EPSG" else None if undefined else definition

@@ -14,6 +14,7 @@ from cellfield.readers.crs import CRSLike, metric_crs, parse_crs, transform
 from cellfield.readers.files import LAYER_FORMATS, format_of, local_file
 from cellfield.readers.placing import Anchor, place
 from cellfield.readers.tables import Source, Table, frame_table
+from cellfield.readers.wording import counted
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -56,7 +57,9 @@ class Shapes:
         target = crs or metric_crs(source, *self.coordinates)
         if target == source:
             return self
-        moved = shapely.transform(self.geometry, lambda xy: np.column_stack(transform(*xy.T, source, target)))
+        moved = shapely.transform(
+            self.geometry, lambda xy: np.column_stack(transform(xy[:, 0], xy[:, 1], source, target))
+        )
         moved[~_are_finite(moved)] = None
         return replace(self, geometry=_valid(moved), crs=target)
 
@@ -66,7 +69,9 @@ class Shapes:
         if not kept.any():
             raise InputError(f"{self.table.name} holds {self.kind}, and polygons are needed here.")
         if not kept.all():
-            self.table.note(f"left out {(~kept).sum():,} shapes with no area: {self.table.rows(~kept)}.")
+            self.table.note(
+                f"left out {counted((~kept).sum(), 'shape')} with no area: {self.table.rows(~kept)}."
+            )
         return self.take(kept)
 
     def to_frame(self) -> "gpd.GeoDataFrame":
@@ -122,7 +127,7 @@ def _repaired(geometry: Texts, table: Table) -> Texts:
         raise InputError(f"{table.name} has no shapes. Export the layer again with its geometry.")
     broken = ~shapely.is_valid(geometry) & ~shapely.is_missing(geometry)
     if broken.any():
-        table.note(f"repaired {broken.sum():,} self-intersecting or invalid shapes: {table.rows(broken)}.")
+        table.note(f"repaired {counted(broken.sum(), 'self-intersecting shape')}: {table.rows(broken)}.")
     for row in np.flatnonzero(shapely.get_type_id(geometry) == shapely.GeometryType.GEOMETRYCOLLECTION):
         parts = _valid(shapely.get_parts(geometry[row]))
         dimensions = shapely.get_dimensions(parts)

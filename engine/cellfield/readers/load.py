@@ -105,7 +105,7 @@ def read_dataset(folder: FilePath | None = None, *, progress: Progress = silent,
     sources = {key: given[key] for key in FILES if key in given}
     _check(folder, given)
     base = None if folder is None else _open(folder)
-    zone = check_timezone(given["timezone"]) if "timezone" in given else base and base.timezone
+    zone = check_timezone(given["timezone"]) if "timezone" in given else base.timezone if base else None
     choices = Choices(
         {str(key): str(header) for key, header in given.get("columns", {}).items()},
         parse_crs(given["crs"]) if "crs" in given else None,

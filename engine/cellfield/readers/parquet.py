@@ -27,10 +27,10 @@ def read_parquet(data: bytes, name: str, *, with_geometry: bool = False) -> pa.T
         kinds = {key: kind for key, kind in kinds.items() if not key.startswith("__index_level_")}
         # Repeated text is stored once, so its full size is known only from the dictionary.
         worded = [key for key, kind in kinds.items() if "string" in kind or "binary" in kind]
-        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=worded).read()
+        table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=worded).read(list(kinds))
         columns = []
         for header, column in zip(table.column_names, table.columns, strict=True):
-            if header in kinds and pa.types.is_dictionary(column.type) and header in worded:
+            if pa.types.is_dictionary(column.type) and header in worded:
                 for chunk in column.chunks:
                     size += pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
                 limits.check_unpacked(size, name)

@@ -35,6 +35,7 @@ class Anchor:
         """Whether a good part of some points is near; or else whether they lie all round."""
         step = max(len(x) // 5000, 1)
         x, y = transform(x[::step], y[::step], crs, self.crs)
+        x, y = (np.where(np.isfinite(x + y), each, np.nan) for each in (x, y))
         west, south, east, north = np.add(self.bounds, np.array([-1, -1, 1, 1]) * _NEAR_METRES)
         near = (x >= west) & (x <= east) & (y >= south) & (y <= north)
         if not or_surrounds:

@@ -108,8 +108,9 @@ def read_located(source: Source, which: str, choices: Choices) -> Positions:
         found = [role for role in ("lon", "lat") if choices.column(rows, which, role)]
         lacking = [role for role in ("lon", "lat") if role not in found]
         raise InputError(
-            f"{rows.name} has no {' and '.join(lacking)} column among {listing(rows.columns, 20)}. Choose with "
-            f"{' '.join(f'--column {role}=NAME' for role in lacking)}, or give x and y columns and --crs."
+            f"{rows.name} has no {' and '.join(lacking)} column among {listing(rows.columns, 20)}. "
+            f"Choose with {' '.join(f'--column {role}=NAME' for role in lacking)}, "
+            "or give x and y columns and --crs."
         )
     return rows
 

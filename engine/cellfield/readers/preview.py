@@ -202,5 +202,5 @@ def _raster(path: Path) -> Preview:
         }
     rows = pd.DataFrame([about]).astype("str")
     return Preview(
-        path.name, "raster", "feature_layers", ("feature_layers",), rows, crs=crs and crs_name(crs)
+        path.name, "raster", "feature_layers", ("feature_layers",), rows, crs=crs_name(crs) if crs else None
     )

@@ -18,6 +18,7 @@ from cellfield.errors import InputError
 from cellfield.grid import Grid
 from cellfield.readers.crs import parse_crs, transform
 from cellfield.readers.files import reading
+from cellfield.readers.wording import counted
 
 # Beyond this many pixels under the grid, an even sample of them is averaged.
 _MOST_PIXELS = 16_000_000
@@ -63,7 +64,8 @@ def read_raster(
             block = pixels[top : top + 512 * step : step, ::step]
             down, along = np.nonzero(np.isfinite(block))
             centres = (along * step + window.col_off + 0.5, down * step + top + window.row_off + 0.5)
-            squares = grid.locate(*transform(*(raster.transform * centres), crs, grid.crs))
+            x, y = raster.transform * centres
+            squares = grid.locate(*transform(x, y, crs, grid.crs))
             sums += np.bincount(squares[squares >= 0], block[down, along][squares >= 0], len(grid))
             counts += np.bincount(squares[squares >= 0], minlength=len(grid))
     values = np.full(len(grid), np.nan)
@@ -71,7 +73,7 @@ def read_raster(
     values[counts > 0] = sums[counts > 0] / counts[counts > 0]
     unknown = int(np.isnan(values).sum())
     return values, [
-        f"{path.name}: has no data for {unknown:,} squares, where it is unknown."
+        f"{path.name}: has no data for {counted(unknown, 'square')}; the feature is unknown there."
     ] if unknown else []
 
 

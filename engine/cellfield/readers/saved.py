@@ -110,7 +110,7 @@ def _dataset(manifest: dict[str, Any], tables: dict[str, pa.Table], name: str) -
     return Dataset(
         grid,
         stations,
-        totals=stations and _series(manifest, tables, "totals", stations.ids),
+        totals=_series(manifest, tables, "totals", stations.ids) if stations else None,
         truth=_series(manifest, tables, "truth", grid.ids) if "truth" in tables else None,
         features=features,
         districts=_polygons(tables.get("districts"), grid.crs, name, ["name"]),

@@ -9,7 +9,7 @@ from cellfield.arrays import Flags, Integers
 from cellfield.errors import InputError
 from cellfield.periods import DAY, STANDARD
 from cellfield.readers.choices import Choices
-from cellfield.readers.columns import matches, plain
+from cellfield.readers.columns import is_bookkeeping, matches, plain
 from cellfield.readers.tables import Table
 from cellfield.readers.times import Times, looks_like_time, parse_times
 from cellfield.series import Timeline
@@ -19,7 +19,8 @@ _WINDOW = re.compile(r"\d\d?(:\d\d)? ?[-–] ?\d\d?(:\d\d)?")
 _HOUR = re.compile(r"(?i)(?:h|hr|hour|t)?[ _]?([01]?\d|2[0-4])(?:[ _]?h|时|点)?")
 _PERIOD_WORDS = re.compile(
     "|".join(plain(name) for name in STANDARD)
-    + r"|day(time)?|nighttime|noon|lunch|[ap]m(peak)?|(off)?peak|week(day|end)s?|(mon|tues|wednes|thurs|fri|satur|sun)day"
+    + r"|day(time)?|nighttime|noon|lunch|[ap]m(peak)?|(off)?peak|week(day|end)s?"
+    + r"|(mon|tues|wednes|thurs|fri|satur|sun)day"
     + r"|mon|tue|wed|thu|fri|sat|sun|(19|20)\d\d|上午|中午|下午|晚上|夜间|凌晨"
 )
 
@@ -45,7 +46,13 @@ def row_slots(
             "Fill it in, or remove the row."
         )
     worded = not any(looks_like_time(text) or re.fullmatch(r"[\d.eE+]+", text) for text in texts[:200])
-    if (period and not all(map(_ISO.fullmatch, texts))) or (worded and not re.search(r"\d{4}", texts[0])):
+    # Small whole numbers are hours only under a header that says so, and not as day 3 or slot 7.
+    counting = all(text.isdecimal() and len(text) < 5 for text in texts)
+    if (
+        (counting and not matches(columns, ("hour.*|time|ora|zeit|小时|时间",)))
+        or (period and not all(map(_ISO.fullmatch, texts)))
+        or (worded and not re.search(r"\d{4}", texts[0]))
+    ):
         order = _label_order(texts)
         return np.argsort(order)[codes], Timeline(tuple(texts[number] for number in order)), columns
 
@@ -53,6 +60,12 @@ def row_slots(
         return f"{table.name}, {table.rows(np.flatnonzero(codes == number)[:1])}"
 
     times = parse_times(texts, where, choices.timezone, choices.date_order)
+    if len(texts) > 1 and len(items) > 2 and np.bincount(items).max() == 1:
+        role = "time" if time else "period" if period else "date"
+        raise InputError(
+            f"{table.name} has one row for each place, yet '{columns[-1]}' differs between them, so it "
+            f"may not be the time of the values. To ignore it, give --column {which}.{role}=."
+        )
     second = _second_pass(times, codes, items, choices.timezone)
     if second.any():
         table.note(
@@ -85,6 +98,8 @@ def period_labels(columns: list[str]) -> list[str]:
 
 def names_period(header: str) -> bool:
     """Whether a header, or its end, is a time, a date or the name of a period."""
+    if is_bookkeeping(header):
+        return False
     header = re.sub(r" \(2\)$", "", _without_total(header))
     return any(
         _HOUR.fullmatch(text)
@@ -113,6 +128,9 @@ def _distinct(table: Table, columns: list[str]) -> tuple[Integers, list[str]]:
         late = {"24"} <= set(texts) and not any(int(text) == 0 for text in texts)
         texts = [f"{int(text) - late}:00" for text in texts]
     day_codes, days = pd.factorize(table.text(columns[0]).str.replace(r"[T ]00:00(:00)?$", "", regex=True))
+    if all(day.isdecimal() and 30_000 <= int(day) < 70_000 for day in days):
+        table.note(f"the numbers in '{columns[0]}' were read as a spreadsheet's dates.")
+        days = np.datetime_as_string(np.datetime64("1899-12-30") + np.array(days, int))
     codes, pairs = pd.factorize(day_codes * len(texts) + codes)
     joined = [(days[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
     return codes, [" ".join(pair) if all(pair) else "" for pair in joined]

@@ -15,6 +15,7 @@ from cellfield.readers.columns import is_bookkeeping, matches
 from cellfield.readers.lattice import CLOSE, fit_lattice, fits_only_swapped
 from cellfield.readers.positions import Positions
 from cellfield.readers.tables import Table
+from cellfield.readers.wording import counted
 
 
 def unswapped(squares: Positions) -> Positions:
@@ -36,7 +37,7 @@ def read_grid(squares: Positions, which: str, choices: Choices, size: float | No
     table, name = squares.table, squares.table.name
     if (strays := squares.strays()).any():
         table.note(
-            f"left out {strays.sum():,} squares with no position or far from the rest: {table.rows(strays)}."
+            f"left out {counted(strays.sum(), 'square')} with no position or far away: {table.rows(strays)}."
         )
         squares = squares.take(~strays)
     squares, ids = _distinct(squares, which, choices)
@@ -53,7 +54,7 @@ def read_grid(squares: Positions, which: str, choices: Choices, size: float | No
     lattice = fit_lattice(squares.x[whole], squares.y[whole], squares.crs, size)
     if lattice is None:
         raise InputError(
-            f"The positions in {name} are not the centres of a lattice of {f'{size:g} m ' if size else ''}squares. "
+            f"The points in {name} are not the centres of adjoining {f'{size:g} m ' if size else ''}squares. "
             "Give them with more decimals, or as x, y with --crs; or use --boundary and --square-size."
         )
     across, up = lattice.across, lattice.up
@@ -65,7 +66,7 @@ def read_grid(squares: Positions, which: str, choices: Choices, size: float | No
         x, y = west + (columns + 0.5) * across.step, south + (rows + 0.5) * up.step
         west, south = west + columns.min() * across.step, south + rows.min() * up.step
         columns, rows = columns - columns.min(), rows - rows.min()
-        table.note(f"{(~whole).sum():,} clipped squares are taken as whole: {table.rows(~whole)}.")
+        table.note(f"took {counted((~whole).sum(), 'clipped square')} as whole: {table.rows(~whole)}.")
     extent = (int(rows.max()) + 1) * (int(columns.max()) + 1)
     limits.check(
         extent, limits.LATTICE, f"The lattice of {name} spans", "places", "Map distant parts one by one"
@@ -77,6 +78,8 @@ def read_grid(squares: Positions, which: str, choices: Choices, size: float | No
         )
     if lattice.error > CLOSE:
         table.note(f"the centres are up to {lattice.error * grid.size:.0f} m off a regular lattice.")
+    if size and squares.shapes is None and abs(grid.size / size - 1) > 0.05:
+        table.note(f"the squares are {grid.size:.0f} m apart, so --square-size is not used.")
     if abs(grid.width / grid.height - 1) > 0.02:
         table.note(f"the squares are oblong, {grid.width:.0f} m wide and {grid.height:.0f} m high.")
     return grid, table
@@ -89,7 +92,14 @@ def own_features(table: Table, choices: Choices) -> dict[str, Floats]:
         taken.update(matches(table.columns, role))
     names = [name for name in table.columns if name not in taken and not is_bookkeeping(name)]
     limits.check_values(len(names), len(table), table.name)
-    return {name: feature_values(table, name) for name in names if table.is_numeric(name)}
+    features = {}
+    for name in filter(table.is_numeric, names):
+        try:
+            features[name] = feature_values(table, name)
+        except InputError as error:
+            # The column may be of no interest, so it does not stop the rest.
+            table.notes.append(f"{error} Until then it is not a feature.")
+    return features
 
 
 def feature_values(table: Table, column: str) -> Floats:
@@ -122,7 +132,7 @@ def _distinct(squares: Positions, which: str, choices: Choices) -> tuple[Positio
             )
     if repeated.any() and which == "squares":
         table.note(
-            f"{repeated.sum():,} rows repeat a square, whose first row is used: {table.rows(repeated)}."
+            f"left out {counted(repeated.sum(), 'row')} for a square listed before: {table.rows(repeated)}."
         )
     return squares.take(~repeated), ids[~repeated].to_numpy(object)
 

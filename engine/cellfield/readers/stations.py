@@ -1,5 +1,6 @@
 """Stations and their totals, from one file or from two joined by id."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ from cellfield.readers.masts import SAME_MAST_METRES, find_masts, merged_name, n
 from cellfield.readers.positions import Positions, read_located
 from cellfield.readers.regions import spacing
 from cellfield.readers.tables import Source, Table
-from cellfield.readers.values import figure, read_values, value_columns, volume_in
+from cellfield.readers.values import read_values, value_columns, volume_in
+from cellfield.readers.wording import counted, figure
 from cellfield.series import Series
 from cellfield.stations import Stations
 
@@ -72,6 +74,7 @@ def read_stations(
     if totals is None and with_totals:
         columns = value_columns(table, "stations", choices, [*own, *rows.columns, azimuth])
 
+    rows = _with_known_places(rows, own)
     x, y = rows.to(crs)
     lost = rows.strays() if grid is None else _far_from(grid, x, y)
     if lost.all():
@@ -81,8 +84,8 @@ def read_stations(
         volume = volume_in(gone, columns[0])
         named = f" ({listing(filter(None, ids_in(gone, own).unique()))})" if own else ""
         table.note(
-            f"left out {lost.sum():,} rows with no position, at 0, 0 or far away: {table.rows(lost)}{named}."
-            + (f" The volume lost is {figure(volume)}." if columns[0] else "")
+            f"left out {counted(lost.sum(), 'row')} with no position, at 0, 0 or far away: "
+            f"{table.rows(lost)}{named}." + (f" The volume lost is {figure(volume)}." if columns[0] else "")
         )
         table, x, y = table.take(~lost), x[~lost], y[~lost]
 
@@ -95,7 +98,7 @@ def read_stations(
         series = read_values(table, "stations", choices, columns, antennas.of_row, count)
     stations, series = _merged(table, antennas, series, listed, crs)
     if grid is not None:
-        _note_outside(table, grid, stations)
+        note_outside(table, grid, stations)
     return stations, series
 
 
@@ -110,14 +113,28 @@ def joined_totals(
     if (lost := items < 0).any():
         gone = totals.take(lost)
         totals.note(
-            f"left out {lost.sum():,} rows whose station is not placed by {other}: {totals.rows(lost)} "
-            f"({listing(ids_in(gone, key).unique())}). The volume lost is {figure(volume_in(gone, columns[0]))}."
+            f"left out {counted(lost.sum(), 'row')} whose id has no place in {other}: "
+            f"{totals.rows(lost)} ({listing(ids_in(gone, key).unique())}). "
+            f"The volume lost is {figure(volume_in(gone, columns[0]))}."
         )
     series = read_values(totals.take(~lost), "totals", choices, columns, items[~lost], len(ids))
     listed = np.bincount(items[~lost], minlength=len(ids)) > 0
     if not listed.all():
-        totals.note(f"has no row for {(~listed).sum():,} ids in {other}: {listing(ids[~listed])}.")
+        totals.note(f"has no row for {counted((~listed).sum(), 'id')} in {other}: {listing(ids[~listed])}.")
     return series, listed
+
+
+def _with_known_places(rows: Positions, key: list[str]) -> Positions:
+    """A row with no position takes that of its id's other rows, if they agree."""
+    blank = np.isnan(rows.x) & np.isnan(rows.y)
+    if not (key and blank.any()):
+        return rows
+    ids = ids_in(rows.table, key)
+    known = pd.DataFrame({"id": ids, "x": rows.x, "y": rows.y})[ids != ""].dropna().drop_duplicates()
+    found = known.drop_duplicates("id", keep=False).set_index("id").reindex(ids)
+    if (filled := blank & found["x"].notna().to_numpy()).any():
+        rows.table.note(f"took the position from other rows with the same id in {rows.table.rows(filled)}.")
+    return replace(rows, x=np.where(filled, found["x"], rows.x), y=np.where(filled, found["y"], rows.y))
 
 
 def _far_from(grid: Grid, x: Floats, y: Floats) -> Flags:
@@ -150,7 +167,7 @@ def _antennas(
         ids = ids.copy()
         ids[empty] = [f"no id {number}" if key else str(number) for number in numbers]
         if key:
-            table.note(f"{empty.sum():,} rows have no id, and were numbered: {table.rows(empty)}.")
+            table.note(f"numbered {counted(empty.sum(), 'row')} with no id: {table.rows(empty)}.")
     codes, names = pd.factorize(ids, sort=True)
     limits.check(len(names), limits.STATIONS, f"{table.name} has", "stations", "Keep those of one region")
     masts, mast_x, mast_y = find_masts(x, y, codes)
@@ -166,7 +183,7 @@ def _antennas(
                 f"{table.name} has ids at two distant places: {where}, so their totals cannot be joined. "
                 f"Give each place its own id, or choose another with {flag('stations', 'id')}."
             )
-        table.note(f"{len(twice):,} ids are at two or more distant places, which are kept apart: {where}.")
+        table.note(f"kept apart the distant places of {counted(len(twice), 'id')}: {where}.")
     if joined and len(sites) < len(first):
         table.note("its sectors share ids, so the totals are per mast and the azimuths are not used.")
         return _antennas(table, key, None, x, y, joined=True)
@@ -186,8 +203,8 @@ def _azimuths(table: Table, column: str | None) -> Floats:
     values[~worded] = table.take(~worded).numbers(column)
     if (wrong := np.abs(values) > 360).any():
         raise InputError(
-            f"{table.name}, {table.rows(wrong)}: '{column}' is not an azimuth from 0 to 360 degrees. Leave it "
-            "empty for an all-round antenna, or ignore the column with --column azimuth=."
+            f"{table.name}, {table.rows(wrong)}: '{column}' is not an azimuth from 0 to 360 degrees. "
+            "Leave it empty for an all-round antenna, or ignore the column with --column azimuth=."
         )
     return values % 360
 
@@ -200,15 +217,15 @@ def _merged(
     _, first, group, sizes = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
     names = antennas.ids[first].tolist()
     members: dict[int, list[str]] = {}
-    for number in np.flatnonzero(sizes[group] > 1):
-        members.setdefault(group[number], []).append(antennas.ids[number])
+    for part in np.flatnonzero(sizes[group] > 1):
+        members.setdefault(int(group[part]), []).append(antennas.ids[part])
     for number, ids in members.items():
         names[number] = merged_name(ids)
     names = numbered(names)
     if members:
         table.note(
-            f"merged {sum(map(len, members.values())):,} stations that stand within {SAME_MAST_METRES:g} m of "
-            f"another into {len(members):,}{', adding their totals' if series else ''}: "
+            f"merged {sum(map(len, members.values())):,} stations that stand within {SAME_MAST_METRES:g} m "
+            f"of another into {len(members):,}{', adding their totals' if series else ''}: "
             f"{listing(names[number] for number in members)}."
         )
     order = np.array(sorted(range(len(names)), key=lambda number: (len(names[number]), names[number])))
@@ -216,7 +233,7 @@ def _merged(
     x, y, azimuths = antennas.x[first], antennas.y[first], antennas.azimuths[first]
     turned = None if np.isnan(azimuths).all() else (azimuths + true_north(crs, x, y)) % 360
     if series is not None:
-        # An antenna that the totals never mention is taken to be out of use, and does not spoil its mast's sum.
+        # An antenna that the totals never mention is out of use, and does not spoil its mast's sum.
         used = np.flatnonzero(listed)
         adding = sparse.csr_array((np.ones(len(used)), (group[used], used)), (len(order), len(group)))[order]
         sums = (adding @ series.values.T).T
@@ -230,10 +247,10 @@ def _merged(
     return Stations(labels, x, y, turned), series
 
 
-def _note_outside(table: Table, grid: Grid, stations: Stations) -> None:
+def note_outside(table: Table, grid: Grid, stations: Stations) -> None:
     outside = np.flatnonzero(grid.locate(stations.x, stations.y) < 0)
     if len(outside):
         table.note(
-            f"{len(outside):,} stations stand just outside the region. They are kept, and the whole total of "
-            f"each is placed inside: {listing(stations.ids[outside])}."
+            f"kept {counted(len(outside), 'station')} just outside the region; "
+            f"the whole total of each is placed inside: {listing(stations.ids[outside])}."
         )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from cellfield.readers.files import LAYER_FORMATS, FilePath, format_of, local_fi
 from cellfield.readers.headers import unique_names
 from cellfield.readers.parquet import read_parquet
 
-Source = FilePath | pd.DataFrame
+Source: TypeAlias = FilePath | pd.DataFrame
 _SAMPLE_ROWS = 500
 
 
@@ -34,12 +35,15 @@ class Table:
         Each row's number in the file, as a spreadsheet shows it.
     notes
         What was repaired so far; reading a column may add to it.
+    delimiter
+        A text file's separator, which hints at its decimal mark.
     """
 
     name: str
     frame: pd.DataFrame
     lines: Integers
     notes: list[str] = field(default_factory=list)
+    delimiter: str = ""
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -85,9 +89,7 @@ class Table:
             )
         if marked.any():
             words = listing(self.text(column)[marked].unique())
-            self.note(
-                f"{marked.sum():,} values of '{column}' ({words}) are taken as unknown: {self.rows(marked)}."
-            )
+            self.note(f"took {words} in '{column}' as unknown: {self.rows(marked)}.")
         return values
 
     def is_numeric(self, column: str) -> bool:
@@ -110,7 +112,10 @@ class Table:
             return self.frame[column].to_numpy(float, na_value=np.nan, copy=True), none, none
         text = self.text(column)
         values = numbers.plain_numbers(text)
-        if values is not None and (not numbers.ambiguous(text).any() or "," not in self._marks):
+        # A value such as 0.5 or 1234.5 settles that a point is the decimal mark.
+        if values is not None and (
+            not numbers.ambiguous(text).any() or "." in numbers.decimal_marks(text[:50])
+        ):
             return values, none, none
         text = numbers.tidy(text)
         values = numbers.written_numbers(text, self._decimal_mark(column, text))
@@ -127,12 +132,14 @@ class Table:
         unsure = numbers.ambiguous(text)
         if len(self._marks) == 1 or not unsure.any():
             return next(iter(self._marks), ".")
-        if not self._marks and not text[unsure].str.contains(",").any():
+        if not self._marks and self.delimiter != ";" and not text[unsure].str.contains(",").any():
+            if self.delimiter == "\t":
+                self.note(f"the point in '{text[unsure].iloc[0]}' and the like is read as a decimal point.")
             return "."
         raise InputError(
             f"{self.name}, {self.rows(unsure)}: '{text[unsure].iloc[0]}' in the column '{column}' could have "
-            "a decimal mark or a thousands separator. Save the numbers without thousands separators, "
-            "and with a decimal point."
+            "a decimal mark or a thousands separator. Save the file as Excel, or as CSV with "
+            "commas between the columns and no thousands separators."
         )
 
     @cached_property
@@ -149,7 +156,7 @@ def read_table(source: Source, name: str = "the table", *, most_bytes: int | Non
     if isinstance(source, pd.DataFrame):
         return frame_table(source, name)
     path = local_file(source)
-    kind = format_of(path)
+    kind, delimiter = format_of(path), ""
     if kind in LAYER_FORMATS:
         from cellfield.readers.layers import read_shapes
 
@@ -162,14 +169,14 @@ def read_table(source: Source, name: str = "the table", *, most_bytes: int | Non
         frame, notes = parse_workbook(path)
     elif kind == "text":
         data, notes = to_utf8(_start(path, most_bytes), path.name)
-        frame = parse_delimited(data, path.name)
+        frame, delimiter = parse_delimited(data, path.name)
     else:
         what = {
             "geotiff": "a raster. Give it as --feature-layer",
             "dataset": "a saved dataset. Give it with no flag",
         }
         raise InputError(f"{path.name} is not a table but {what[kind]}.")
-    return _without_blanks(Table(path.name, _trimmed(frame), frame.index.to_numpy(), notes))
+    return _without_blanks(Table(path.name, _trimmed(frame), frame.index.to_numpy(), notes, delimiter))
 
 
 def frame_table(frame: pd.DataFrame, name: str) -> Table:
@@ -193,7 +200,7 @@ def _trimmed(frame: pd.DataFrame) -> pd.DataFrame:
             values = values.astype("str").where(values.notna(), "").str.strip(" \t\r\n\u00a0\u200b\u3000")
             # Spreadsheets guard text as '=1+1 or ="007".
             if values.str.startswith(("'", '="')).any():
-                values = values.str.replace(r"^'([=+\-@\t\r])", r"\1", regex=True)
+                values = values.str.replace(r"^'(\s*[=+\-@]|[\t\r])", r"\1", regex=True)
                 values = values.str.replace(r'^="([^"]*)"$', r"\1", regex=True)
         columns[name] = values
     return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), copy=False)

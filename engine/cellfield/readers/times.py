@@ -16,8 +16,10 @@ from cellfield.errors import InputError
 DATE_ORDERS = ("day-first", "month-first")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _CLOCK = re.compile(
-    r"(?:^|(?<=[\sT_]))(?P<hour>\d{1,2})(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
-    r" ?(?P<half>[ap])?(?(half)\.?m\.?)(?: ?(?:Z|UTC|GMT)?(?P<offset>[-+]\d\d(?::?\d\d)?)| ?(?P<utc>Z|UTC|GMT))?$",
+    r"(?:^|(?<=[\sT_]))(?P<hour>\d{1,2})"
+    r"(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?|(?= ?[ap]\.?m))"
+    r" ?(?P<half>[ap])?(?(half)\.?m\.?)"
+    r"(?: ?(?:Z|UTC|GMT)?(?P<offset>[-+]\d\d(?::?\d\d)?)| ?(?P<utc>Z|UTC|GMT))?$",
     re.IGNORECASE,
 )
 # Units of an epoch time per second, each known by giving a year from 1973 to 2286.
@@ -131,7 +133,7 @@ def _from_numbers(values: Floats, timezone: str | None, where: Callable[[int], s
 
 def _from_instants(instants: Integers, timezone: str | None) -> Times:
     if timezone is None:
-        note = "The times are in UTC, and so are the periods. For local time give --timezone, such as Europe/Rome."
+        note = "The times are in UTC, and so are the periods. For local time, give --timezone."
         return Times(instants, instants, notes=(note,))
     local = pd.DatetimeIndex(instants, tz="UTC").tz_convert(ZoneInfo(timezone)).tz_localize(None)
     return Times(local.to_numpy("datetime64[s]"), instants)

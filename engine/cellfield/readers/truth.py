@@ -8,7 +8,8 @@ from cellfield.readers.choices import Choices, missing_column
 from cellfield.readers.joins import join
 from cellfield.readers.positions import Positions
 from cellfield.readers.tables import Table
-from cellfield.readers.values import figure, read_values, value_columns, volume_in
+from cellfield.readers.values import read_values, value_columns, volume_in
+from cellfield.readers.wording import counted, figure
 from cellfield.series import Series
 
 
@@ -30,16 +31,19 @@ def read_truth(
     elif has_ids:
         items = join(table, table.text(key), grid.ids, "the squares")
     else:
-        raise InputError(f"{table.name} names squares by id but does not say where they are. Give --squares.")
+        raise InputError(f"{table.name} has ids but no positions. Give --squares with those ids.")
     if (lost := items < 0).all():
         raise InputError(f"No row of {table.name} is in the region. Check the files and --crs.")
     if lost.any():
         volume = figure(volume_in(table.take(lost), columns[0]))
         table.note(
-            f"left out {lost.sum():,} rows that are in no square, with a volume of {volume}: {table.rows(lost)}."
+            f"left out {counted(lost.sum(), 'row')} in no square: {table.rows(lost)}. "
+            f"The volume lost is {volume}."
         )
     truth = read_values(table.take(~lost), "truth", choices, columns, items[~lost], len(grid))
     if (unknown := np.isnan(truth.values).any(axis=0)).any():
         when = " in some slots" if len(truth.timeline) > 1 else ""
-        table.note(f"the truth of {unknown.sum():,} squares is unknown{when}: {listing(grid.ids[unknown])}.")
+        table.note(
+            f"the truth of {counted(unknown.sum(), 'square')} is unknown{when}: {listing(grid.ids[unknown])}."
+        )
     return truth, columns[0]

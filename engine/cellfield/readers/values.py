@@ -12,6 +12,7 @@ from cellfield.readers.choices import Choices, flag
 from cellfield.readers.columns import has_role, is_descriptive, matches, require_column
 from cellfield.readers.slots import column_slots, names_period, row_slots
 from cellfield.readers.tables import Table
+from cellfield.readers.wording import counted
 from cellfield.series import Series
 
 
@@ -32,16 +33,19 @@ def value_columns(
     wide = [name for name in table.columns if name not in taken and names_period(name)]
     # In a wide table, 'day' is a period beside 'night' and not a column of dates.
     wide = [name for name in wide if table.is_numeric(name) or not (table.text(name) != "").any()]
-    if len(wide) > 1 and not set(filter(None, when[:2])) - set(wide):
+    is_wide = len(wide) > 1 and not set(filter(None, when[:2])) - set(wide)
+    if is_wide and len(named) == 1 and not _is_sum(table, named[0], wide):
+        table.note(f"used '{named[0]}', and not {listing(wide)}; for those, give --column periods=A,B.")
+    elif is_wide:
         if others := [name for name in free if name not in wide and _could_be_value(table, name)]:
             table.note(f"read a period from each of {listing(wide)}; {listing(others)} not used.")
         return wide, True
     candidates = named or [name for name in free if _could_be_value(table, name)]
     if len(candidates) > 1:
         raise InputError(
-            f"{table.name} has several columns that could hold the {'truth' if which == 'truth' else 'totals'}: "
+            f"{table.name} has several columns that could hold the values: "
             f"{listing(candidates, 20)}. Choose with {flag(which, 'total')}, or, if each is a period, with "
-            f"--column periods={','.join(candidates[:2])}."
+            f"--column periods={','.join(candidates[:12])}."
         )
     if candidates and not named:
         table.note(f"took the values from '{candidates[0]}', the only column that could hold them.")
@@ -71,6 +75,12 @@ def read_values(
         # Added in order of size, so that the order of the rows cannot change the last digit.
         order = np.argsort(values) if rows.max() > 2 else slice(None)
         sums[number, rows > 0] = np.bincount(keys[kept][order], values[order], size)[rows > 0]
+    if which != "truth" and (unknown := np.isnan(sums)).any():
+        empty = unknown.any(axis=0)[keys]
+        where = f", as in {table.rows(empty)}" if empty.any() else ""
+        table.note(
+            f"an empty or missing total is unknown, not zero: {unknown.sum():,} of {sums.size:,}{where}."
+        )
     return Series(sums[np.argsort(slots)] if wide else sums.reshape(len(timeline), count), timeline)
 
 
@@ -89,9 +99,9 @@ def volume_in(table: Table, columns: list[str]) -> float:
     return float(sum(np.nansum(volumes(table, column)) for column in columns))
 
 
-def figure(volume: float) -> str:
-    """A volume for a note."""
-    return f"{volume:,.2f}".removesuffix(".00") if volume >= 1 else f"{volume:.3g}"
+def _is_sum(table: Table, column: str, parts: list[str]) -> bool:
+    sums = np.nansum([table.numbers(part) for part in parts], axis=0)
+    return bool(np.isclose(table.numbers(column), sums, rtol=0.01).mean() > 0.9)
 
 
 def _could_be_value(table: Table, column: str) -> bool:
@@ -110,12 +120,12 @@ def _without_copies(table: Table, keys: Integers, shared: Integers, *, identifie
         copies[shared] = table.frame[shared].assign(**{" key": keys[shared]}).duplicated().to_numpy()
     if copies.any():
         table.note(
-            f"{copies.sum():,} rows are exact copies of others and are counted once: {table.rows(copies)}."
+            f"left out {counted(copies.sum(), 'row')} exactly like an earlier one: {table.rows(copies)}."
         )
     added = np.flatnonzero(~copies)[pd.Series(keys[~copies]).duplicated().to_numpy()]
     if len(added):
         table.note(
-            f"{len(added):,} rows have the place and time of an earlier row, and were added to it: "
+            f"added {counted(len(added), 'row')} to an earlier one of the same place and time: "
             f"{table.rows(added)}. If a column tells their times apart, name it with --column time=NAME."
         )
     return ~copies
