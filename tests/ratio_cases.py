@@ -101,6 +101,7 @@ def sample_posterior(observed, expected, feature, links, rng, chains=600, sweeps
     effective = deviance(ratios).mean() - deviance(level * np.exp(logs.mean(axis=0)))
     return {
         "ratio": ratios.mean(axis=0),
+        "median": np.median(ratios, axis=0),
         "standard_error": ratios.std(axis=0),
         "lower": np.quantile(ratios, 0.025, axis=0),
         "upper": np.quantile(ratios, 0.975, axis=0),

@@ -1,4 +1,4 @@
-"""The adaptive kernel estimate of relative risk (Davies and Hazelton 2010), from zones' centroids."""
+"""The adaptive kernel estimate of relative risk that Loh describes, from zones' centroids."""
 
 from collections.abc import Iterator
 

@@ -13,7 +13,7 @@ from cellfield.arrays import Floats, Texts
 from cellfield.errors import InputError, listing
 from cellfield.ratios.counts import Counts
 from cellfield.readers.columns import find_column, is_bookkeeping, matches, require_column
-from cellfield.readers.crs import CRSLike, parse_crs
+from cellfield.readers.crs import WGS84, CRSLike, parse_crs
 from cellfield.readers.layers import Shapes, is_layer, read_shapes
 from cellfield.readers.neighbours import read_neighbours
 from cellfield.readers.tables import Source, Table, read_table
@@ -92,9 +92,7 @@ def _placed(source: Source, crs: CRSLike | None) -> tuple[Table, Shapes | None, 
         x, y = (table.numbers(column, angles=True) for column in positions)
         points = shapely.points(x, y)
         points[~np.isfinite(x + y) | ((x == 0) & (y == 0))] = None
-        shapes = Shapes(table, points, None)
-        # Columns named lon and lat are degrees whatever --crs says of x and y.
-        given = given if roles == ("x", "y") or (given is not None and given.is_geographic) else None
+        shapes = Shapes(table, points, None if roles == ("x", "y") else WGS84)
     shapes = shapes.placed(given).to_crs()
     if (missing := shapely.is_missing(shapes.geometry)).any():
         shapes.table.note(f"left out {missing.sum():,} zones with no place: {shapes.table.rows(missing)}.")

@@ -51,12 +51,11 @@ def test_the_posterior_agrees_with_sampling():
     zones = pd.DataFrame({"zone": range(16), "u": observed, "v": expected, "income": feature})
     result = fit(zones, pd.DataFrame(np.argwhere(links)), features=("income",))
     table, summary = result.to_dataframe(), result.summary()
+    # The zone with no denominator reports its median, and a standard error from its interval.
+    sampled["ratio"][5] = sampled["median"][5]
+    sampled["standard_error"][5] = (sampled["upper"] - sampled["lower"])[5] / 3.92
     assert (np.abs(table["ratio"] - sampled["ratio"]) < 0.025 * sampled["standard_error"]).all()
-    # With no data, a zone's second moment rests on σ's far tail, and a sampler's estimate never settles.
-    np.testing.assert_allclose(
-        table["standard_error"].drop(5), np.delete(sampled["standard_error"], 5), rtol=0.02
-    )
-    for column, tolerance in {"lower": 0.03, "upper": 0.02}.items():
+    for column, tolerance in {"standard_error": 0.02, "lower": 0.03, "upper": 0.02}.items():
         np.testing.assert_allclose(table[column], sampled[column], rtol=tolerance)
     for column in ("probability", "spatial", "independent"):
         np.testing.assert_allclose(table[column], sampled[column], atol=0.015)

@@ -115,6 +115,7 @@ def test_a_table_of_points_has_the_neighbours_of_their_nearest_land():
         table = pd.DataFrame(zones.drop(columns="geometry"))
         table[list(names)] = shapely.get_coordinates(zones.centroid.to_crs(crs))
         np.testing.assert_array_equal(links_of(table, crs=given), queen(zones))
+        assert not read_counts(table, "u", "v", crs=given).notes
     row = pd.DataFrame({"zone": list("abc"), "u": 1, "v": 2, "x": WEST + np.array([0, 5, 9e3]), "y": SOUTH})
     np.testing.assert_array_equal(links_of(row, crs=CRS), [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
 

@@ -1,4 +1,4 @@
-"""The intrinsic CAR prior on a graph of zones, scaled per connected component (Riebler et al. 2016)."""
+"""The intrinsic CAR prior on a graph of zones, scaled per connected component."""
 
 from dataclasses import dataclass
 

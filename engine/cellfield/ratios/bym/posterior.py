@@ -82,8 +82,8 @@ def fit_posterior(
     plugged = model.means(mean_logs)
     effective = 2 * plugged @ gaps / dispersion
     deviance = 2 * model.half_deviances(plugged).sum() / dispersion + _saturated(model.observed / dispersion)
-    if (vague := ratios > upper).any():
-        # Next to nothing is known of these zones, and the prior's far tail makes their moments.
+    if (vague := (model.expected == 0) | (ratios > upper)).any():
+        # With no count to bound them, these zones' moments would come from σ's far tail.
         ratios = np.where(vague, np.exp(marginals.quantile(0.5)), ratios)
         standard_errors = np.where(vague, (upper - lower) / (2 * 1.96), standard_errors)
     sds = np.array([(mode.hyperparameters.spatial_sd, mode.hyperparameters.independent_sd) for mode in modes])
