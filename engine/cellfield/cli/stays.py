@@ -1,0 +1,97 @@
+"""`cellfield stays`: people per station and period, from location records."""
+
+import argparse
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cellfield.cli.progress import progress_bar
+from cellfield.errors import InputError
+
+_ENDINGS = (".csv", ".xlsx", ".parquet")
+_SETTINGS = (
+    *("stations", "periods", "timezone", "min_stay", "max_gap", "max_flip", "min_count"),
+    *("date_order", "crs", "memory", "work_folder", "scheduler"),
+)
+
+
+def add_parser(commands: Any) -> None:
+    summary = "count the people who stay at each station in each period"
+    parser = commands.add_parser("stays", help=summary, description=summary)
+    add = parser.add_argument
+    add("records", nargs="+", metavar="RECORDS", help="CSV, gzip or Parquet files, or folders of them")
+    add("--stations", metavar="FILE", help="station_id, lon, lat, for records that name their stations")
+    add("--out", required=True, metavar="FILE", help=f"{', '.join(_ENDINGS)}; valid as --stations elsewhere")
+
+    add = parser.add_argument_group("what is counted").add_argument
+    add(
+        "--period",
+        action="append",
+        dest="periods",
+        metavar="P",
+        help="morning, 22:00-02:00, 'late=weekends 22-02', ...; repeat for more (default seven of the day)",
+    )
+    add("--timezone", metavar="ZONE", help="the zone of the periods, such as Europe/Rome")
+    add("--min-stay", type=float, metavar="MINUTES", help="the least overlap with a period (default 30)")
+    add("--max-gap", type=float, metavar="MINUTES", help="the longest gap within a stay (default 720)")
+    add(
+        "--max-flip",
+        type=float,
+        metavar="MINUTES",
+        help="ignore A-B-A flips this short (default 10; 0: none)",
+    )
+    add("--min-count", type=float, metavar="N", help="leave totals of N or fewer empty (default 15; 0: none)")
+
+    add = parser.add_argument_group("reading").add_argument
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="ROLE=NAME",
+        help="choose the user, time, date, station, lon or lat column, by name or number; may be repeated",
+    )
+    add("--crs", help="the CRS of x, y columns in the station table, such as EPSG:32632")
+    add("--date-order", choices=("day-first", "month-first"), help="for dates such as 01/02/2024")
+
+    add = parser.add_argument_group("large inputs").add_argument
+    add("--memory", type=float, metavar="GB", help="what a task may sort in before it spills (default 1)")
+    add("--work-folder", metavar="FOLDER", help="for working files (default the system's temporary folder)")
+    add(
+        "--scheduler", metavar="ADDRESS", help="run on a Dask cluster that shares the records and work folder"
+    )
+    parser.set_defaults(run=run)
+
+
+def run(options: argparse.Namespace) -> None:
+    from cellfield.stays.count import count_stays
+    from cellfield.writers.tables import write_table
+
+    out = Path(options.out)
+    if out.suffix.lower() not in _ENDINGS or out.is_dir():
+        raise InputError(f"Cannot write the totals as '{out}'. Give a file ending in {', '.join(_ENDINGS)}.")
+    if out.resolve() in [Path(path).resolve() for path in (*options.records, options.stations) if path]:
+        raise InputError(f"{out} is one of the inputs, and would be overwritten. Choose another --out.")
+    for text in options.column:
+        if "=" not in text:
+            raise InputError(f"--column takes ROLE=NAME, as in --column user=imsi, not '{text}'.")
+    columns = dict(text.split("=", 1) for text in options.column)
+    settings = {name: value for name in _SETTINGS if (value := getattr(options, name)) is not None}
+    with _tidy_termination(), progress_bar() as progress:
+        totals = count_stays(options.records, columns=columns, progress=progress, **settings)
+    write_table(totals, out)
+
+
+@contextmanager
+def _tidy_termination() -> Iterator[None]:
+    """Treat a request to terminate like Ctrl-C, so that the working files are removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
