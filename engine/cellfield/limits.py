@@ -13,6 +13,8 @@ SHEET_CELLS = 30_000_000
 SQUARES = 10_000_000
 # Rows x columns of the rectangle around the squares.
 LATTICE = 100_000_000
+# Across a region; one projection cannot keep distances over more.
+SPAN_KILOMETRES = 5_000
 STATIONS = 500_000
 ZONES = 500_000
 # Slots x stations, slots x squares, or features x squares.

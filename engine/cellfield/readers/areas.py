@@ -17,7 +17,7 @@ from cellfield.readers.layers import Shapes
 from cellfield.readers.masts import merged_name, numbered
 from cellfield.readers.stations import JUST_OUTSIDE_METRES, joined_totals, note_outside
 from cellfield.readers.tables import Table
-from cellfield.readers.values import read_values, value_columns
+from cellfield.readers.values import read_values, value_columns, volume_in
 from cellfield.readers.wording import counted, figure
 from cellfield.series import Series
 from cellfield.stations import Stations
@@ -33,6 +33,8 @@ def read_areas(
     shapes: Shapes, totals: Table | None, choices: Choices, grid: Grid
 ) -> tuple[Stations, Series | None]:
     """A station for each polygon, in the grid's CRS, and the totals if there are any."""
+    flat = shapes.table.take(~(shapely.area(shapes.geometry) > 0))
+    shapes = shapes.polygons()
     table = shapes.table
     limits.check(len(table), limits.STATIONS, f"{table.name} has", "polygons", "Keep those of one region")
     own, theirs = join_columns(table, totals, choices) if totals else (_key(table, "stations", choices), [])
@@ -49,6 +51,8 @@ def read_areas(
         items = pd.factorize(outlines, sort=ids is not None)[0]
         if (columns := value_columns(table, "stations", choices, own))[0]:
             series = read_values(table, "stations", choices, columns, items, items.max() + 1)
+            if volume := volume_in(flat, columns[0]):
+                table.note(f"the volume lost with the shapes that have no area is {figure(volume)}.")
     groups = pd.Series(items).groupby(items).indices.values()
     areas = np.array([_union(shapes.geometry[rows]) for rows in groups], object)
     texts = np.char.mod("%d", items + 1) if ids is None else ids.to_numpy(object)

@@ -111,7 +111,9 @@ def _read(inputs: Inputs, which: str, source: Any) -> None:
         rows = Positions.of_shapes(read_shapes(source, f"the {which} layer"))
     if isinstance(rows, Positions):
         inputs.located[which] = unswapped(rows) if which in ("squares", "truth") else rows
-    inputs.tables[which] = rows.table if isinstance(rows, Positions) else rows
+    table = inputs.tables[which] = rows.table if isinstance(rows, Positions) else rows
+    if not len(table):
+        raise InputError(f"There are no rows in {table.name}.")
 
 
 def _place(inputs: Inputs, anchor: Anchor | None) -> None:
@@ -185,7 +187,9 @@ def _with_stations(dataset: Dataset, inputs: Inputs) -> Dataset:
     grid, choices, table = dataset.grid, inputs.choices, inputs.tables.get("totals")
     totals: Series | None
     if inputs.has_areas():
-        stations, totals = read_areas(inputs.polygons("stations", grid.crs), table, choices, grid)
+        shapes = inputs.located["stations"].shapes
+        assert shapes is not None
+        stations, totals = read_areas(shapes.to_crs(grid.crs), table, choices, grid)
     elif "stations" in inputs.located:
         stations, totals = read_stations(inputs.located["stations"], table, choices, grid.crs, grid)
     elif table is None:

@@ -38,8 +38,8 @@ ROLES: dict[str, tuple[str, ...]] = {
         r"(start|local|utc|event|slot)(date)?time|time(start|interval|slot|utc|local|ms)|start|ts|epoch(ms|s)?",
         r"(timestamp|datetime)(utc|local|ms)|hour(ofday)?|slot|interval|ora|zeit|小时",
     ),
-    "date": ("date|datum|fecha|日期", "day"),
-    "azimuth": (r"(antenna|sector)?(azimuth?|azi?|bearing|direction)(deg|degrees)?|方位角|方向角",),
+    "date": ("date|datum|fecha|日期", "day", "month|week"),
+    "azimuth": (r"(antenna|sector)?(azimuth?|azi?|bearing)(deg|degrees)?|方位角|方向角",),
     "name": ("name|nome|nom|nombre|名称", r"(district|neighbou?rhood|area|zone|ward|borough)(name)?|label"),
 }
 OPENCELLID = (

@@ -18,11 +18,15 @@ def find_header(rows: Sequence[Sequence[str]]) -> tuple[int, list[str]]:
     filled = [sum(map(bool, row)) for row in cells]
     usual = sorted(count for count in filled if count)[sum(map(bool, filled)) // 2]
     full = [number for number, count in enumerate(filled) if count > usual / 2 and count >= min(usual, 2)]
+    first_data = next((number for number in full if _is_data(cells[number])), full[-1])
+    early = [number for number in full if number <= first_data]
+    if len(early) > 1 and _is_data(cells[first_data]) and not _counts_up(cells[first_data]):
+        # A header with numbers in it, under a title as wide as the table, starts with an id.
+        early = early if has_role(cells[first_data][0]) else early[:-1]
     # A title or a block of remarks may be as wide as the table, but names fewer roles than its header.
-    roles = {number: sum(has_role(cell) for cell in cells[number][:50]) for number in full}
-    early = [number for number in full if number <= next((n for n in full if _is_data(cells[n])), full[-1])]
-    at = max(early, key=lambda number: (filled[number] >= usual, roles[number], -number))
-    at = at if roles[at] else next((number for number in early if filled[number] >= usual), early[0])
+    # A header may have one blank, over a column of row numbers.
+    roles = {number: sum(map(has_role, cells[number][:50])) for number in early}
+    at = max(early, key=lambda row: (roles[row] > 0, filled[row] >= usual - 1, roles[row], -row))
     header = cells[at]
     if len(header) == len(OPENCELLID) and header[0].upper() in ("GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT"):
         return at, list(OPENCELLID)

@@ -70,8 +70,8 @@ def place(
 ) -> Placement:
     """Settle the CRS and the order of the axes. `stated` is the file's own claim, and `given` the user's."""
     known = np.isfinite(x) & np.isfinite(y)
-    if not known.any():
-        raise InputError(f"{name} has no row with a position.")
+    if not (x[known].any() or y[known].any()):
+        raise InputError(f"{name} has no row with a position other than 0, 0. Check its coordinates.")
     x, y = x[known], y[known]
     first = _first_reading(name, x, y, stated, given)
     if anchor is None:

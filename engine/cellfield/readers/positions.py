@@ -123,7 +123,7 @@ def find_positions(table: Table, which: str, choices: Choices) -> Positions | No
     for pair in pairs[::-1] if chosen[1] or (metres and not chosen[0]) else pairs:
         east, north = (choices.column(table, which, role) for role in pair)
         if east and north:
-            x, y = (table.numbers(column, angles=True) for column in (east, north))
+            x, y = (table.numbers(column, angles=pair[0] == "lon") for column in (east, north))
             return Positions(table, x, y, WGS84 if pair[0] == "lon" else None, (east, north))
     for column in table.columns:
         if column.casefold() in ("wkt", "geometry", "geom", "the_geom", "shape"):

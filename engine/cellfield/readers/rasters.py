@@ -47,7 +47,7 @@ def read_raster(
         if crs is None or raster.transform.is_identity or raster.transform.is_degenerate:
             raise InputError(f"{path.name} does not say where it is. Export it as a GeoTIFF with a CRS.")
         number = _band(raster, band, path.name)
-        columns, rows = ~raster.transform * transform(grid.x, grid.y, grid.crs, crs)
+        columns, rows = _apply(~raster.transform, transform(grid.x, grid.y, grid.crs, crs))
         on = (columns >= 0) & (columns < raster.width) & (rows >= 0) & (rows < raster.height)
         window = _window(raster, grid, crs)
         if window is None:
@@ -64,7 +64,7 @@ def read_raster(
             block = pixels[top : top + 512 * step : step, ::step]
             down, along = np.nonzero(np.isfinite(block))
             centres = (along * step + window.col_off + 0.5, down * step + top + window.row_off + 0.5)
-            x, y = raster.transform * centres
+            x, y = _apply(raster.transform, centres)
             squares = grid.locate(*transform(x, y, crs, grid.crs))
             sums += np.bincount(squares[squares >= 0], block[down, along][squares >= 0], len(grid))
             counts += np.bincount(squares[squares >= 0], minlength=len(grid))
@@ -92,9 +92,15 @@ def _band(raster: Any, band: str | None, name: str) -> int:
 def _window(raster: Any, grid: Grid, crs: pyproj.CRS) -> Window | None:
     west, south, east, north = grid.bounds
     x, y = np.meshgrid(np.linspace(west, east, 41), np.linspace(south, north, 41))
-    places = np.array(~raster.transform * transform(x.ravel(), y.ravel(), grid.crs, crs))
+    places = _apply(~raster.transform, transform(x.ravel(), y.ravel(), grid.crs, crs))
     if not np.isfinite(places).all():
         return None
     low = np.maximum(np.floor(places.min(axis=1)) - 1, 0)
     high = np.minimum(np.ceil(places.max(axis=1)) + 1, [raster.width, raster.height])
     return Window(*map(int, low), *map(int, high - low)) if (high > low).all() else None
+
+
+def _apply(affine: rasterio.Affine, points: tuple[Floats, Floats]) -> Floats:
+    matrix = np.reshape(affine[:6], (2, 3))
+    with np.errstate(invalid="ignore"):
+        return matrix[:, :2] @ np.array(points) + matrix[:, 2:]

@@ -21,6 +21,8 @@ _ISLAND = 0.01
 def grid_over(region: shapely.Geometry, crs: pyproj.CRS, size: float, name: str) -> Grid:
     """The squares that are more than half inside a region, and one for each island too small for that."""
     west, south, east, north = region.bounds
+    span = max(east - west, north - south) / 1000
+    limits.check(span, limits.SPAN_KILOMETRES, f"The extent of {name} is", "km", "Map one region at a time")
     extent = (east - west + 2 * size) * (north - south + 2 * size)
     least = max(np.sqrt(region.area / limits.SQUARES), np.sqrt(extent / limits.LATTICE))
     way_out = f"Try --square-size {_ROUND_SIZES[least <= _ROUND_SIZES].min(initial=1e6):g}"

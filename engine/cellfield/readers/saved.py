@@ -17,6 +17,7 @@ from cellfield.arrays import Floats, Texts
 from cellfield.dataset import Dataset
 from cellfield.errors import InputError
 from cellfield.grid import Grid
+from cellfield.periods import parse_period
 from cellfield.readers.crs import parse_crs
 from cellfield.readers.files import MANIFEST, FilePath, entries, format_of, local_file, open_zip, reading
 from cellfield.readers.manifest import PARTS, parse_manifest
@@ -101,6 +102,8 @@ def _dataset(manifest: dict[str, Any], tables: dict[str, pa.Table], name: str) -
     stations = _stations(tables["stations"], name) if "stations" in tables else None
     if ("totals" in tables) != (stations is not None) or not tables.keys() & {"totals", "truth"}:
         raise ValueError("it needs stations with totals, or a truth")
+    for text in manifest.get("periods", {}).values():
+        parse_period(text, manifest["periods"])
     features = {}
     if (table := tables.get("features")) is not None:
         _check_ids(table, grid.ids, "features")

@@ -30,6 +30,9 @@ def row_slots(
 ) -> tuple[Integers, Timeline, list[str]]:
     """For a long table: each row's slot, the timeline, and the columns that gave them."""
     period, time, date = (choices.column(table, which, role) for role in ("period", "time", "date"))
+    period, time, date = (
+        name if name and (table.text(name) != "").any() else None for name in (period, time, date)
+    )
     if period and time:
         stated = choices.chosen(table, which, "period") and not choices.chosen(table, which, "time")
         ignored, period, time = (time, period, None) if stated else (period, None, time)
@@ -45,14 +48,7 @@ def row_slots(
             f"{table.name}, {table.rows(codes == texts.index(''))}: '{columns[-1]}' is empty. "
             "Fill it in, or remove the row."
         )
-    worded = not any(looks_like_time(text) or re.fullmatch(r"[\d.eE+]+", text) for text in texts[:200])
-    # Small whole numbers are hours only under a header that says so, and not as day 3 or slot 7.
-    counting = all(text.isdecimal() and len(text) < 5 for text in texts)
-    if (
-        (counting and not matches(columns, ("hour.*|time|ora|zeit|小时|时间",)))
-        or (period and not all(map(_ISO.fullmatch, texts)))
-        or (worded and not re.search(r"\d{4}", texts[0]))
-    ):
+    if not (all(map(_ISO.fullmatch, texts)) if period else _are_times(texts, columns)):
         order = _label_order(texts)
         return np.argsort(order)[codes], Timeline(tuple(texts[number] for number in order)), columns
 
@@ -121,6 +117,8 @@ def _distinct(table: Table, columns: list[str]) -> tuple[Integers, list[str]]:
     """A code for each row, and the distinct texts of a time column, or of a date and a time column."""
     codes, found = pd.factorize(table.text(columns[-1]))
     texts = list(found)
+    if matches(columns[-1:], ("hour|time",)) and all(re.fullmatch(r"[0-2]\d[0-5]\d", text) for text in texts):
+        texts = [f"{text[:2]}:{text[2:]}" for text in texts]
     if len(columns) == 1 or all(re.search(r"\d{4}", text) and len(text) > 8 for text in texts):
         return codes, texts
     if matches(columns[-1:], "time") and all(text.isdecimal() and int(text) <= 24 for text in texts):
@@ -134,6 +132,16 @@ def _distinct(table: Table, columns: list[str]) -> tuple[Integers, list[str]]:
     codes, pairs = pd.factorize(day_codes * len(texts) + codes)
     joined = [(days[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
     return codes, [" ".join(pair) if all(pair) else "" for pair in joined]
+
+
+def _are_times(texts: list[str], columns: list[str]) -> bool:
+    """Whether a time or date column holds times, and not labels such as ``Monday`` or ``2024-01``."""
+    if all(text.isdecimal() and len(text) < 5 for text in texts):
+        # Small whole numbers are hours only under a header that says so, and not as day 3 or slot 7.
+        return bool(matches(columns, ("hour.*|time|ora|zeit|小时|时间",)))
+    if all(re.fullmatch(r"\d{4}[-/]W?\d\d|[^\W\d]+[ -]\d{4}", text) for text in texts):
+        return False
+    return any(looks_like_time(text) or re.search(r"\d{4}|^[\d.eE+]+$", text) for text in texts[:200])
 
 
 def _label_order(labels: list[str]) -> list[int]:
@@ -155,7 +163,7 @@ def _second_pass(times: Times, codes: Integers, items: Integers, timezone: str |
         possible = local.tz_localize(timezone, ambiguous="NaT", nonexistent="shift_forward").isna()
     else:
         possible = (
-            (local.dayofweek == 6) & np.isin(local.hour, [1, 2, 3]) & np.isin(local.month, [4, 9, 10, 11])
+            (local.day_of_week == 6) & np.isin(local.hour, [1, 2, 3]) & np.isin(local.month, [4, 9, 10, 11])
         )
     if not possible.any():
         return none
@@ -190,7 +198,7 @@ def _timed_slots(
     if (
         choices.slot_minutes is None
         and times.clocked
-        and (not len(gaps) or minutes not in gaps or minutes > DAY)
+        and (not len(gaps) or minutes not in gaps or 60 < minutes != DAY)
     ):
         minutes = min(minutes, DAY)
         table.note(f"each time is taken to start a slot of {minutes:g} minutes; if not, give --slot-minutes.")

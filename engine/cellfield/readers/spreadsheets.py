@@ -17,6 +17,7 @@ from cellfield.readers.files import reading
 from cellfield.readers.headers import HEAD_ROWS, find_header
 
 _MOST_SECONDS = 300
+_WAY_OUT = "Clear any stray cells far from the table, or save the sheet as CSV"
 
 
 def parse_workbook(path: Path) -> tuple[pd.DataFrame, list[str]]:
@@ -50,11 +51,11 @@ def _sheets(path: Path) -> dict[str, list[list[Any]]]:
             raise InputError(f"{path.name} takes too long to read. Save the sheet as CSV.") from None
     if done.returncode == sheet_process.UNREADABLE:
         cause = json.loads(done.stdout)[:200]
-        raise InputError(f"Cannot read {path.name} as a workbook: {cause}. Save it again as .xlsx or CSV.")
+        raise InputError(f"Cannot read {path.name} as a workbook: {cause}. {_WAY_OUT}.")
     if done.returncode:
         raise InputError(
             f"{path.name} is damaged, or spans more than the limit of {limits.amount(limits.SHEET_CELLS)} "
-            "cells. Clear stray cells far from the table, or save the sheet as CSV."
+            f"cells. {_WAY_OUT}."
         )
     return json.loads(done.stdout)
 

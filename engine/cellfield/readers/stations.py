@@ -66,6 +66,8 @@ def read_stations(
 ) -> tuple[Stations, Series | None]:
     """Stations in `crs`, in the order of their ids, and their totals if there are any."""
     table = rows.table
+    if rows.shapes is not None and rows.shapes.kind == "lines":
+        raise InputError(f"{table.name} holds lines, and stations are points or polygons.")
     own, theirs = (
         join_columns(table, totals, choices) if totals else (id_columns(table, "stations", choices), [])
     )

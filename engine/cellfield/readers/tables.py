@@ -118,7 +118,7 @@ class Table:
         ):
             return values, none, none
         text = numbers.tidy(text)
-        values = numbers.written_numbers(text, self._decimal_mark(column, text))
+        values = numbers.written_numbers(text, self._decimal_mark(column, text, angles))
         unread = np.isnan(values) & (text != "").to_numpy(bool)
         if angles and unread.any():
             values[unread] = [numbers.degrees(each) for each in text[unread]]
@@ -126,13 +126,17 @@ class Table:
         marked = unread & text.str.fullmatch(numbers.UNKNOWN).to_numpy(bool)
         return values, marked, unread & ~marked
 
-    def _decimal_mark(self, column: str, text: pd.Series) -> str:
+    def _decimal_mark(self, column: str, text: pd.Series, angles: bool) -> str:
         if marks := numbers.decimal_marks(text.str.rstrip("% ")):
             return max(marks, key=marks.__getitem__)
         unsure = numbers.ambiguous(text)
+        commas = text[unsure].str.contains(",").any()
+        # Degrees never reach a thousand, and semicolons are used where commas are decimal.
+        if angles or (commas and self.delimiter == ";" and not self._marks):
+            return "," if commas else "."
         if len(self._marks) == 1 or not unsure.any():
             return next(iter(self._marks), ".")
-        if not self._marks and self.delimiter != ";" and not text[unsure].str.contains(",").any():
+        if not self._marks and self.delimiter != ";" and not commas:
             if self.delimiter == "\t":
                 self.note(f"the point in '{text[unsure].iloc[0]}' and the like is read as a decimal point.")
             return "."

@@ -86,7 +86,7 @@ def read_values(
 
 def volumes(table: Table, column: str) -> Floats:
     values = table.numbers(column)
-    for wrong, word in ((values < 0, "negative"), (np.isinf(values), "infinite")):
+    for wrong, word in ((values < 0, "negative"), (values > 1e30, "infinite or nearly so")):
         if wrong.any():
             raise InputError(
                 f"{table.name}, {table.rows(wrong)}: '{column}' is {word} ({values[wrong][0]:g}). "
