@@ -82,7 +82,7 @@ def make_land(random: np.random.Generator) -> Land:
     )
     uses = {
         "homes": built
-        * (np.exp(-centre / 22) + 1.1 * suburbs)
+        * (1.3 * np.exp(-centre / 20) + 0.9 * suburbs)
         * (1 - 0.85 * near("Exchange", 6))
         * patchy(3, 0.45),
         "offices": built

@@ -33,6 +33,7 @@ def make_city() -> Dataset:
         timezone="Europe/Paris",
         named_periods=DAYS,
         view={
+            "period": "working day morning",
             "features": ["all"],
             "days": "working day",
             "numerator": "census_commuters",

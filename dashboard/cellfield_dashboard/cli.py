@@ -3,7 +3,8 @@
 import sys
 
 from cellfield import cli
+from cellfield_dashboard import serve
 
 
 def main() -> int:
-    return cli.main(sys.argv[1:])
+    return cli.main(sys.argv[1:] or ["serve"], extra=[serve])

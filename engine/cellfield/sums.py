@@ -11,6 +11,7 @@ from scipy import sparse
 
 from cellfield.arrays import Floats
 from cellfield.change.difference import Difference
+from cellfield.dataset import Dataset
 from cellfield.errors import InputError, warn
 from cellfield.field import Field
 from cellfield.layer import Layer, Result
@@ -40,12 +41,18 @@ def sum_by(result: Field | Difference, zones: Zones) -> Sums:
         if dataset.districts is None:
             raise InputError("This dataset has no districts. Give --districts, or a polygon file to sum by.")
         return sum_into(result, dataset.districts, dataset.district_overlap, "district")
-    from cellfield.readers.districts import read_districts
-
-    notes: list[str] = []
-    named = read_districts(zones, dataset.grid, notes)
+    named, notes = read_named_zones(dataset, zones)
     warn(notes)
     return sum_into(result, named, overlap(dataset.grid, named.geometry.to_numpy()), "zone")
+
+
+def read_named_zones(dataset: Dataset, zones: Zones) -> tuple[gpd.GeoDataFrame, tuple[str, ...]]:
+    """Read polygons just as the dataset's own districts would be, with the notes on them."""
+    from cellfield.readers.load import read_dataset
+
+    read = read_dataset(base=replace(dataset, notes=()), districts=zones)
+    assert read.districts is not None
+    return read.districts, read.notes
 
 
 def sum_into(result: Field | Difference, zones: gpd.GeoDataFrame, shares: sparse.csr_array, per: str) -> Sums:

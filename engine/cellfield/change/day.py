@@ -8,7 +8,7 @@ import numpy as np
 from cellfield.arrays import Floats
 from cellfield.dataset import Dataset
 from cellfield.field import Field
-from cellfield.progress import Progress, silent
+from cellfield.progress import Progress, part, silent
 
 MOST_FRAMES = 48
 
@@ -36,12 +36,15 @@ def frames(dataset: Dataset, days: str = "") -> dict[str, str]:
     return {f"{hour:02d}:00": f"{days} {hour:02d}:00-{hour + 1:02d}:00".strip() for hour in hours}
 
 
-def course(dataset: Dataset, days: str, field_in: Callable[[str], Field], progress: Progress = silent) -> Day:
+def course(
+    dataset: Dataset, days: str, field_in: Callable[[str, Progress], Field], progress: Progress = silent
+) -> Day:
     """Fit every frame. Volumes are per hour, as frames may hold unequal time."""
     periods = frames(dataset, days)
     values = np.empty((len(periods), len(dataset.grid)), dtype=np.float32)
     for frame, (name, period) in enumerate(periods.items()):
-        progress(frame / len(periods), f"Mapping {name}")
-        values[frame] = field_in(period).values / (dataset.hours_in(period) or 1)
+        step = part(progress, frame, len(periods), f"Mapping {name}")
+        step(0, "")
+        values[frame] = field_in(period, step).values / (dataset.hours_in(period) or 1)
     timed = dataset.hours_in(next(iter(periods.values()))) is not None
     return Day(list(periods), values, f"{dataset.quantity} per square" + (" per hour" if timed else ""))

@@ -36,10 +36,7 @@ def build_parser(extra: Sequence[ModuleType] = ()) -> argparse.ArgumentParser:
     for module in extra:
         module.add_parser(commands)
     for name in COMMANDS:
-        try:  # TEMPORARY until every command exists
-            import_module(f"cellfield.cli.{name}").add_parser(commands)
-        except ModuleNotFoundError:
-            continue
+        import_module(f"cellfield.cli.{name}").add_parser(commands)
     return parser
 
 

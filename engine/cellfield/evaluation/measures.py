@@ -47,17 +47,21 @@ def totals_broken(field: Field) -> float:
     return normalised_error(problem.matrix @ (field.values - problem.patchless), problem.totals)
 
 
+def interval_coverage(field: Field, truth: Floats) -> float:
+    """The share of squares whose truth is within their 90% interval; NaN for a method with none."""
+    if field.lower is None or field.upper is None:
+        return np.nan
+    # A one-square patch's interval is a point, which rounding must not miss.
+    within = (field.lower <= truth * (1 + 1e-6)) & (truth * (1 - 1e-6) <= field.upper)
+    return float(within[np.isfinite(truth)].mean())
+
+
 def score(field: Field, truth: Floats) -> dict[str, float]:
-    """Every measure of a field. `coverage` is the share of squares within their 90% interval."""
-    coverage = np.nan
-    if field.lower is not None and field.upper is not None:
-        # A one-square patch's interval is a point, which rounding must not miss.
-        within = (field.lower <= truth * (1 + 1e-6)) & (truth * (1 - 1e-6) <= field.upper)
-        coverage = float(within[np.isfinite(truth)].mean())
+    """Every measure of a field."""
     return {
         "mre": mean_relative_error(field.values, truth),
         "nmae": normalised_error(field.values, truth),
         "top_found": top_found(field.values, truth),
         "totals_broken": totals_broken(field),
-        "coverage": coverage,
+        "coverage": interval_coverage(field, truth),
     }

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
+from cellfield.caching import Recent
 from cellfield.dataset import Dataset
 from cellfield.errors import InputError, warn
 from cellfield.evaluation.bandwidth import best_bandwidth
@@ -81,13 +83,13 @@ def evaluate(dataset: Dataset, *, seeds: int = 5, progress: Progress = silent, *
     """
     if seeds < 1:
         raise InputError(f"An evaluation needs at least one seed, not {seeds}.")
-    *_, evaluation = growing(Plan(dataset, dataset.settings.changed(**settings), seeds), progress)
+    *_, evaluation = growing(Plan(dataset, dataset.settings.changed(**settings), seeds), progress, Recent(0))
     warn(evaluation.notes)
     return evaluation
 
 
-def growing(plan: Plan, progress: Progress) -> Iterator[Evaluation]:
-    """The evaluation so far, after each study."""
+def growing(plan: Plan, progress: Progress, known: Recent) -> Iterator[Evaluation]:
+    """The evaluation so far, after each study. Those in `known` are not run again."""
     dataset, settings = plan.dataset, plan.settings
     network = dataset.observed(settings)
     record = {name: getattr(settings, name) for name in ("period", "lam", "bandwidth", "seed", "placement")}
@@ -98,7 +100,8 @@ def growing(plan: Plan, progress: Progress) -> Iterator[Evaluation]:
     studies = [study for study in STUDIES if dataset.truth is not None or not study.needs_truth]
     for done, study in enumerate(studies):
         try:
-            tables = study.run(plan, part(progress, done, len(studies), study.title))
+            step = part(progress, done, len(studies), study.title)
+            tables = known.get((plan, study), partial(study.run, plan, step))
             evaluation = replace(evaluation, tables=evaluation.tables | tables)
         except InputError as error:
             evaluation = replace(

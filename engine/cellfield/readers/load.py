@@ -96,15 +96,25 @@ def load_sample() -> Dataset:
     return replace(open_dataset(resource("sample_data") / "city"), source={"folder": SAMPLE})
 
 
-def read_dataset(folder: FilePath | None = None, *, progress: Progress = silent, **arguments: Any) -> Dataset:
-    """`load` for the engine and the dashboard: notes stay on the dataset and are not raised."""
+def read_dataset(
+    folder: FilePath | None = None,
+    *,
+    base: Dataset | None = None,
+    progress: Progress = silent,
+    **arguments: Any,
+) -> Dataset:
+    """`load` for the engine and the dashboard: notes stay on the dataset and are not raised.
+
+    `base` is an open dataset to add to, in place of a folder.
+    """
     given = {key: value for key, value in arguments.items() if value is not None}
     for key in given.keys() - load.__annotations__.keys():
         raise TypeError(f"There is no input named {key!r}.")
     layers = feature_layers_of(given.pop("feature_layers", None))
     sources = {key: given[key] for key in FILES if key in given}
-    _check(folder, given)
-    base = None if folder is None else _open(folder)
+    _check(folder is not None or base is not None, given)
+    earlier = base.source if base else {}
+    base = base if folder is None else _open(folder)
     zone = check_timezone(given["timezone"]) if "timezone" in given else base.timezone if base else None
     choices = Choices(
         {str(key): str(header) for key, header in given.get("columns", {}).items()},
@@ -124,8 +134,10 @@ def read_dataset(folder: FilePath | None = None, *, progress: Progress = silent,
             else (_plain(layer.source), *layer[1 : 3 if layer.statistic == "mean" else 2])
             for name, layer in layers.items()
         }
+    for key in earlier.keys() & source.keys() & {"columns", "feature_layers"}:
+        source[key] = earlier[key] | source[key]
     stated = {key: given[key] for key in ("name", "quantity") if key in given}
-    return replace(dataset, timezone=zone, source=source, **stated)
+    return replace(dataset, timezone=zone, source={**earlier, **source}, **stated)
 
 
 def _open(folder: FilePath) -> Dataset:
@@ -134,12 +146,12 @@ def _open(folder: FilePath) -> Dataset:
     return load_sample() if folder == SAMPLE and not Path(SAMPLE).exists() else open_dataset(folder)
 
 
-def _check(folder: FilePath | None, given: dict[str, Any]) -> None:
-    if folder is None and not given.keys() & {"stations", "truth"}:
+def _check(based: bool, given: dict[str, Any]) -> None:
+    if not based and not given.keys() & {"stations", "truth"}:
         raise InputError(
             "There is nothing to map. Give --stations, --truth, a saved dataset, or the word sample."
         )
-    if folder is not None and given.keys() & {"squares", "square_size"}:
+    if based and given.keys() & {"squares", "square_size"}:
         raise InputError(
             "A saved dataset has its own squares. Leave out --squares and --square-size, or the dataset."
         )

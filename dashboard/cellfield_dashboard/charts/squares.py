@@ -1,0 +1,165 @@
+"""Maps of fields on a grid, with the network and the districts over them."""
+
+from functools import partial
+
+import numpy as np
+import shapely
+from bokeh import models
+
+from cellfield.arrays import Floats
+from cellfield.dataset import Dataset
+from cellfield.outlines import borders
+from cellfield_dashboard.charts.colours import Colours
+from cellfield_dashboard.charts.frame import script
+from cellfield_dashboard.charts.maps import Maps
+from cellfield_dashboard.charts.pixels import MOST_POINTS, WHOLE_SIDE, Window, image, thinned
+from cellfield_dashboard.work import Work
+
+MOST_SIDES = 15_000
+MOST_NAMES = 30
+
+
+class SquareMaps(Maps):
+    """A large grid is reduced in the background to what is in view, and again after each zoom."""
+
+    def __init__(self, name: str, count: int, columns: int, dataset: Dataset, work: Work) -> None:
+        super().__init__(name, count, columns, dataset.grid.crs, dataset.grid.bounds)
+        self._dataset, self._work, self._name = dataset, work, name
+        self._values: dict[int, Floats] = {}
+        self._sent: dict[int, tuple[Floats, Window, bool]] = {}
+        self._network: Dataset | None = None
+        self._wanted: list[str] = []
+        empty: dict[str, list[float]] = {column: [] for column in ("image", "x", "y", "dw", "dh")}
+        self._sources = [
+            models.ColumnDataSource(dict(empty), name=f"{plot.name}-field") for plot in self.plots
+        ]
+        readout = models.CustomJSHover(args={"sources": self._sources}, code=script("readout.js"))
+        inside = models.CustomJS(code="export default (args, tool, {value}) => Number.isFinite(value)")
+        self._glyphs, self._hovers, blank = [], [], Colours().mapper
+        for plot, source in zip(self.plots, self._sources, strict=True):
+            renderer = plot.image("image", "x", "y", "dw", "dh", source=source, color_mapper=blank)
+            hover = models.HoverTool(
+                renderers=[renderer], tooltips=None, formatters={"$x": readout}, filters={"@image": inside}
+            )
+            plot.add_tools(hover)
+            self._glyphs.append(renderer.glyph)
+            self._hovers.append(hover)
+        self.frame.on_move(self._redraw)
+
+    def show(self, number: int, values: Floats | None, colours: Colours) -> None:
+        """Fill a map, or empty it. Giving the same array again sends nothing."""
+        self._glyphs[number].color_mapper = colours.mapper
+        if values is not None:
+            self._values[number] = values
+            self._send(number)
+        elif self._values.pop(number, None) is not None:
+            self._work.cancel(f"{self._name} image {number}")
+            self._sent.pop(number, None)
+            self._sources[number].data = {column: [] for column in self._sources[number].data}
+
+    def clear(self) -> None:
+        """Stop any drawing that is under way, before these maps are replaced."""
+        for lane in ("stations", *(f"image {number}" for number in self._values)):
+            self._work.cancel(f"{self._name} {lane}")
+
+    def read_out(self, labels: dict[int, str]) -> None:
+        """Name the maps whose values hovering gives."""
+        for hover in self._hovers:
+            hover.tooltips = [(label, f"$x{{{number}}}") for number, label in labels.items()]
+
+    def decorate(self, wanted: list[str], network: Dataset | None) -> None:
+        """Show the overlays that are wanted, with the stations and patches of a network."""
+        self._wanted, self._network = wanted, network
+        grid = self._dataset.grid
+        if self.place(grid.crs, grid.bounds, "basemap" in wanted):
+            for glyph in self._glyphs:
+                glyph.global_alpha = 0.7 if self.frame.tiled else 1.0
+        self._redraw()
+
+    def _redraw(self) -> None:
+        for number in self._values:
+            self._send(number)
+        self._draw_network()
+        self._draw_districts()
+
+    def _window(self) -> Window:
+        return Window.over(self._dataset.grid, self.frame.visible(), 350 if len(self.showing) > 1 else 800)
+
+    def _send(self, number: int) -> None:
+        grid, values, window = self._dataset.grid, self._values[number], self._window()
+        sent = self._sent.get(number)
+        if sent is not None and sent[0] is values and sent[1:] == (window, self.frame.tiled):
+            return
+        self._sent[number] = values, window, self.frame.tiled
+        put = partial(setattr, self._sources[number], "data")
+        if max(grid.shape) <= WHOLE_SIDE and not self.frame.tiled:
+            self._work.cancel(f"{self._name} image {number}")
+            put(image(grid, values, window, self.frame))
+        else:
+            self._work.submit(
+                f"{self._name} image {number}",
+                object(),
+                lambda _: image(grid, values, window, self.frame),
+                put,
+            )
+
+    def _draw_network(self) -> None:
+        network, grid, window = self._network, self._dataset.grid, self._window()
+        stations = network.stations if network else None
+        lane, box = f"{self._name} stations", window.box(grid)
+        if stations is None or "stations" not in self._wanted:
+            self._work.cancel(lane)
+            self.overlay("stations", None, list)
+        elif len(stations) <= MOST_POINTS:
+            self._work.cancel(lane)
+            self.overlay("stations", stations, lambda: (stations.x, stations.y))
+        else:
+            key = stations, window
+            self._work.submit(
+                lane,
+                key,
+                lambda _: thinned(stations.x, stations.y, box),
+                lambda found: self.overlay("stations", key, lambda: found),
+            )
+        if network is None or "patches" not in self._wanted:
+            self.overlay("patches", None, list)
+            return
+
+        def sides() -> tuple[Floats, Floats]:
+            x, y = (
+                axis.reshape(-1, 3)
+                for axis in network.cache.get("borders", lambda: borders(grid, network.coverage.owners))
+            )
+            seen = (x[:, 1] >= box[0]) & (x[:, 0] <= box[2]) & (y[:, 1] >= box[1]) & (y[:, 0] <= box[3])
+            # So many would be a white blur; they appear on zooming in.
+            seen &= seen.sum() <= MOST_SIDES
+            return x[seen].ravel(), y[seen].ravel()
+
+        self.overlay("patches", (network, window), sides)
+
+    def _draw_districts(self) -> None:
+        districts = self._dataset.districts if "districts" in self._wanted else None
+        if districts is None:
+            self.overlay("districts", None, list)
+            self.overlay("names", None, list)
+            return
+        shapes = districts.geometry.to_numpy()
+        self.outline("districts", True, lambda: shapely.simplify(shapes, self._dataset.grid.size / 10))
+        x, y = self._dataset.cache.get(
+            "district labels", lambda: shapely.get_coordinates(shapely.point_on_surface(shapes))
+        ).T
+        west, south, east, north = self.frame.visible()
+        # The largest districts in view are named, as far as their names would not run into each other.
+        width, height = (
+            (east - west) / (6 if len(self.showing) > 1 else 11),
+            (north - south) / (16 if len(self.showing) > 1 else 30),
+        )
+        named: list[int] = []
+        for row in np.argsort(-shapely.area(shapes))[:2000]:
+            clear = all(abs(x[row] - x[other]) > width or abs(y[row] - y[other]) > height for other in named)
+            if west < x[row] < east and south < y[row] < north and len(named) < MOST_NAMES and clear:
+                named.append(int(row))
+        names = districts["name"].to_numpy()
+        self.overlay(
+            "names", tuple(named), lambda: (x[named], y[named], [str(name)[:24] for name in names[named]])
+        )

@@ -1,0 +1,83 @@
+"""Sortable tables. Cells are drawn as plain text, whatever they hold."""
+
+from collections.abc import Callable, Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import panel as pn
+
+_STYLE = """
+.tabulator { font-size: calc(13px * var(--type, 1)); background: transparent !important; border: 0; }
+.tabulator .tabulator-header, .tabulator .tabulator-header .tabulator-col, .tabulator .tabulator-tableholder .tabulator-table,
+.tabulator .tabulator-row, .tabulator .tabulator-footer {
+  background: transparent !important; color: var(--mui-palette-text-primary) !important; }
+.tabulator .tabulator-row { border-bottom: 1px solid var(--mui-palette-divider); min-height: 0; }
+.tabulator .tabulator-row .tabulator-cell, .tabulator .tabulator-header .tabulator-col .tabulator-col-content {
+  padding: 4px 6px !important; border: 0 !important; }
+.tabulator .tabulator-header .tabulator-col { border: 0 !important; }
+.tabulator .tabulator-row.tabulator-selected, .tabulator .tabulator-row.tabulator-selectable:hover {
+  background: var(--mui-palette-action-selected) !important; }
+"""
+
+
+class Table:
+    """`chosen` is called with the number of a clicked row, in the frame's own order."""
+
+    def __init__(self, name: str, chosen: Callable[[int], None] | None = None) -> None:
+        self.panel = pn.Column(
+            sizing_mode="stretch_both", margin=(0, 4), min_height=80, css_classes=[f"table-{name}"]
+        )
+        self._chosen = chosen
+        self._frame = pd.DataFrame()
+        self._columns: dict[str, Any] = {}
+
+    def show(self, frame: pd.DataFrame, titles: Mapping[str, str], wide: str) -> None:
+        """Show the columns that have titles. `wide` gets the spare room."""
+        titles = {name: title for name, title in titles.items() if name in frame}
+        frame = pd.DataFrame(frame[list(titles)]).reset_index(drop=True)
+        numeric = [name for name in titles if pd.api.types.is_numeric_dtype(frame[name])]
+        columns = {
+            "titles": {name: escape(title) for name, title in titles.items()},
+            "formatters": {
+                name: _digits(frame[name]) if name in numeric else {"type": "plaintext"} for name in titles
+            },
+            "text_align": dict.fromkeys(numeric, "right"),
+            "header_align": dict.fromkeys(numeric, "right"),
+            "widths": {wide: "34%"} if wide in titles else {},
+        }
+        # Tabulator keeps the columns that it was made with.
+        if columns != self._columns:
+            self.panel.objects = [self._make(frame, columns)]
+        elif not frame.equals(self._frame):
+            self.panel[0].param.update(value=frame, selection=[])
+        self._frame, self._columns = frame, columns
+
+    def _make(self, frame: pd.DataFrame, columns: dict[str, Any]) -> pn.widgets.Tabulator:
+        table = pn.widgets.Tabulator(
+            frame,
+            show_index=False,
+            disabled=True,
+            selectable=1 if self._chosen else False,
+            layout="fit_columns",
+            pagination=None,
+            theme="simple",
+            stylesheets=[_STYLE],
+            sizing_mode="stretch_both",
+            margin=0,
+            configuration={"columnDefaults": {"headerWordWrap": True, "tooltip": False}},
+            **columns,
+        )
+        if chosen := self._chosen:
+            table.param.watch(lambda event: event.new and chosen(event.new[0]), "selection")
+        return table
+
+
+def _digits(column: pd.Series) -> dict[str, Any]:
+    """Thousands separators, and decimals enough for three figures of a typical value."""
+    sizes = np.abs(column.to_numpy(float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    whole = not len(sizes) or pd.api.types.is_integer_dtype(column)
+    precision = 0 if whole else int(np.clip(2 - np.floor(np.log10(np.quantile(sizes, 0.75))), 0, 8))
+    return {"type": "money", "precision": precision, "thousand": ",", "negativeSign": "−"}

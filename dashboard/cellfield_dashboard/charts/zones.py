@@ -1,0 +1,122 @@
+"""Maps of a value per zone."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyproj
+import shapely
+from bokeh import models
+from bokeh.transform import transform
+
+from cellfield.arrays import Flags, Floats, Texts
+from cellfield.scales import number as written
+from cellfield_dashboard.charts.colours import Colours
+from cellfield_dashboard.charts.maps import Maps
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+HATCH_KEY = '<figure class="key"><span class="hatch"></span>undefined or withheld</figure>'
+
+
+class ZoneMaps(Maps):
+    """The outlines are sent once; each map is a few columns beside them. Unknown values are hatched."""
+
+    def __init__(self, name: str, count: int) -> None:
+        super().__init__(name, count, count, pyproj.CRS(3857), (0, 0, 1, 1))
+        self._geometry: gpd.GeoSeries | None = None
+        self._source = models.ColumnDataSource(
+            {"xs": [], "ys": [], "name": [], **self._blank(0)}, name=f"{name}-zones"
+        )
+        self._glyphs, self._hovers = [], []
+        for number, plot in enumerate(self.plots):
+            renderer = plot.multi_polygons(
+                "xs",
+                "ys",
+                source=self._source,
+                fill_alpha=f"alpha{number}",
+                hatch_pattern=f"hatch{number}",
+                hatch_color="#888888",
+                hatch_scale=6,
+                line_color="#777777",
+                line_width=0.4,
+            )
+            self._glyphs.append(renderer.glyph)
+            self._hovers.append(
+                models.HoverTool(renderers=[renderer], tooltips=None, point_policy="follow_mouse")
+            )
+            plot.add_tools(self._hovers[-1])
+
+    def lay_out(self, geometry: "gpd.GeoSeries", names: Texts, tiled: bool) -> None:
+        """Set the zones, in a CRS in metres. The same shapes again send nothing."""
+        same = self._geometry is not None and (geometry is self._geometry or geometry.equals(self._geometry))
+        west, south, east, north = (float(edge) for edge in geometry.total_bounds)
+        span = max(east - west, north - south, 100)
+        shapes = geometry.to_numpy()
+        if (
+            self.place(geometry.crs, (west, south, max(east, west + 1), max(north, south + 1)), tiled)
+            or not same
+        ):
+            shapes = np.where(
+                shapely.area(shapes) > 0, shapes, shapely.buffer(shapes, span / 120, quad_segs=3)
+            )
+            drawn = shapely.transform(
+                shapely.simplify(shapes, span / 2500), self.frame.drawn, interleaved=False
+            )
+            rings = [
+                [
+                    [shapely.get_coordinates(ring) for ring in shapely.get_rings(part)]
+                    for part in shapely.get_parts(shape)
+                ]
+                for shape in drawn
+            ]
+            outlines = {
+                column: [
+                    [[ring[:, axis].round(1).tolist() for ring in part] for part in shape if part]
+                    for shape in rings
+                ]
+                for axis, column in enumerate(("xs", "ys"))
+            }
+            self._source.data = outlines | {"name": [str(name) for name in names]} | self._blank(len(shapes))
+        self._geometry = geometry
+
+    def show(
+        self,
+        number: int,
+        values: Floats | None,
+        colours: Colours,
+        faded: Flags | None = None,
+        texts: list[str] | None = None,
+    ) -> None:
+        """Fill a map, or empty it. `texts` replaces the values in the hover."""
+        blank = self._blank(len(self._source.data["name"]))
+        columns = {name: column for name, column in blank.items() if name.endswith(str(number))}
+        if values is not None:
+            opaque = 0.7 if self.frame.tiled else 1.0
+            columns = {
+                f"value{number}": np.where(np.isfinite(values), values, np.nan),
+                f"alpha{number}": opaque
+                * (np.ones(len(values)) if faded is None else np.where(faded, 0.15, 1)),
+                f"hatch{number}": np.where(np.isfinite(values), " ", "/").tolist(),
+                f"text{number}": texts or [written(value) for value in values],
+            }
+        self._glyphs[number].fill_color = transform(f"value{number}", colours.mapper)
+        if list(self._source.data[f"text{number}"]) != columns[f"text{number}"] or not all(
+            np.array_equal(self._source.data[name], columns[name], equal_nan=True)
+            for name in (f"value{number}", f"alpha{number}")
+        ):
+            self._source.data.update(columns)
+
+    def read_out(self, labels: dict[int, str]) -> None:
+        for hover in self._hovers:
+            hover.tooltips = [
+                ("Zone", "@name"),
+                *((label, f"@text{number}") for number, label in labels.items()),
+            ]
+
+    def _blank(self, zones: int) -> dict[str, Any]:
+        blank: dict[str, Any] = {}
+        for number in range(len(self.plots)):
+            blank |= {f"value{number}": np.full(zones, np.nan), f"alpha{number}": np.zeros(zones)}
+            blank |= {f"hatch{number}": [" "] * zones, f"text{number}": ["–"] * zones}
+        return blank

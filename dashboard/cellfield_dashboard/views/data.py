@@ -1,0 +1,286 @@
+"""The Data tab: how do I bring mine?"""
+
+import io
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+from zipfile import ZIP_DEFLATED, ZipFile
+
+import numpy as np
+import panel as pn
+import panel_material_ui as ui
+
+from cellfield import limits
+from cellfield.dataset import Dataset
+from cellfield.errors import InputError
+from cellfield.progress import Progress
+from cellfield.readers.load import load_sample, read_dataset
+from cellfield.resources import resource
+from cellfield.scales import Scale
+from cellfield_dashboard import links
+from cellfield_dashboard.charts.colours import Colours
+from cellfield_dashboard.charts.squares import SquareMaps
+from cellfield_dashboard.controls import button, dress, upload
+from cellfield_dashboard.downloads import download, written
+from cellfield_dashboard.session import Session
+from cellfield_dashboard.state import SETTINGS
+from cellfield_dashboard.text import Text, bullets, count
+from cellfield_dashboard.views.base import View, heading, side
+from cellfield_dashboard.views.files import FileCard
+
+INTRODUCTION = """<h3>A spreadsheet of towers and totals is enough</h3>
+<p>It needs a position and a total for each station, and may have a period or a time. Headers, encodings
+and coordinates are recognised; you can correct them before anything is used.</p>
+<p>Add a boundary, districts, areas to exclude or feature layers if you have them. A saved dataset opens here too.</p>
+<h3>Location records</h3><p>Records of single phones are too large for a browser. Count them first, and bring the result:</p>
+<pre>cellfield stays records/*.csv.gz --out stations.csv</pre>"""
+AUTOMATIC = "automatic"
+
+
+class DataView(View):
+    """Files are read into a draft; the open dataset changes only when the user takes the draft."""
+
+    def __init__(self, session: Session, open_dataset: Callable[[Dataset], None]) -> None:
+        super().__init__(session)
+        self._open = open_dataset
+        self._draft: Dataset | None = None
+        self._cards: list[FileCard] = []
+        self._maps: SquareMaps | None = None
+        self._colours = Colours()
+        self._options = {
+            "square_size": ui.FloatInput(
+                label="Square size in metres",
+                value=None,
+                start=1,
+                **dress("square_size", "Empty picks one to suit the stations."),
+            ),
+            "crs": ui.TextInput(
+                label="CRS",
+                placeholder="EPSG:32632",
+                **dress("crs", "For x, y columns, or layers that state none."),
+            ),
+            "timezone": ui.TextInput(
+                label="Time zone",
+                placeholder="Europe/Rome",
+                **dress("timezone", "For epoch times and times with an offset."),
+            ),
+            "date_order": ui.Select(
+                label="Dates",
+                options=[AUTOMATIC, "day-first", "month-first"],
+                **dress("date_order", "How to read 01/02/2024."),
+            ),
+            "quantity": ui.Select(
+                label="Totals are",
+                options=[AUTOMATIC, "volume", "people"],
+                **dress("quantity", "Volumes add up over time; people do not."),
+            ),
+        }
+        for widget in self._options.values():
+            widget.param.watch(lambda _: self._read(), "value")
+        wide = {"sizing_mode": "stretch_width", "margin": (4, 16)}
+        self.sidebar = side(
+            heading("The open dataset"),
+            download("Download it as a zip", "cellfield-dataset.zip", self._saved, self.complain, **wide),
+            button("Go back to the sample city", lambda: open_dataset(load_sample()), **wide),
+            download(
+                "Download template files",
+                "cellfield-templates.zip",
+                lambda: _templates,
+                self.complain,
+                **wide,
+            ),
+            heading("Reading your files"),
+            *self._options.values(),
+        )
+        drop = {
+            "textTransform": "none",
+            "borderStyle": "dashed",
+            "borderWidth": 2,
+            "py": 2.5,
+            "fontSize": "1rem",
+        }
+        most = f"CSV, Excel, Parquet, GeoJSON, GeoPackage, zipped shapefile or GeoTIFF, up to {limits.UPLOAD_BYTES / 1e6:g} MB."
+        self._introduction, self._files = Text("prose", margin=(0, 8)), pn.Column(sizing_mode="stretch_width")
+        self._introduction.write(INTRODUCTION)
+        left = pn.Column(
+            upload(
+                "Drop files here, or click to choose",
+                self._receive,
+                self.complain,
+                multiple=True,
+                sizing_mode="stretch_width",
+                sx=drop,
+            ),
+            Text("hint", most, margin=(0, 8, 4, 8)).pane,
+            pn.Column(
+                self._introduction.pane,
+                self._files,
+                sizing_mode="stretch_both",
+                styles={"overflow-y": "auto", "min-height": "0"},
+            ),
+            sizing_mode="stretch_both",
+            styles={"min-width": "0", "flex": "1.15 1 0"},
+        )
+        self._use = button(
+            "Use this data",
+            self._take,
+            variant="contained",
+            size="medium",
+            visible=False,
+            align="start",
+            margin=(2, 12),
+        )
+        self._report, self._map_box = (
+            Text("prose", margin=(0, 12), styles={"max-height": "30vh", "overflow-y": "auto"}),
+            pn.Column(sizing_mode="stretch_both"),
+        )
+        right = pn.Column(
+            self._use, self._map_box, self._report.pane, sizing_mode="stretch_both", styles={"min-width": "0"}
+        )
+        self.main = self.frame(pn.Row(left, right, sizing_mode="stretch_both", margin=(0, 8)))
+
+    def refresh(self) -> None:
+        shown = self._draft or self.dataset
+        self._use.visible, self._introduction.pane.visible = self._draft is not None, not self._cards
+        if self.work.pending("read") or not all(card.ready for card in self._cards):
+            self.finding.say("Reading your files…")
+        elif self._draft is not None:
+            self.finding.say(
+                f"Your files give {_contents(shown)}. Check the map, then press “Use this data”."
+            )
+        else:
+            unusable = "Your files cannot be used yet. Still open is" if self._cards else "Open now is"
+            self.finding.say(
+                f"{unusable} {shown.name}{' (synthetic)' * shown.synthetic}: {_contents(shown)}."
+            )
+        notes = [self.session.uploads.shown(note) for note in shown.notes]
+        self._report.write(
+            "<h3>What was merged, repaired or left out</h3>" + (bullets(notes) if notes else "Nothing.")
+        )
+        self.work.submit("map", shown, partial(_overview, shown), partial(self._draw, shown))
+
+    def show_status(self) -> None:
+        if "read" in self.work.errors:
+            self.refresh()
+        super().show_status()
+
+    def _draw(self, dataset: Dataset, overview: Any) -> None:
+        network, sizes = overview
+        if self._maps is not None:
+            self._maps.clear()
+        self._maps = maps = SquareMaps("data", 1, 1, dataset, self.work)
+        maps.show(
+            0,
+            sizes,
+            self._colours.set(
+                Scale.spanning([sizes], log=True), "area that the square's station serves, km²"
+            ),
+        )
+        maps.decorate(["stations", "patches"], network)
+        maps.read_out({0: "Patch, km²"})
+        kind = "simulated stations" if network is not dataset else "stations"
+        maps.title(0, "Your files" if dataset is self._draft else dataset.name, f"{kind} and their patches")
+        self._map_box.objects = [maps.panel]
+        self.explain(self._colours)
+
+    def _receive(self, files: list[tuple[str, bytes]]) -> None:
+        paths = [self.session.uploads.keep(name, content) for name, content in files]
+        # A file that is sent again replaces its earlier self.
+        names = {path.name for path in paths}
+        self._cards = [card for card in self._cards if card.path.name not in names]
+        self._cards += [FileCard(path, self.work, self._read, self._remove) for path in paths]
+        self._read()
+
+    def _remove(self, card: FileCard) -> None:
+        self._cards.remove(card)
+        card.path.unlink(missing_ok=True)
+        self._read()
+
+    def _read(self) -> None:
+        self._draft = None
+        self._files.objects = [card.panel for card in self._cards]
+        self.work.cancel("read")
+        if self._cards and all(card.ready for card in self._cards):
+            options = {
+                name: widget.value
+                for name, widget in self._options.items()
+                if widget.value not in (None, "", AUTOMATIC)
+            }
+            stated = [
+                (card.path, card.role, card.columns, card.attribute) for card in self._cards if card.role
+            ]
+            self.work.submit("read", object(), partial(self._assemble, stated, options), self._drafted)
+        self.update()
+
+    def _assemble(
+        self, files: list[tuple[Path, str, dict[str, str], Any]], options: dict[str, Any], progress: Progress
+    ) -> Dataset:
+        arguments: dict[str, Any] = {"columns": {}}
+        for path, role, columns, attribute in files:
+            arguments["columns"] |= {f"{role}.{key}": header for key, header in columns.items()}
+            if role == "feature_layers":
+                arguments.setdefault(role, []).append((path, *attribute) if attribute else path)
+            elif arguments.setdefault(role, path) != path:
+                raise InputError(
+                    f"{arguments[role].name} and {path.name} are both set as the {role}. Change or remove one."
+                )
+        if arguments.keys() & {"folder", "stations", "truth"}:
+            return read_dataset(**arguments, **options, progress=progress)
+        if arguments.keys() <= {"columns", "districts", "zones", "feature_layers"} and len(arguments) > 1:
+            return read_dataset(base=self.dataset, **arguments, **options, progress=progress)
+        raise InputError(
+            "Add a file of stations with their totals, or set one of these files as the stations."
+        )
+
+    def _drafted(self, draft: Dataset) -> None:
+        # Features that someone took the trouble to upload are meant to be used.
+        added = any(card.role == "feature_layers" for card in self._cards)
+        self._draft = replace(draft, view={**draft.view, "features": ["all"]}) if added else draft
+        self.refresh()
+
+    def _take(self) -> None:
+        if self._draft is not None:
+            self._open(self._draft)
+
+    def _saved(self) -> Callable[[], bytes]:
+        """The open dataset with the present controls as its settings."""
+        dataset = replace(self.dataset, settings=self.state.settings(), view={})
+        view = links.changed(self.state, links.as_texts(links.initial_state(dataset)))
+        view = {
+            name: items
+            for name, items in view.items()
+            if name not in (*SETTINGS, "tab", "presenting", "dark")
+        }
+        return partial(written, "dataset.zip", replace(dataset, view=view).save)
+
+
+def _contents(dataset: Dataset) -> str:
+    parts = [f"{count(len(dataset.grid), 'square')} of {dataset.grid.size:.0f} m"]
+    parts += [count(len(dataset.stations), "station")] if dataset.stations else []
+    parts += ["a truth"] if dataset.truth else []
+    slots = "period" if dataset.timeline.starts is None else "time slot"
+    sizes = {slots: len(dataset.timeline), "feature": len(dataset.features)}
+    sizes |= {
+        noun: len(layer)
+        for noun, layer in (("district", dataset.districts), ("zone", dataset.zones))
+        if layer is not None
+    }
+    return ", ".join(parts + [count(size, noun) for noun, size in sizes.items() if size])
+
+
+def _overview(dataset: Dataset, _: Progress) -> tuple[Dataset, Any]:
+    network = dataset.observed(dataset.settings)
+    coverage = network.coverage
+    return network, np.where(
+        coverage.owners >= 0, coverage.sizes[coverage.owners] * dataset.grid.size**2 / 1e6, np.nan
+    )
+
+
+def _templates() -> bytes:
+    content = io.BytesIO()
+    with ZipFile(content, "w", ZIP_DEFLATED) as archive:
+        for path in sorted((resource("sample_data") / "templates").iterdir()):
+            archive.write(path, path.name)
+    return content.getvalue()

@@ -1,0 +1,24 @@
+"""A layer of zones that a user opens beside the dataset."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+
+@dataclass(frozen=True, eq=False)
+class ZoneFile:
+    """`name` is the path as the user knows it, for the code that repeats a view."""
+
+    path: Path
+    name: str
+    crs: str | None
+    zones: "gpd.GeoDataFrame"
+
+    @classmethod
+    def open(cls, path: Path, name: str, crs: str | None = None) -> "ZoneFile":
+        from cellfield.readers.layers import read_layer
+
+        return cls(path, name, crs, read_layer(path, crs))

@@ -1,0 +1,56 @@
+import time
+
+import pytest
+from bokeh.document import Document
+from bokeh.server.callbacks import NextTickCallback
+from panel.io.state import set_curdoc
+
+from cellfield_dashboard.app import App
+
+
+class Driver:
+    """The app on a document with no server or browser; the test runs its callbacks."""
+
+    def __init__(self, dataset, zone_file=None):
+        self.document = Document()
+        with set_curdoc(self.document):
+            self.app = App(dataset, zone_file)
+        self.settle()
+
+    @property
+    def state(self):
+        return self.app.session.state
+
+    @property
+    def view(self):
+        return self.app.views[self.state.tab]
+
+    def set(self, **controls):
+        with set_curdoc(self.document):
+            self.state.param.update(**controls)
+        return self.settle()
+
+    def settle(self):
+        """Wait for the open tab's work, and give that tab."""
+        deadline = time.monotonic() + 240
+        while True:
+            due = [each for each in self.document.session_callbacks if isinstance(each, NextTickCallback)]
+            for each in due:
+                each.callback()
+            if not due and not self.view.work.busy and not (self.app.tour and self.app.tour.work.busy):
+                return self.view
+            assert time.monotonic() < deadline
+            time.sleep(0.005)
+
+
+@pytest.fixture
+def drive():
+    drivers = []
+
+    def start(dataset, zone_file=None):
+        drivers.append(Driver(dataset, zone_file))
+        return drivers[-1]
+
+    yield start
+    for driver in drivers:
+        driver.app.close()
