@@ -1,5 +1,6 @@
 """The page of one browser session: its header, its tabs, and the link that describes them."""
 
+import asyncio
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
@@ -40,6 +41,7 @@ class App:
 
     def __init__(self, dataset: Dataset, zone_file: ZoneFile | None = None) -> None:
         self._document, self._location = pn.state.curdoc, pn.state.location
+        self._loop = asyncio.get_event_loop()
         self._uploads = Uploads()
         self.views: dict[str, View] = {}
         self.tour: Tour | None = None
@@ -172,10 +174,13 @@ class App:
                 with set_curdoc(self._document), pn.io.hold(self._document):
                     function()
 
-        # The session may end while a thread is still at work.
-        with suppress(AttributeError, RuntimeError):
+        def schedule() -> None:
             if not self._closed:
                 self._document.add_next_tick_callback(run)
+
+        # From another thread, the request could be caught up in a hold and lost. The server may have stopped.
+        with suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(schedule)
 
     def _write_link(self) -> None:
         self._link_due = False

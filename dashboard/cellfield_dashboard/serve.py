@@ -42,8 +42,6 @@ def run(options: argparse.Namespace) -> None:
     password = _password(options)
     if options.port is not None and not 0 <= options.port <= 65535:
         raise InputError(f"The port must be from 0 to 65535, not {options.port}.")
-    # Sessions compute side by side, and BLAS's own threads would only fight over the cores.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
     from cellfield.readers.load import load_sample
     from cellfield.reconstruction import pose

@@ -13,6 +13,7 @@ from cellfield.layer import Layer, Result, square_table
 from cellfield.methods import METHODS
 from cellfield.methods.problem import Fit
 from cellfield.settings import Settings
+from cellfield.threads import one_blas_thread
 
 if TYPE_CHECKING:
     from cellfield.sums import Sums, Zones
@@ -85,7 +86,8 @@ class Field(Result):
 
     def summed(self, add: Callable[[Floats], Floats], draws: int) -> tuple[Floats, Floats | None]:
         """Some sums of squares, and draws of them where the method gives intervals."""
-        drawn = self.fit.draws(draws) if self.fit.draws and self.settings.intervals else None
+        with one_blas_thread():
+            drawn = self.fit.draws(draws) if self.fit.draws and self.settings.intervals else None
         return add(self.values), None if drawn is None else add(drawn)
 
     def provenance(self, *, chosen: bool = True) -> dict[str, Any]:

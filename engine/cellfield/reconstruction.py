@@ -12,6 +12,7 @@ from cellfield.field import Field
 from cellfield.methods import METHODS
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.settings import Settings
+from cellfield.threads import one_blas_thread
 
 TRUTH = "truth"
 
@@ -80,7 +81,8 @@ def pose(network: Dataset, period: str | None) -> tuple[Problem, tuple[str, ...]
 def solve(problem: Problem, settings: Settings, run: Run | None = None) -> Fit:
     """Run the settings' method, and add the totals of stations that have no patch."""
     method = METHODS[settings.method]
-    fit = method.fit(problem, settings, run or Run())
+    with one_blas_thread():
+        fit = method.fit(problem, settings, run or Run())
     return _shifted(fit, problem.patchless) if method.by_patch and problem.patchless.any() else fit
 
 

@@ -1,3 +1,4 @@
+import asyncio
 import time
 
 import pytest
@@ -12,7 +13,8 @@ class Driver:
     """The app on a document with no server or browser; the test runs its callbacks."""
 
     def __init__(self, dataset, zone_file=None):
-        self.document = Document()
+        self.document, self.loop = Document(), asyncio.new_event_loop()
+        asyncio.set_event_loop(self.loop)
         with set_curdoc(self.document):
             self.app = App(dataset, zone_file)
         self.settle()
@@ -34,13 +36,13 @@ class Driver:
         """Wait for the open tab's work, and give that tab."""
         deadline = time.monotonic() + 240
         while True:
+            self.loop.run_until_complete(asyncio.sleep(0.005))
             due = [each for each in self.document.session_callbacks if isinstance(each, NextTickCallback)]
             for each in due:
                 each.callback()
             if not due and not self.view.work.busy and not (self.app.tour and self.app.tour.work.busy):
                 return self.view
             assert time.monotonic() < deadline
-            time.sleep(0.005)
 
 
 @pytest.fixture
@@ -54,3 +56,4 @@ def drive():
     yield start
     for driver in drivers:
         driver.app.close()
+        driver.loop.close()

@@ -16,6 +16,7 @@ from cellfield.ratios.covariates import design_of
 from cellfield.ratios.estimate import Estimate
 from cellfield.ratios.neighbours import neighbours_of
 from cellfield.ratios.settings import RatioSettings
+from cellfield.threads import one_blas_thread
 
 # With fewer zones, the data say little of how much the ratios vary.
 FEW_ZONES = 10
@@ -23,6 +24,7 @@ FEW_ZONES = 10
 LARGEST_COUNT = 1e18
 
 
+@one_blas_thread()
 def fit_bym(counts: Counts, settings: RatioSettings, progress: Progress) -> Estimate:
     radius = settings.radius
     graph = counts.cache.get(("graph", radius), lambda: scaled_graph(neighbours_of(counts, radius)))
