@@ -1,15 +1,17 @@
 """`cellfield stays`: people per station and period, from location records."""
 
 import argparse
+import logging
 import signal
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from cellfield.cli.progress import progress_bar
-from cellfield.errors import InputError
+from cellfield.errors import InputError, warn
 
 _ENDINGS = (".csv", ".xlsx", ".parquet")
 _SETTINGS = (
@@ -79,8 +81,12 @@ def run(options: argparse.Namespace) -> None:
             raise InputError(f"--column takes ROLE=NAME, as in --column user=imsi, not '{text}'.")
     columns = dict(text.split("=", 1) for text in options.column)
     settings = {name: value for name in _SETTINGS if (value := getattr(options, name)) is not None}
-    with _tidy_termination(), progress_bar() as progress:
+    # Dask logs a traceback when it loses its scheduler, which gets a plain message here.
+    logging.getLogger("distributed.client").disabled = True
+    # The warnings wait until the bar is gone.
+    with _tidy_termination(), warnings.catch_warnings(record=True) as caught, progress_bar() as progress:
         totals = count_stays(options.records, columns=columns, progress=progress, **settings)
+    warn(str(warning.message) for warning in caught)
     write_table(totals, out)
 
 

@@ -138,6 +138,14 @@ def _from_text(texts: pa.Array, date_order: str | None) -> Written:
         with suppress(pa.ArrowInvalid):
             texts[:100].cast(kind)
             return read_times(texts.cast(kind), date_order)
+    first = (texts[0].as_py() or "") if len(texts) else ""
+    zone = re.search(r"\d[T ]\d\d:[\d:.]+(Z|[-+]\d\d:?\d\d)$", first)
+    if zone and pc.all(pc.ends_with(texts, zone[1])).as_py():
+        with suppress(pa.ArrowInvalid):
+            clocks = pc.binary_slice(texts.cast(pa.binary()), 0, -len(zone[1])).cast(pa.string())
+            clocks[:100].cast(pa.timestamp("us"))
+            offset = _from_pattern(texts[:1], date_order).offset
+            return Written(_from_timestamps(clocks.cast(pa.timestamp("us"))).clock, offset.repeat(len(texts)))
     encoded = texts.fill_null("").dictionary_encode()
     distinct, place = pc.utf8_trim_whitespace(encoded.dictionary), encoded.indices.to_numpy()
     numeric = pc.match_substring_regex(distinct, r"^\d+(\.\d+)?([eE]\+?\d\d?)?$")

@@ -4,6 +4,8 @@ They are the same on one machine and on a cluster. Either may be run again, or t
 same outcome, because a task writes in a folder of its own and renames it only when it is complete.
 """
 
+import math
+import os
 import shutil
 import tempfile
 from collections import Counter, defaultdict
@@ -74,9 +76,10 @@ class Workspace:
             "autoload_known_extensions": False,
             "memory_limit": f"{self.gigabytes * 1000:.0f}MB",
             "temp_directory": str(spill),
+            # Each thread has buffers that cannot spill.
+            "threads": min(self.threads or os.cpu_count() or 1, math.ceil(self.gigabytes * 8)),
         }
-        database = duckdb.connect(config=settings | ({"threads": self.threads} if self.threads else {}))
-        return database.execute("SET enable_progress_bar = false")
+        return duckdb.connect(config=settings).execute("SET enable_progress_bar = false")
 
 
 @dataclass

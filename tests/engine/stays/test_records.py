@@ -104,6 +104,7 @@ def written(layout):
         UTC.dt.strftime("%Y-%m-%dT%H:%M:%SZ"),
         (UTC - pd.Timedelta(hours=3.5)).dt.strftime("%Y-%m-%d %H:%M-0330"),
         UTC,
+        written("%Y-%m-%dT%H:%M+01:00").where(CLEAN.index % 2 == 0, UTC.dt.strftime("%Y-%m-%d %H:%M UTC")),
         written("%d/%m/%Y %H:%M"),
         written("%d.%m.%y %H:%M:%S,5"),
         written("%m/%d/%Y %I:%M:%S %p"),
