@@ -9,7 +9,7 @@ from cellfield.methods.kriging.features import Design
 from cellfield.methods.kriging.lattice import Lattice
 from cellfield.methods.kriging.patches import Patches
 from cellfield.methods.kriging.posterior import Posterior
-from cellfield.methods.kriging.scaling import exact_field, keep_totals
+from cellfield.methods.kriging.scaling import keep_totals
 from cellfield.methods.kriging.selection import JITTER, Model, choose
 from cellfield.methods.kriging.siting import Siting
 from cellfield.methods.kriging.uncertainty import error_batches, log_intervals
@@ -31,7 +31,7 @@ def fit(problem: Problem, settings: Settings, run: Run) -> Fit:
     run.progress(0.25, "Kriging")
     posterior = Posterior(patches, model, siting)
     logs = keep_totals(patches, posterior.estimate(run.progress))
-    values = exact_field(problem, patches, logs)
+    values = patches.field(logs)
 
     def draws(count: int) -> Floats:
         # Built again, as a fit that held on to the factors would be a hundred times larger.
@@ -39,7 +39,7 @@ def fit(problem: Problem, settings: Settings, run: Run) -> Fit:
         batches = error_batches(Posterior(patches, model, siting), columns, count)
         drawn = np.empty((count, len(logs)), np.float32 if count * len(logs) > MOST_DOUBLES else np.float64)
         for row, error in enumerate(error for errors in batches for error in errors.T):
-            drawn[row] = exact_field(problem, patches, keep_totals(patches, logs + error))
+            drawn[row] = patches.field(keep_totals(patches, logs + error))
         return drawn
 
     contributions = dict(zip(settings.features, design.factors(model.effects.mean).tolist(), strict=True))

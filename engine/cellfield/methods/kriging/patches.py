@@ -71,7 +71,9 @@ class Patches:
     @cached_property
     def spacing(self) -> float:
         """The side of a typical patch in squares, but at least 3: the unit of the covariance's lengths."""
-        return max(float(np.sqrt(np.median(self.sizes))), 3.0)
+        # Squares reached rather than area served, which would shrink when antennas share a patch.
+        reached = self.sizes**2 / self.matrix.power(2).sum(axis=1)
+        return max(float(np.sqrt(np.median(reached))), 3.0)
 
     @cached_property
     def spread(self) -> sparse.csr_array:
@@ -87,6 +89,13 @@ class Patches:
         by_part = self.matrix @ sparse.csr_array((np.ones(len(parts)), (np.arange(len(parts)), parts)))
         largest = np.repeat(np.maximum.reduceat(by_part.data, by_part.indptr[:-1]), np.diff(by_part.indptr))
         return np.isin(parts, by_part.indices[by_part.data == largest])
+
+    @cached_property
+    def ceilings(self) -> Floats:
+        """log f at which a square alone would use up a total; infinite outside the patches."""
+        entries, ceilings = self.matrix.tocoo(), np.full(len(self.lattice), np.inf)
+        np.minimum.at(ceilings, entries.col, self.log_totals[entries.row] - np.log(entries.data))
+        return ceilings
 
     def field(self, logs: Floats) -> Floats:
         """f, in the totals' unit and the grid's own order."""

@@ -71,7 +71,9 @@ class Posterior:
             mix = np.linalg.lstsq(np.diff(misfits, axis=0).T, misfit, rcond=1e-8)[0]
             targets = moved[-1] - mix @ np.diff(moved, axis=0)
             targets = np.clip(targets, self._targets - FURTHEST, self._targets + FURTHEST)
-        return best
+        # Beyond the patches the field may carry on a slope, but not out of all proportion.
+        known = np.minimum(best, self._patches.ceilings)[np.isfinite(self._patches.ceilings)]
+        return np.clip(best, known.min() - FURTHEST, known.max() + FURTHEST)
 
     @cached_property
     def sd(self) -> float:

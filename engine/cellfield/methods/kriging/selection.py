@@ -70,7 +70,7 @@ def choose(patches: Patches, design: Design, siting: Siting, progress: Progress)
             yield group, Window(patches.lattice, shares[group], cosines)
 
     everywhere, flat = groups(patches), np.zeros(len(patches.lattice))
-    sample = everywhere[:: -(-len(everywhere) // SAMPLE)]
+    sample = [everywhere[number] for number in np.unique(np.arange(SAMPLE) * len(everywhere) // SAMPLE)]
     model = _refit(
         _first_guess(patches, design), patches, design, siting, flat, windows(flat, everywhere, COARSE, 0.05)
     )

@@ -39,11 +39,4 @@ def log_intervals(
         done += errors.shape[1]
     mean = sums / (2 * done)
     margin = NINETY_PER_CENT * np.sqrt(np.maximum(squares / (2 * done) - mean**2, 0))
-    return logs + mean - margin, np.minimum(logs + mean + margin, _ceilings(patches))
-
-
-def _ceilings(patches: Patches) -> Floats:
-    """log f at which a square alone would use up a total."""
-    entries, ceilings = patches.matrix.tocoo(), np.full(len(patches.lattice), np.inf)
-    np.minimum.at(ceilings, entries.col, patches.log_totals[entries.row] - np.log(entries.data))
-    return ceilings
+    return logs + mean - margin, np.minimum(logs + mean + margin, patches.ceilings)

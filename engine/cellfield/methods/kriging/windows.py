@@ -18,7 +18,7 @@ from cellfield.methods.kriging.patches import Patches
 
 GROUP_SIZE = 220
 # A band's eigenvalues lie within this factor.
-BAND_RATIO = 1.6
+BAND_RATIO = 1.3
 # The rectangle reaches this share of its side beyond the patches.
 MARGIN = 0.1
 # Squares at a time, so that a vast patch needs little memory.
@@ -54,11 +54,12 @@ class Window:
         eigenvalues = np.add.outer(up_eigenvalues, across_eigenvalues).ravel()
         bands = np.floor(np.log(np.maximum(eigenvalues, 1e-30)) / np.log(BAND_RATIO))
         flat, products, middles = waves.reshape(len(waves), -1), [], []
+        energies = np.einsum("pw,pw->w", flat, flat) + 1e-300
         for band in np.unique(bands):
             inside = np.flatnonzero(bands == band)
             part = flat.take(inside, axis=1)
             products.append(part @ part.T)
-            middles.append(eigenvalues[inside].mean())
+            middles.append(np.average(eigenvalues[inside], weights=energies[inside]))
         # By Parseval's identity, this is exactly what the cosines left out would add up to.
         products.append((shares @ shares.T).toarray() - sum(products))
         middles.append(min(eigenvalues.max() * 1.5, 5.5))
