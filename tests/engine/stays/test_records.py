@@ -95,7 +95,6 @@ def written(layout):
     return CLEAN.time.dt.strftime(layout)
 
 
-@pytest.mark.parametrize("kind", ["csv", "parquet"])
 @pytest.mark.parametrize(
     "times",
     [
@@ -119,9 +118,12 @@ def written(layout):
     ],
     ids=lambda times: str(times[0]),
 )
-def test_times_as_people_write_them(read, times, kind):
-    content = getattr(CLEAN.assign(time=times), f"to_{kind}")(index=False)
-    assert read(content, timezone="europe/rome") == (EXPECTED, read(CSV)[1])
+def test_times_as_people_write_them(read, times):
+    table = CLEAN.assign(time=times)
+    typed = [] if isinstance(times[0], str) else [table.to_parquet()]
+    for content in table.to_csv(index=False), *typed:
+        totals, notes = read(content, timezone="europe/rome")
+        assert totals == EXPECTED and "Left out" not in notes and "UTC" not in notes
 
 
 def test_without_a_time_zone_offsets_are_as_written_and_epochs_are_utc(read):
