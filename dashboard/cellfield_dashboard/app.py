@@ -95,6 +95,7 @@ class App:
             busy_indicator=None,
             theme_config=THEME,
             sx=PAGE,
+            template=resource("assets") / "page.html",
         )
         self.page.param.watch(lambda event: self.session.state.param.update(dark=event.new), "dark_theme")
         asked = {

@@ -8,6 +8,7 @@ from bokeh import models
 from bokeh.plotting import figure
 
 from cellfield.arrays import Floats
+from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.text import plain
 
 COLOURS = ("#0072B2", "#E69F00")
@@ -45,7 +46,7 @@ class Lines:
             dimension="height", line_color="#ff2e88", line_dash="dashed", visible=False, location=1
         )
         self.plot.add_layout(self._marker)
-        self.panel = pn.Column(pn.pane.Bokeh(self.plot, margin=0), styles={"font-size": "11px"}, **layout)
+        self.panel = pn.Column(figure_pane(self.plot), styles={"font-size": "11px"}, **layout)
         self._shown: tuple[Floats, ...] = ()
 
     def show(self, x: Floats, *lines: Floats) -> None:

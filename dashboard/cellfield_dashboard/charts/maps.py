@@ -14,6 +14,7 @@ from bokeh.plotting import figure
 
 from cellfield.arrays import Floats, Texts
 from cellfield_dashboard.charts.frame import Box, Frame
+from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.text import Text, plain
 
 TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"
@@ -41,7 +42,7 @@ class Maps:
         self._cells = [
             pn.Column(
                 title.pane,
-                pn.pane.Bokeh(plot, margin=0),
+                figure_pane(plot, (self.frame.x, self.frame.y)),
                 sizing_mode="stretch_both",
                 margin=(2, 4),
                 styles={"min-width": "0"},

@@ -28,18 +28,23 @@ class ZoneMaps(Maps):
         self._source = models.ColumnDataSource(
             {"xs": [], "ys": [], "name": [], **self._blank(0)}, name=f"{name}-zones"
         )
-        self._glyphs, self._hovers = [], []
+        self._glyphs, self._hovers, self._unknown = [], [], []
         for number, plot in enumerate(self.plots):
             renderer = plot.multi_polygons(
                 "xs",
                 "ys",
                 source=self._source,
                 fill_alpha=f"alpha{number}",
-                hatch_pattern=f"hatch{number}",
-                hatch_color="#888888",
-                hatch_scale=6,
                 line_color="#777777",
                 line_width=0.4,
+            )
+            # A glyph of its own, as a pattern per zone would make the browser draw a tile for each.
+            self._unknown.append(
+                models.ColumnDataSource({"xs": [], "ys": []}, name=f"{name}-{number}-unknown")
+            )
+            hatch = {"hatch_pattern": "/", "hatch_color": "#888888", "hatch_scale": 6}
+            plot.multi_polygons(
+                "xs", "ys", source=self._unknown[-1], fill_color=None, line_color=None, **hatch
             )
             self._glyphs.append(renderer.glyph)
             self._hovers.append(
@@ -97,15 +102,19 @@ class ZoneMaps(Maps):
                 f"value{number}": np.where(np.isfinite(values), values, np.nan),
                 f"alpha{number}": opaque
                 * (np.ones(len(values)) if faded is None else np.where(faded, 0.15, 1)),
-                f"hatch{number}": np.where(np.isfinite(values), " ", "/").tolist(),
                 f"text{number}": texts or [written(value) for value in values],
             }
-        self._glyphs[number].fill_color = transform(f"value{number}", colours.mapper)
+        if getattr(self._glyphs[number].fill_color, "transform", None) is not colours.mapper:
+            self._glyphs[number].fill_color = transform(f"value{number}", colours.mapper)
         if list(self._source.data[f"text{number}"]) != columns[f"text{number}"] or not all(
             np.array_equal(self._source.data[name], columns[name], equal_nan=True)
             for name in (f"value{number}", f"alpha{number}")
         ):
             self._source.data.update(columns)
+            unknown = () if values is None else np.flatnonzero(~np.isfinite(values))
+            self._unknown[number].data = {
+                axis: [self._source.data[axis][row] for row in unknown] for axis in ("xs", "ys")
+            }
 
     def read_out(self, labels: dict[int, str]) -> None:
         for hover in self._hovers:
@@ -118,5 +127,5 @@ class ZoneMaps(Maps):
         blank: dict[str, Any] = {}
         for number in range(len(self.plots)):
             blank |= {f"value{number}": np.full(zones, np.nan), f"alpha{number}": np.zeros(zones)}
-            blank |= {f"hatch{number}": [" "] * zones, f"text{number}": ["–"] * zones}
+            blank |= {f"text{number}": ["–"] * zones}
         return blank

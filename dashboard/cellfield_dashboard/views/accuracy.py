@@ -10,6 +10,7 @@ from cellfield.evaluation.charts import MEASURE_LABELS, charts, method_label
 from cellfield.evaluation.studies import Plan
 from cellfield.evaluation.study import Evaluation, growing
 from cellfield.progress import Progress
+from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.controls import button, toolbar
 from cellfield_dashboard.recipes import Recipe, invocation, recipe, stated
@@ -192,7 +193,7 @@ class AccuracyView(View):
 
     def _plotted(self, place: int, key: Any, figure: Any) -> None:
         if self._drawn[place] == key:
-            self._boxes[place].objects = [pn.pane.Bokeh(figure, sizing_mode="stretch_both", margin=(0, 4))]
+            self._boxes[place].objects = [figure_pane(figure)]
 
     def _put(self, place: int, key: Any, content: Any) -> None:
         if self._drawn[place] != key:
