@@ -90,15 +90,15 @@ def _relative(values: Floats) -> Floats:
 
 def _versions(lattice: Lattice, values: Floats, precision: type) -> Floats:
     """Squares x versions x features, standardised."""
-    versions: Floats = np.zeros((len(values), len(BLURS) * len(OFFSETS), values.shape[1]), dtype=precision)
+    versions: Floats = np.zeros((len(BLURS) * len(OFFSETS), *values.T.shape), dtype=precision)
     for scale, steps in enumerate(np.diff(BLURS, prepend=0).tolist()):
         values = lattice.blur(values, steps)
         for curve, offset in enumerate(OFFSETS):
-            logs = np.log1p(values / offset)
-            logs -= logs.mean(axis=0)
-            logs /= np.maximum(logs.std(axis=0), 1e-3)
-            versions[:, scale * len(OFFSETS) + curve] = np.clip(logs, -REACH, REACH)
-    return versions
+            logs = versions[scale * len(OFFSETS) + curve]
+            np.log1p(values.T / offset, out=logs, dtype=precision)
+            logs -= logs.mean(axis=1, keepdims=True)
+            logs /= np.maximum(logs.std(axis=1, keepdims=True), 1e-3)
+    return np.clip(versions, -REACH, REACH, out=versions).transpose(2, 0, 1)
 
 
 def _blend(patches: Patches, values: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -23,7 +23,7 @@ SMOOTHINGS = (0.04, 0.12, 0.36, 1.08)
 NUGGETS = (0.0, 0.15, 0.5)
 # Groups of patches enough to choose among them.
 SAMPLE = 6
-# Cosines along a window's side, for the first fit and for the rest.
+# Cosines along a window's side, where it serves the trend alone and where it also chooses the covariance.
 COARSE, FINE = 32, 64
 # A total further than this many standard deviations from what the others predict is an outlier.
 OUTLYING = 4.0
@@ -70,7 +70,9 @@ def choose(patches: Patches, design: Design, siting: Siting, progress: Progress)
             yield group, Window(patches.lattice, shares[group], cosines)
 
     everywhere, flat = groups(patches), np.zeros(len(patches.lattice))
-    sample = [everywhere[number] for number in np.unique(np.arange(SAMPLE) * len(everywhere) // SAMPLE)]
+    picked = np.arange(SAMPLE) * len(everywhere) // SAMPLE
+    sample = [group for number, group in enumerate(everywhere) if number in picked]
+    rest = [group for number, group in enumerate(everywhere) if number not in picked]
     model = _refit(
         _first_guess(patches, design), patches, design, siting, flat, windows(flat, everywhere, COARSE, 0.05)
     )
@@ -83,8 +85,7 @@ def choose(patches: Patches, design: Design, siting: Siting, progress: Progress)
         covariance=_average(model, table, kept, progress),
         power=siting.power(logs + patches.spread @ (patches.misfit(logs) - model.offsets)),
     )
-    final = kept if len(sample) == len(everywhere) else windows(logs, everywhere, FINE, 0.2)
-    return _refit(model, patches, design, siting, field, final)
+    return _refit(model, patches, design, siting, field, chain(kept, windows(logs, rest, COARSE, 0.2)))
 
 
 def _first_guess(patches: Patches, design: Design) -> Model:

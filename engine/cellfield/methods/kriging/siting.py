@@ -64,7 +64,7 @@ class Siting:
     def evidence(self, columns: Floats, logs: Floats, power: float) -> tuple[Floats, Floats]:
         """The gradient and the curvature of the masts' log likelihood, by the coefficients of columns."""
         expected = self.expected(logs, power)
-        weighted = columns * expected[:, None]
-        sums = self.matrix @ weighted
+        weighted = columns * np.sqrt(expected)[:, None]
+        sums = (self.matrix * expected) @ columns
         between = (sums.T / np.maximum(self.matrix @ self.counts, 1e-9)) @ sums
-        return power * (self.counts - expected) @ columns, power**2 * (weighted.T @ columns - between)
+        return power * (self.counts - expected) @ columns, power**2 * (weighted.T @ weighted - between)

@@ -59,7 +59,7 @@ class Window:
             inside = np.flatnonzero(bands == band)
             part = flat.take(inside, axis=1)
             products.append(part @ part.T)
-            middles.append(np.average(eigenvalues[inside], weights=energies[inside]))
+            middles.append(eigenvalues[inside] @ energies[inside] / energies[inside].sum())
         # By Parseval's identity, this is exactly what the cosines left out would add up to.
         products.append((shares @ shares.T).toarray() - sum(products))
         middles.append(min(eigenvalues.max() * 1.5, 5.5))
