@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+import cellfield
+from cellfield.cli import main
+from cellfield.readers.load import read_dataset
+
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
@@ -25,10 +29,26 @@ def milan(shared):
 @pytest.fixture
 def command(capsys):
     """Run an engine command in this process; gives the exit status, standard output and standard error."""
-    from cellfield.cli import main
 
     def run(*arguments):
         status = main([str(argument) for argument in arguments])
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def sample():
+    return cellfield.load("sample")
+
+
+@pytest.fixture(scope="session")
+def milan_cases(milan):
+    """The five datasets of each station count, with their truth."""
+    files = {"squares": milan / "squares.csv", "truth": milan / "truth.csv"}
+    return {
+        count: [
+            read_dataset(stations=milan / f"cases/stations_{count}_{case}.csv", **files) for case in range(5)
+        ]
+        for count in (100, 200)
+    }

@@ -58,7 +58,7 @@ class App:
             lambda event: self.session.state.param.update(tab=TABS[event.new or 0]), "active"
         )
         actions = {
-            "Tour": self._start_tour,
+            "Tour": self.start_tour,
             "Present": self._present,
             "Show as code": self._show_code,
             "Export": self._export,
@@ -188,7 +188,7 @@ class App:
         if self._location is not None:
             self._location.search = links.query(self.session.state, self._base)
 
-    def _start_tour(self) -> None:
+    def start_tour(self) -> None:
         if self.tour is None:
             self.tour = Tour(self.session)
             self._main.insert(0, self.tour.panel)

@@ -103,13 +103,13 @@ def steps(session: Session) -> list[Step]:
 
 class Tour:
     def __init__(self, session: Session) -> None:
-        self._session, self._steps, self._at = session, steps(session), 0
+        self._session, self._steps, self.at = session, steps(session), 0
         self.work = Work(
             session.later, lambda: self._say(*self.work.errors.values()) if self.work.errors else None
         )
         self._text = Text("tour", margin=(6, 16), align="center")
-        self._back = button("Back", lambda: self.go(self._at - 1))
-        self._next = button("Next", lambda: self.go(self._at + 1), variant="contained")
+        self._back = button("Back", lambda: self.go(self.at - 1))
+        self._next = button("Next", lambda: self.go(self.at + 1), variant="contained")
         close = button("End tour", lambda: self.go(len(self._steps)), variant="text", margin=(2, 12, 2, 4))
         tint = {"background": "color-mix(in srgb, var(--mui-palette-primary-main) 12%, transparent)"}
         self.panel = pn.Row(
@@ -127,7 +127,7 @@ class Tour:
         if not self.panel.visible:
             self.work.cancel("step")
             return
-        self._at, step, state = at, self._steps[at], self._session.state
+        self.at, step, state = at, self._steps[at], self._session.state
         self._back.disabled, self._next.label = at == 0, "Finish" if at == len(self._steps) - 1 else "Next"
         state.param.update(step.controls)
         frozen = State()
@@ -136,7 +136,7 @@ class Tour:
         self.work.submit("step", object(), partial(step.tell, self._session, frozen), self._say)
 
     def _say(self, sentence: str) -> None:
-        title = f"{self._at + 1} of {len(self._steps)} · {self._steps[self._at].title}"
+        title = f"{self.at + 1} of {len(self._steps)} · {self._steps[self.at].title}"
         self._text.write(f'<div role="status"><b>{title}</b>{escape(sentence)}</div>')
 
 

@@ -14,9 +14,10 @@ if TYPE_CHECKING:
     from cellfield.evaluation.study import Evaluation, evaluate
     from cellfield.field import Field
     from cellfield.ratios.compare import Ratios, ratio
-    from cellfield.readers.load import load, load_sample
+    from cellfield.readers.load import load
     from cellfield.reconstruction import reconstruct
     from cellfield.stays.count import count_stays
+    from cellfield.sums import Sums
 
 # Imported on first use, so that `cellfield --help` does not wait for pandas.
 _MODULES = {
@@ -25,11 +26,11 @@ _MODULES = {
     "Evaluation": "evaluation.study",
     "Field": "field",
     "Ratios": "ratios.compare",
+    "Sums": "sums",
     "count_stays": "stays.count",
     "difference": "change.difference",
     "evaluate": "evaluation.study",
     "load": "readers.load",
-    "load_sample": "readers.load",
     "ratio": "ratios.compare",
     "reconstruct": "reconstruction",
 }
@@ -42,11 +43,11 @@ __all__ = [
     "Field",
     "InputError",
     "Ratios",
+    "Sums",
     "count_stays",
     "difference",
     "evaluate",
     "load",
-    "load_sample",
     "ratio",
     "reconstruct",
 ]

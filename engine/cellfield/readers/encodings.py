@@ -17,7 +17,7 @@ _MARKS = {
 def to_utf8(data: bytes, name: str) -> tuple[bytes, list[str]]:
     """The text as UTF-8 without byte-order marks, and a note if the encoding had to be guessed."""
     notes = []
-    encoding = _wide_encoding(data)
+    encoding = wide_encoding(data)
     if (
         encoding is None
         and len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > min(len(data), 4096) / 100
@@ -53,7 +53,7 @@ def legacy_encoding(data: bytes) -> str:
     return best.encoding if best else "gb18030"
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

@@ -17,7 +17,7 @@ import pyarrow.csv
 
 from cellfield.arrays import Integers
 from cellfield.errors import InputError, listing
-from cellfield.readers.encodings import _wide_encoding, to_utf8
+from cellfield.readers.encodings import to_utf8, wide_encoding
 from cellfield.readers.files import FilePath, entries, local_file
 
 BLOCK_BYTES = 2**25
@@ -86,7 +86,7 @@ def text_blocks(
     size = size or BLOCK_BYTES
     with path.open("rb") as raw, _unpacked(raw, name) as stream:
         data, rest = stream.read(size), b""
-        wide = _wide_encoding(data)
+        wide = wide_encoding(data)
         decoder = codecs.getincrementaldecoder(wide)(errors="replace") if wide else None
         while data:
             text, data = decoder.decode(data).encode() if decoder else data, stream.read(size)

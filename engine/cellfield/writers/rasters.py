@@ -20,7 +20,7 @@ def write_geotiff(layer: Layer, path: Path) -> None:
 
     index, transform, crs = _pixels(layer)
     names = [layer.value, *(name for name in layer.value_columns if name != layer.value)]
-    profile = {"height": index.shape[0], "width": index.shape[1], "count": len(names), "dtype": "float64"}
+    profile = {"height": index.shape[0], "width": index.shape[1], "count": len(names), "dtype": "float32"}
     with rasterio.MemoryFile() as memory:
         with memory.open(
             driver="GTiff",

@@ -84,7 +84,7 @@ def test_the_command_and_the_library_agree_on_two_periods(run):
     table, summary, _ = run(["sample"], "morning", "night", *flags, "--features", "businesses")
     settings = {"method": "kde", "cutoff": True, "station_count": 60}
     options = {"by": "district", "reconstruction": settings, "radius": 4000, "features": ["businesses"]}
-    result = cellfield.ratio(cellfield.load_sample(), "morning", "night", **options)
+    result = cellfield.ratio(cellfield.load("sample"), "morning", "night", **options)
     np.testing.assert_allclose(table["ratio"], result.values)
     assert summary == result.summary()
 
@@ -107,7 +107,7 @@ def test_two_periods_of_a_stations_file(run, tmp_path):
 def test_small_counts_are_empty_in_a_layer(command, tmp_path):
     flags = ["--numerator", "event_visitors", "--denominator", "population", "--min-count", "15"]
     assert command("ratio", "sample", *flags, "--out", tmp_path / "out.gpkg")[0] == 0
-    layer, zones = gpd.read_file(tmp_path / "out.gpkg"), cellfield.load_sample().zones
+    layer, zones = gpd.read_file(tmp_path / "out.gpkg"), cellfield.load("sample").zones
     small = (zones["event_visitors"] <= 15).to_numpy()
     values = layer.drop(columns=["postcode", "geometry"])
     assert small.any()

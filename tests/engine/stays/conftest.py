@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from cellfield import count_stays, load_sample
+from cellfield import count_stays, load
 from cellfield.resources import resource
 
 
@@ -18,7 +18,7 @@ def generator():
 
 @pytest.fixture(scope="session")
 def city():
-    return load_sample()
+    return load("sample")
 
 
 @pytest.fixture(scope="session")

@@ -198,7 +198,7 @@ def test_the_command_saves_settings_that_other_commands_use(tmp_path, command):
 
 def test_the_word_sample_is_the_sample_city_unless_it_is_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert read_dataset("sample").name == cellfield.load_sample().name
-    assert cellfield.load_sample().source == {"folder": "sample"}
+    assert read_dataset("sample").name == cellfield.load("sample").name
+    assert cellfield.load("sample").source == {"folder": "sample"}
     shutil.copytree(VERSION_1, "sample")
     assert read_dataset("sample").name == "Tiny town"

@@ -1,0 +1,33 @@
+"""Synthetic cities of any size, as the files that a user would bring."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from cellfield.dataset import Dataset
+from cellfield.grid import Grid
+from cellfield.layer import square_table
+from cellfield.series import Series
+from cellfield.settings import Settings
+from cellfield.writers.tables import write_table
+
+
+def write_metropolis(folder: Path, side: int, stations: int) -> list[str | Path]:
+    """A lognormal truth on side x side squares of 100 m, about as rough as Milan's. Gives the input flags."""
+    random = np.random.default_rng(0)
+    layers = [ndimage.gaussian_filter(random.normal(size=(side, side)), scale) for scale in (1, 4, 16)]
+    log = sum(weight * layer / layer.std() for weight, layer in zip((0.35, 0.55, 0.8), layers, strict=True))
+    grid = Grid.from_mask(np.ones((side, side)), 100, 430_000, 4_500_000, 32631)
+    network = Dataset(grid, truth=Series(100 * np.exp(log).reshape(1, -1))).observed(
+        Settings(station_count=stations)
+    )
+    assert network.stations is not None
+    lon, lat = grid.to_lonlat(network.stations.x, network.stations.y)
+    table = pd.DataFrame(
+        {"station_id": network.stations.ids, "lon": lon, "lat": lat, "total": network.totals_in(None)}
+    )
+    write_table(table, folder / "stations.csv")
+    write_table(square_table(grid), folder / "squares.csv")
+    return ["--stations", folder / "stations.csv", "--squares", folder / "squares.csv"]

@@ -1,0 +1,52 @@
+import os
+from urllib.parse import urlsplit
+
+import pytest
+from benchmarks.browser import chromium, find_chromium, serving
+
+from pages import Dashboard
+
+
+@pytest.fixture(scope="session")
+def browser():
+    if find_chromium() is None:
+        reason = "Chromium is not on the PATH, nor named in CELLFIELD_CHROMIUM"
+        pytest.fail(reason) if os.environ.get("CI") == "true" else pytest.skip(reason)
+    with chromium() as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def sample_server(browser):
+    with serving() as server:
+        yield server
+
+
+@pytest.fixture
+def visit(browser, request):
+    """Open a page. Any script error or request to an outside host fails the test."""
+    contexts, faults = [], []
+
+    def open_page(query="", server=None):
+        server = server or request.getfixturevalue("sample_server")
+        contexts.append(browser.new_context(viewport={"width": 1366, "height": 768}))
+        page = contexts[-1].new_page()
+        page.set_default_timeout(60_000)
+
+        def refuse(route):
+            faults.append(f"outside request: {route.request.url}")
+            route.abort()
+
+        contexts[-1].route(lambda url: urlsplit(url).hostname != "localhost", refuse)
+        page.on("pageerror", lambda error: faults.append(f"script error: {error}"))
+        page.on(
+            "console", lambda message: message.type == "error" and faults.append(f"console: {message.text}")
+        )
+        page.goto(server.url + query)
+        return Dashboard(page)
+
+    yield open_page
+    found = list(faults)
+    for context in contexts:
+        context.close()
+    assert found == []

@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+from benchmarks.browser import serving
+
+import cellfield
+
+
+def test_the_change_tab(visit, sample):
+    app = visit("?tab=change&method=css&features=")
+    app.see("largest gain is in Exchange")
+    app.press("evening − afternoon")
+    app.see("largest loss is in Exchange")
+    expected = cellfield.difference(sample, "working day evening", "working day afternoon", "css")
+    np.testing.assert_allclose(app.image(2, "change"), expected.values, rtol=1e-5, atol=1e-3)
+
+    outlined = len(app.column("change-0-outlines", "x"))
+    app.slide("strongest", "Home")
+    app.until(lambda: 0 < len(app.column("change-0-outlines", "x")) < outlined)
+    spot = expected.hot_spots(np.quantile(np.abs(expected.values), 0.99)).geometry[0].envelope.centroid
+    whole = app.extent("change-2")
+    app.shown(".table-hot-spots .tabulator-row").first.click()
+    app.until(lambda: app.extent("change-2")[4] < 0.5 * whole[4])
+    assert np.reshape(app.extent("change-0")[:4], (2, 2)).mean(axis=1) == pytest.approx(
+        [spot.x, spot.y], abs=1
+    )
+
+    app.page.mouse.click(*app.middle("change-2"))
+    app.see("A square in Exchange")
+    profile = app.until(lambda: app.column("profile-0", "y").tolist())
+    assert len(profile) == 24
+    assert profile[10] > 3 * profile[3]
+
+    app.choose("measure", "Change in share")
+    app.until(lambda: abs(app.image(2, "change").sum()) < 1e-3)
+    app.press("Through the day")
+    app.see("At 00:00")
+    legend = app.shown(".legend").inner_text()
+    app.press("Play")
+    app.see("At 09:00")
+    app.press("Pause")
+    assert app.shown(".legend").inner_text() == legend
+
+
+def test_the_ratios_tab(visit, sample):
+    app = visit("?tab=ratios")
+    app.see("Overall, census_commuters / phone_commuters")
+    app.choose("denominator", "population")
+    app.see("Overall, census_commuters / population")
+    counted = sample, "census_commuters", "population"
+    for number, method in enumerate(("raw", "threshold", "bym")):
+        np.testing.assert_allclose(
+            app.column("ratios-zones", f"value{number}"), cellfield.ratio(*counted, method).values
+        )
+
+    pooled = app.column("ratios-zones", "value1")
+    app.slide("threshold", "End")
+    app.until(lambda: app.column("ratios-zones", "value1").std() < 0.8 * pooled.std())
+    app.page.mouse.click(*app.middle("ratios-0"))
+    assert "per km" in app.see("The ratio falls")
+    app.until(lambda: app.shown(".table-models .tabulator-row").count() >= 4)
+    app.shown(".control-fade").locator("input").click()
+    app.until(lambda: 0 < (app.column("ratios-zones", "alpha2") < 1).mean() < 0.7)
+    app.choose("term", "Spatial error")
+    app.until(lambda: app.column("ratios-zones", "value2").min() < 0)
+    app.choose("zones", "Two periods, by station patch")
+    app.see("Of 200 zones")
+
+
+def test_philadelphia_in_the_ratios_tab(visit, shared):
+    with serving("--zones", shared / "philadelphia/tracts.geojson") as server:
+        app = visit("?numerator=Walk&denominator=TotComm&point=-75.1636,39.9524&terms=distance", server)
+        assert "Of 384 zones" in app.see("The ratio falls 21% per km")
+        assert np.isnan(app.column("ratios-zones", "value0")).sum() == 8
+        assert np.isfinite(app.column("ratios-zones", "value2")).all()
+        app.see("undefined or withheld")
+
+
+def test_the_accuracy_tab_fills_in_and_can_be_cancelled(visit):
+    app = visit("?tab=accuracy")
+    app.see("closest to the truth")
+    app.see("How many squares are within each error")
+    app.until(
+        lambda: app.shown(".table-errors .tabulator-row").count() > 5 and app.shown("canvas").count() >= 2
+    )
+    app.shown("progress").wait_for()
+    app.press("Cancel the studies")
+    app.shown("progress").wait_for(state="hidden")
+    app.press("Settings")
+    app.see("Cancelled before this study ran")
+
+
+def test_the_tour_in_presentation_mode_and_the_dark_theme(visit):
+    app = visit("?presenting=true&dark=true")
+    app.see("Kriging finds")
+    assert app.middle("maps-0")[0] < 300
+    assert app.page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(18, 18, 18)"
+    app.press("Tour")
+    for text in (
+        "knows only 200 numbers",
+        "each method estimates all",
+        "Kriging's errors add up to",
+        "rises most in Exchange",
+        "rises most in Stadium",
+    ):
+        app.see(text)
+        app.press("Next")
+    app.see("Raw ratios swing")
+    app.see("Overall, event_visitors / ordinary_visitors")
+    app.press("Show as code")
+    app.see("cellfield ratio sample --numerator event_visitors")

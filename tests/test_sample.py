@@ -1,0 +1,57 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cellfield
+from cellfield.methods.mesh import stiffness
+from cellfield.resources import resource
+
+FOLDER = resource("sample_data")
+
+
+def test_the_script_writes_the_shipped_city(sample, tmp_path):
+    subprocess.run([sys.executable, FOLDER / "make_sample.py", "--out", tmp_path], check=True)
+    again = cellfield.load(tmp_path / "city")
+    np.testing.assert_allclose(again.truth.values, sample.truth.values, atol=0.11)
+    pd.testing.assert_frame_equal(
+        *(pd.DataFrame(city.zones.drop(columns="geometry")) for city in (again, sample))
+    )
+    assert {path.name for path in (tmp_path / "templates").iterdir()} == {
+        path.name for path in (FOLDER / "templates").iterdir()
+    }
+
+
+def test_the_sample_says_that_it_is_synthetic(sample):
+    assert "Synthetic" in cellfield.reconstruct(sample, "patched").layer().credit
+    assert all(path.name.startswith("synthetic") for path in (FOLDER / "templates").iterdir())
+
+
+def test_the_sample_is_about_as_rough_as_milan(sample, milan_cases):
+    def roughness(city):
+        logs, links = np.log(city.truth_in(None)), stiffness(city.grid)
+        return np.sqrt(logs @ links @ logs / links.trace())
+
+    assert roughness(sample) == pytest.approx(roughness(milan_cases[200][0]), rel=0.25)
+
+
+def test_the_features_follow_activity_but_noisily(sample):
+    correlations = pd.DataFrame(sample.features).corrwith(pd.Series(np.log(sample.truth_in(None)))).abs()
+    assert len(correlations) == 6
+    assert 0.4 < correlations.max() < 0.8
+
+
+def test_the_templates_load_as_the_same_city(sample):
+    files = {
+        role: next((FOLDER / "templates").glob(f"*_{role}.*"))
+        for role in ("stations", "squares", "districts", "zones")
+    }
+    city = cellfield.load(**files)
+    assert city.notes == ()
+    ours, theirs = (
+        cellfield.reconstruct(city, "css", period="morning"),
+        cellfield.reconstruct(sample, "css", period="working day morning"),
+    )
+    np.testing.assert_allclose(3 * ours.values, theirs.values, atol=1e-3 * theirs.values.max())
