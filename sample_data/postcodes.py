@@ -39,7 +39,7 @@ def make_zones(land: Land, random: np.random.Generator) -> gpd.GeoDataFrame:
     population = np.bincount(zone_of, residents)
     east, north = (seeds - heart("Exchange")).T / 1000
     slope = np.where(east > 0, SLOPE_EAST, SLOPE_WEST)
-    commuters = population * 0.06 * np.exp(slope * np.hypot(east, north)) * noise(0.12, 0.06)
+    commuters = population * 0.025 * np.exp(slope * np.hypot(east, north)) * noise(0.12, 0.06)
     visitors = population * 0.012 * np.exp(-0.1 * np.hypot(*(seeds - heart("Stadium")).T) / 1000)
     # The event draws its crowd from the north-west more than an ordinary Saturday does.
     draw = 2.5 * np.exp(0.07 * (north - east)) * noise(0.2, 0.08)

@@ -1,19 +1,17 @@
 """The page of one browser session: its header, its tabs, and the link that describes them."""
 
-import asyncio
-from collections.abc import Callable
-from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
 import panel as pn
 import panel_material_ui as ui
-from panel.io.state import set_curdoc
+from panel.util import edit_readonly
 
 from cellfield.dataset import Dataset
 from cellfield.resources import resource
 from cellfield_dashboard import links
 from cellfield_dashboard.controls import button
+from cellfield_dashboard.delivery import Delivery
 from cellfield_dashboard.downloads import code_panel, export_panel
 from cellfield_dashboard.session import Session, Uploads
 from cellfield_dashboard.state import TABS
@@ -41,11 +39,11 @@ class App:
 
     def __init__(self, dataset: Dataset, zone_file: ZoneFile | None = None) -> None:
         self._document, self._location = pn.state.curdoc, pn.state.location
-        self._loop = asyncio.get_event_loop()
+        self._delivery = Delivery(self._document)
         self._uploads = Uploads()
         self.views: dict[str, View] = {}
         self.tour: Tour | None = None
-        self._updating = self._link_due = self._closed = False
+        self._updating = self._link_due = False
         tabs = {
             "& .MuiTab-root": ON_HEADER | {"opacity": 0.8},
             "& .MuiTab-root.Mui-selected": {"color": "white", "opacity": 1, "fontWeight": 700},
@@ -97,6 +95,9 @@ class App:
             sx=PAGE,
             template=resource("assets") / "page.html",
         )
+        # Panel ties this to one flag for the whole server, so any user's move would update every page.
+        with edit_readonly(self.page):
+            self.page.busy = False
         self.page.param.watch(lambda event: self.session.state.param.update(dark=event.new), "dark_theme")
         asked = {
             name: [value.decode(errors="replace") for value in values]
@@ -116,7 +117,7 @@ class App:
         self._base = links.as_texts(state)
         state.dark = self.page.dark_theme
         refused = links.apply(state, asked or {}, dataset)
-        self.session = Session(dataset, state, self._uploads, self._later, zone_file)
+        self.session = Session(dataset, state, self._uploads, self._delivery.later, zone_file)
         self.views, self.tour, self._sidebar.objects, self._main.objects = {}, None, [], []
         self._presenting = False
         state.param.watch(self._update, state.controls())
@@ -132,7 +133,7 @@ class App:
             return
         self._updating = True
         try:
-            with pn.io.hold(self._document):
+            with self._delivery.batch():
                 self._show()
         finally:
             self._updating = False
@@ -169,20 +170,6 @@ class App:
         view = getattr(import_module(f"cellfield_dashboard.views.{tab}"), f"{tab.capitalize()}View")
         return view(session, self._open) if tab == "data" else view(session)
 
-    def _later(self, function: Callable[[], None]) -> None:
-        def run() -> None:
-            if not self._closed:
-                with set_curdoc(self._document), pn.io.hold(self._document):
-                    function()
-
-        def schedule() -> None:
-            if not self._closed:
-                self._document.add_next_tick_callback(run)
-
-        # From another thread, the request could be caught up in a hold and lost. The server may have stopped.
-        with suppress(RuntimeError):
-            self._loop.call_soon_threadsafe(schedule)
-
     def _write_link(self) -> None:
         self._link_due = False
         if self._location is not None:
@@ -213,6 +200,6 @@ class App:
             worker.work.close()
 
     def close(self) -> None:
-        self._closed = True
+        self._delivery.close()
         self._stop()
         self._uploads.remove()

@@ -15,6 +15,10 @@ from cellfield_dashboard.state import State
 _HELP = """:host::after { content: var(--help); display: block; margin-top: var(--help-gap, 2px);
 font: 11.5px/1.3 Roboto, sans-serif; color: var(--mui-palette-text-secondary); }"""
 _COMPACT = {
+    "& .MuiSlider-thumb, & .MuiSlider-track": {"transition": "none"},
+    "& .MuiFormControlLabel-root": {"ml": 0},
+    "& .MuiChip-root": {"height": 22, "fontSize": "0.75rem"},
+    "& .MuiChip-root .MuiChip-deleteIcon": {"fontSize": 16},
     "& .MuiFormLabel-root": {"fontSize": "0.875rem"},
     "& .MuiFormControlLabel-label": {"fontSize": "0.875rem"},
 }
@@ -186,6 +190,8 @@ class Slider:
         self.widget = ui.DiscreteSlider(
             label=label, options=list(self._stops), value=self._present(), tooltips=False, **look
         )
+        # Panel waits 50 ms for further moves; `Work` already drops those that are overtaken.
+        self.widget._debounce = 0
         self.widget.param.watch(lambda event: setattr(state, name, self._stops[event.new]), "value")
         state.param.watch(lambda _: self.offer(), name)
 

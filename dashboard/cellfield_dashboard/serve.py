@@ -1,6 +1,7 @@
 """`cellfield serve`: open the dashboard."""
 
 import argparse
+import gc
 import ipaddress
 import os
 from dataclasses import replace
@@ -43,6 +44,15 @@ def run(options: argparse.Namespace) -> None:
     if options.port is not None and not 0 <= options.port <= 65535:
         raise InputError(f"The port must be from 0 to 65535, not {options.port}.")
 
+    # The libraries make millions of objects that never die; the server turns collection back on.
+    gc.disable()
+    try:
+        _serve(options, password)
+    finally:
+        gc.enable()
+
+
+def _serve(options: argparse.Namespace, password: str | None) -> None:
     from cellfield.readers.load import load_sample
     from cellfield.reconstruction import pose
 

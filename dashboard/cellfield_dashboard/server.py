@@ -66,10 +66,11 @@ def serve(
     print(f"Cellfield is at {url} (Ctrl+C stops it)", flush=True)
     if not options.no_browser:
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
-    for module in ("css", "ssr", "kde"):
-        import_module(f"cellfield.methods.{module}")
+    # While the browser starts.
+    import_module("cellfield_dashboard.views.maps")
     # The libraries' objects never die, so the collector need not walk them whenever a session ends.
     gc.freeze()
+    gc.enable()
     loop.start()
 
 

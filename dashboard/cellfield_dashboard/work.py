@@ -1,5 +1,6 @@
 """Background work for one browser session. The page answers at once, and the latest move wins."""
 
+import asyncio
 import logging
 import threading
 import time
@@ -40,6 +41,7 @@ class Work:
         self.progress: dict[str, tuple[float, str]] = {}
         self.errors: dict[str, str] = {}
         self.later, self._changed = later, changed
+        self._soon = asyncio.get_event_loop().call_soon
         self._wanted: dict[str, _Job] = {}
         self._running: set[str] = set()
 
@@ -77,7 +79,9 @@ class Work:
 
     def _start(self, lane: str) -> None:
         self._running.add(lane)
-        threading.Thread(target=self._run, args=(lane, self._wanted[lane]), daemon=True).start()
+        thread = threading.Thread(target=self._run, args=(lane, self._wanted[lane]), daemon=True)
+        # Not before the page's own changes are on their way, as it would take half the interpreter.
+        self._soon(thread.start)
 
     def _run(self, lane: str, job: _Job) -> None:
         started = reported = time.monotonic()

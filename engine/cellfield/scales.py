@@ -25,14 +25,14 @@ class Scale:
         if centre is not None:
             centre = centre if not log or centre > 0 else 1.0
             away = np.abs(np.log(values / centre) if log else values - centre)
-            reach = float(np.quantile(away, 0.97 if log else 0.995)) if len(away) else 0.0
+            reach = float(np.quantile(away, 0.97 if log or len(away) > 200 else 1)) if len(away) else 0.0
             reach = reach or float(away.max(initial=0)) or 1.0
             if log:
                 return cls(centre * np.exp(-reach), centre * np.exp(reach), True, True)
             return cls(centre - reach, centre + reach, False, True)
         if not len(values):
             return cls(1.0, 10.0, True) if log else cls(0.0, 1.0)
-        low, high = (float(end) for end in np.quantile(values, [0.01, 0.999]))
+        low, high = (float(end) for end in np.quantile(values, [0.01, 0.999 if len(values) > 200 else 1]))
         if not log:
             return cls(0.0, high if high > 0 else max(float(values.max()), 0) or 1.0)
         return cls(max(low, high / 1e4), high, True) if high > 1.01 * low else cls(low / 2, high * 2, True)

@@ -1,4 +1,4 @@
-import queue
+import asyncio
 import threading
 
 import pytest
@@ -9,14 +9,18 @@ from cellfield_dashboard.work import Work
 
 @pytest.fixture
 def lanes():
-    calls = queue.Queue()
-    work = Work(calls.put, lambda: None)
+    loop = asyncio.new_event_loop()
+    asyncio.set_event_loop(loop)
+    work = Work(loop.call_soon_threadsafe, lambda: None)
 
     def pump(until):
+        deadline = loop.time() + 20
         while not until():
-            calls.get(timeout=20)()
+            assert loop.time() < deadline
+            loop.run_until_complete(asyncio.sleep(0.005))
 
-    return work, pump
+    yield work, pump
+    loop.close()
 
 
 def test_the_latest_move_wins_and_stops_the_one_under_way(lanes):

@@ -20,7 +20,7 @@ class Colours:
     """A scale that several maps share. It is changed in place, which repaints them and sends no data."""
 
     def __init__(self, palette: tuple[str, ...] = SEQUENTIAL) -> None:
-        self.scale, self.unit = Scale(0, 1), ""
+        self.scale, self.unit = Scale(1, 2), ""
         self._sequential = self._palette = palette
         self._mappers = {
             log: kind(palette=palette, low=1, high=2, nan_color=(0, 0, 0, 0))
@@ -40,8 +40,10 @@ class Colours:
             palette = tuple(
                 MUTED if abs(step) < mute_within else each for step, each in zip(steps, palette, strict=True)
             )
+        same = (scale, palette) == (self.scale, self._palette)
         self.scale, self.unit, self._palette = scale, unit, palette
-        self.mapper.update(low=scale.low, high=scale.high, palette=palette)
+        if not same:
+            self.mapper.update(low=scale.low, high=scale.high, palette=palette)
         return self
 
     def legend(self) -> str:

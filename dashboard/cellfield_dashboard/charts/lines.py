@@ -1,15 +1,17 @@
 """Small line charts that change as a control moves, so they are built once and refilled."""
 
 from collections.abc import Sequence
+from html import escape
 from typing import Any
 
+import numpy as np
 import panel as pn
 from bokeh import models
 from bokeh.plotting import figure
 
 from cellfield.arrays import Floats
 from cellfield_dashboard.charts.panes import figure_pane
-from cellfield_dashboard.text import plain
+from cellfield_dashboard.text import Text, plain
 
 COLOURS = ("#0072B2", "#E69F00")
 SHORT_NUMBERS = 'return tick.toLocaleString("en", {notation: "compact", maximumSignificantDigits: 3})'
@@ -19,26 +21,18 @@ _POWERS = "return tick >= 0.001 && tick < 1e6 ? tick.toLocaleString('en', {maxim
 class Lines:
     """Up to two lines, and a marker across them."""
 
-    def __init__(
-        self, name: str, x_label: str, legend: Sequence[str] = (), log: str = "", **layout: Any
-    ) -> None:
-        types: Any = {f"{axis}_axis_type": "log" if axis in log else "linear" for axis in "xy"}
-        self.plot = figure(
-            name=name,
-            tools="",
-            toolbar_location=None,
-            sizing_mode="stretch_both",
-            x_axis_label=x_label,
-            **types,
-        )
+    def __init__(self, name: str, count: int = 1, log: str = "", **layout: Any) -> None:
+        # Bokeh complains of an automatic range with no data yet, so `show` sets the ranges.
+        self._log, self._ranges = log, {axis: models.Range1d(1, 10) for axis in "xy"}
+        axes: Any = {f"{axis}_axis_type": "log" if axis in log else "linear" for axis in "xy"}
+        axes |= {f"{axis}_range": span for axis, span in self._ranges.items()}
+        self.plot = figure(name=name, tools="", toolbar_location=None, min_border_right=16, **axes)
         self._sources = [
-            models.ColumnDataSource({"x": [], "y": []}, name=f"{name}-{n}") for n in range(len(legend) or 1)
+            models.ColumnDataSource({"x": [], "y": []}, name=f"{name}-{n}") for n in range(count)
         ]
-        for number, source in enumerate(self._sources):
-            label: Any = {"legend_label": legend[number]} if legend else {}
-            self.plot.line("x", "y", source=source, color=COLOURS[number], line_width=2, **label)
-        if legend:
-            self.plot.legend.update(padding=0, margin=2, label_height=10, glyph_height=10)
+        for source, colour in zip(self._sources, COLOURS, strict=False):
+            self.plot.line("x", "y", source=source, color=colour, line_width=2)
+        self._key = Text("hint", margin=(0, 4))
         for axis, axes in (("x", self.plot.xaxis), ("y", self.plot.yaxis)):
             axes.formatter = models.CustomJSTickFormatter(code=_POWERS if axis in log else SHORT_NUMBERS)
             axes.ticker.desired_num_ticks = 4
@@ -46,7 +40,7 @@ class Lines:
             dimension="height", line_color="#ff2e88", line_dash="dashed", visible=False, location=1
         )
         self.plot.add_layout(self._marker)
-        self.panel = pn.Column(figure_pane(self.plot), styles={"font-size": "11px"}, **layout)
+        self.panel = pn.Column(self._key.pane, figure_pane(self.plot), styles={"font-size": "11px"}, **layout)
         self._shown: tuple[Floats, ...] = ()
 
     def show(self, x: Floats, *lines: Floats) -> None:
@@ -56,6 +50,16 @@ class Lines:
             self._shown = x, *lines
             for source, y in zip(self._sources, lines, strict=True):
                 source.data = {"x": x.astype(float), "y": y.astype(float)}
+            self._span("x", x, 0)
+            self._span("y", np.concatenate(lines), 0.06)
+
+    def explain(self, axes: str, *names: str) -> None:
+        """Say what the axes are, and name the lines."""
+        keys = (
+            f'<span style="color:{colour}">━</span>&nbsp;{escape(name)}'
+            for name, colour in zip(names, COLOURS, strict=False)
+        )
+        self._key.write(" ".join([escape(axes), *keys]))
 
     def mark(self, x: float | None) -> None:
         self._marker.update(visible=x is not None, location=x or 0)
@@ -66,3 +70,12 @@ class Lines:
         ticks = {place: plain(name) for place, name in enumerate(names) if place % step == 0}
         if ticks != self.plot.xaxis[0].major_label_overrides:
             self.plot.xaxis.update(ticker=models.FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
+
+    def _span(self, axis: str, values: Floats, margin: float) -> None:
+        log = axis in self._log
+        values = np.log(values[values > 0]) if log else values[np.isfinite(values)]
+        if len(values):
+            pad = margin * np.ptp(values) if np.ptp(values) else 0.5
+            ends = np.array([values.min() - pad, values.max() + pad], float)
+            start, end = (np.exp(ends) if log else ends).tolist()
+            self._ranges[axis].update(start=start, end=end)

@@ -9,13 +9,15 @@ import pandas as pd
 import panel as pn
 
 _STYLE = """
-.tabulator { font-size: calc(13px * var(--type, 1)); background: transparent !important; border: 0; }
+.tabulator, .tabulator .tabulator-row, .tabulator .tabulator-header .tabulator-col .tabulator-col-title {
+  font-size: calc(13px * var(--type, 1)) !important; }
+.tabulator { background: transparent !important; border: 0; }
 .tabulator .tabulator-header, .tabulator .tabulator-header .tabulator-col, .tabulator .tabulator-tableholder .tabulator-table,
 .tabulator .tabulator-row, .tabulator .tabulator-footer {
   background: transparent !important; color: var(--mui-palette-text-primary) !important; }
-.tabulator .tabulator-row { border-bottom: 1px solid var(--mui-palette-divider); min-height: 0; }
+.tabulator .tabulator-row { border-bottom: 1px solid var(--mui-palette-divider); min-height: 0 !important; }
 .tabulator .tabulator-row .tabulator-cell, .tabulator .tabulator-header .tabulator-col .tabulator-col-content {
-  padding: 4px 6px !important; border: 0 !important; }
+  padding: 3px 6px !important; border: 0 !important; }
 .tabulator .tabulator-header .tabulator-col { border: 0 !important; }
 .tabulator .tabulator-row.tabulator-selected, .tabulator .tabulator-row.tabulator-selectable:hover {
   background: var(--mui-palette-action-selected) !important; }

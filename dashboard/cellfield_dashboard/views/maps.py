@@ -17,7 +17,7 @@ from cellfield.settings import Settings
 from cellfield_dashboard import findings
 from cellfield_dashboard.charts.colours import SECONDARY, Colours
 from cellfield_dashboard.charts.lines import Lines
-from cellfield_dashboard.controls import toolbar
+from cellfield_dashboard.controls import button, toolbar
 from cellfield_dashboard.recipes import Recipe, invocation, recipe, stated
 from cellfield_dashboard.session import Session
 from cellfield_dashboard.state import family
@@ -56,20 +56,19 @@ class MapsView(FieldView):
         self._error.set(Scale(-100, 100, diverging=True), "error, in per cent of the truth")
         self._residuals = Lines(
             "residuals",
-            "Iteration",
-            ("gap", "movement"),
+            2,
             "y",
-            height=135,
+            height=115,
             sizing_mode="stretch_width",
             margin=(0, 12),
         )
+        self._residuals.explain("Residuals by iteration:", "primal", "dual")
         self._facts = Text("prose", width=270, margin=(4, 16, 4, 0))
         controls, settings = self.controls, self.settings
         rho_help, iteration_help = (
             "Changes the path below, not the final map.",
             "Watch Patched turn into CSS, step by step.",
         )
-        more = settings("ssr", "kde", "cutoff", "solver", "seed", "placement")
         self._admm = [
             heading("How CSS is solved"),
             controls.slider("rho", "Step ρ", rho_help, RHOS, none="automatic").widget,
@@ -78,13 +77,17 @@ class MapsView(FieldView):
             ).widget,
             self._residuals.panel,
         ]
+        more = button(
+            "Features, variants, seed and colours…",
+            self._show_more,
+            margin=(8, 16),
+            sizing_mode="stretch_width",
+        )
+        self._more = pn.Column(more, sizing_mode="stretch_width")
         self.sidebar = side(
             *settings("period", "station_count", "lam", "bandwidth"),
             *self._admm,
-            heading("More"),
-            *settings("features"),
-            controls.switch("log", "Logarithmic colours", "Shows the quiet outskirts as well as the peak."),
-            *more,
+            self._more,
         )
         shows = {"Activity": "activity", "Error": "error", "Uncertainty": "uncertainty"}
         if self.dataset.truth is None:
@@ -180,6 +183,14 @@ class MapsView(FieldView):
                 flags | {"sum_by": self.districts.sum_by},
             )
         return recipe(self.dataset, "reconstruct", flags, call, "map.csv")
+
+    def _show_more(self) -> None:
+        """These controls are made on request, as every widget slows the first paint."""
+        log = self.controls.switch(
+            "log", "Logarithmic colours", "Shows the quiet outskirts as well as the peak."
+        )
+        others = self.settings("ssr", "kde", "cutoff", "solver", "seed", "placement")
+        self._more.objects = [heading("More"), *self.settings("features"), log, *others]
 
     def _methods(self) -> list[str]:
         return [TRUTH] * (self.dataset.truth is not None) + self.state.shown_methods()

@@ -34,10 +34,9 @@ class Playback:
         self._timer: Any = None
         self._names: list[str] = []
         self._title = Text("heading", "Click a map to see that place over time", margin=(0, 8))
-        legend = (
-            ("this square",) if view.dataset.districts is None else ("this square", "its district's mean")
+        self._lines = Lines(
+            "profile", 1 if view.dataset.districts is None else 2, sizing_mode="stretch_both", visible=False
         )
-        self._lines = Lines("profile", "", legend, sizing_mode="stretch_both", visible=False)
         self.profile = pn.Column(self._title.pane, self._lines.panel, sizing_mode="stretch_both")
         self._play = ui.Toggle(
             label="Play",
@@ -122,10 +121,10 @@ class Playback:
             self._title.say("Working out the profile…")
             return
         if square is None:
-            self._title.say(f"The whole city's mean, in {day.unit}. Click a map for one place")
+            self._title.say("The whole city over time: click a map for one place")
             lines = [np.nanmean(day.values, axis=1)]
         else:
-            self._title.say(f"A square {findings.place_of(dataset, square)}, in {day.unit}")
+            self._title.say(f"A square {findings.place_of(dataset, square)} over time")
             lines = [day.values[:, square]]
         if dataset.districts is not None:
             shares = dataset.district_overlap[:, [square or 0]].toarray().ravel()
@@ -136,7 +135,9 @@ class Playback:
                 if inside
                 else np.full(len(day.names), np.nan)
             )
-        self._lines.panel.visible, self._lines.plot.legend.visible = True, square is not None
+        self._lines.panel.visible = True
+        names = ["this square", "its district's mean"][: len(lines)] if square is not None else ["city mean"]
+        self._lines.explain(f"{day.unit.capitalize()}:", *names)
         self._lines.name_ticks(day.names)
         self._lines.show(np.arange(len(day.names)), *lines)
 

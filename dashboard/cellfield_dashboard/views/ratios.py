@@ -179,7 +179,7 @@ class RatiosView(View):
         maps.lay_out(counts.shapes("A map"), counts.ids, "basemap" in state.overlays)
         self._ratio.set(
             Scale.spanning([raw.values, bym.values], log=True, centre=centre),
-            f"{raw.unit}, centred on {number(centre)}",
+            f"ratio, centred on {number(centre)}",
         )
         maps.show(0, raw.values, self._ratio)
         maps.title(0, "Raw", "wild where the denominator is small", "one count over the other")
