@@ -69,6 +69,11 @@ class Dashboard:
         )
         return values[np.isfinite(values)]
 
+    def zones(self, number):
+        """A ratio map's values, as its hover gives them."""
+        texts = self.page.evaluate(f"{MODEL}('ratios-zones').data.text{number}")
+        return np.array([text.split()[0].replace("−", "-").replace("–", "nan") for text in texts], float)
+
     def extent(self, plot):
         """West, east, south and north, and the metres per pixel along each axis."""
         return self.page.evaluate(f"""() => {{

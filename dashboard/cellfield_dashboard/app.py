@@ -32,6 +32,7 @@ PAGE = {
 ON_HEADER = {"color": "white", "textTransform": "none", "fontSize": "0.95rem"}
 PRESENTING_TYPE = "1.25"
 LINK_MILLISECONDS = 400
+SIDEBAR_WIDTH = 310
 
 
 class App:
@@ -68,7 +69,7 @@ class App:
             show_close_button=True, close_on_click=True, width_option="sm", title_variant="h6"
         )
         self._sidebar, self._main = (
-            pn.Column(sizing_mode="stretch_width"),
+            pn.Column(width=SIDEBAR_WIDTH - 12),
             pn.Column(sizing_mode="stretch_both"),
         )
         logo = resource("assets") / "logo.svg"
@@ -88,7 +89,7 @@ class App:
             ],
             sidebar=[self._sidebar],
             main=[self._main],
-            sidebar_width=300,
+            sidebar_width=SIDEBAR_WIDTH,
             sidebar_resizable=False,
             busy_indicator=None,
             theme_config=THEME,

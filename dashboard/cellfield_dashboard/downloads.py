@@ -58,10 +58,10 @@ def download(
             return None
 
     look = {"size": "small", "variant": "outlined", "sx": {"textTransform": "none"}}
-    return _Download(label=label, filename=name, callback=content, **look | options)
+    return Download(label=label, filename=name, callback=content, **look | options)
 
 
-class _Download(ui.FileDownload):
+class Download(ui.FileDownload):
     def _sync_data(self, fileobj: Any) -> None:
         # Nothing is sent after a complaint, but the button must stop spinning.
         if fileobj is None:

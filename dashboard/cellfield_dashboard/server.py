@@ -8,6 +8,7 @@ import secrets
 import signal
 import socket
 import threading
+import warnings
 import webbrowser
 from importlib import import_module
 from typing import Any
@@ -30,6 +31,8 @@ def serve(
 ) -> None:
     """Serve until interrupted. Sessions start from the same dataset, which none of them can change."""
     pn.extension("tabulator")
+    # The theme sends a table's stylesheets back unchanged, which is nothing to tell the user.
+    warnings.filterwarnings("ignore", "reference already known")
     logging.getLogger("bokeh").setLevel(logging.ERROR)
     address, port = options.address, _port(options.address, options.port)
     ip = ipaddress.ip_address(address)

@@ -48,20 +48,18 @@ def test_the_ratios_tab(visit, sample):
     app.see("Overall, census_commuters / population")
     counted = sample, "census_commuters", "population"
     for number, method in enumerate(("raw", "threshold", "bym")):
-        np.testing.assert_allclose(
-            app.column("ratios-zones", f"value{number}"), cellfield.ratio(*counted, method).values
-        )
+        np.testing.assert_allclose(app.zones(number), cellfield.ratio(*counted, method).values, rtol=0.006)
 
-    pooled = app.column("ratios-zones", "value1")
+    pooled = app.zones(1)
     app.slide("threshold", "End")
-    app.until(lambda: app.column("ratios-zones", "value1").std() < 0.8 * pooled.std())
+    app.until(lambda: app.zones(1).std() < 0.8 * pooled.std())
     app.page.mouse.click(*app.middle("ratios-0"))
     assert "per km" in app.see("The ratio falls")
     app.until(lambda: app.shown(".table-models .tabulator-row").count() >= 4)
     app.shown(".control-fade").locator("input").click()
     app.until(lambda: 0 < (app.column("ratios-zones", "alpha2") < 1).mean() < 0.7)
     app.choose("term", "Spatial error")
-    app.until(lambda: app.column("ratios-zones", "value2").min() < 0)
+    app.until(lambda: app.zones(2).min() < 0)
     app.choose("zones", "Two periods, by station patch")
     app.see("Of 200 zones")
 
@@ -70,8 +68,8 @@ def test_philadelphia_in_the_ratios_tab(visit, shared):
     with serving("--zones", shared / "philadelphia/tracts.geojson") as server:
         app = visit("?numerator=Walk&denominator=TotComm&point=-75.1636,39.9524&terms=distance", server)
         assert "Of 384 zones" in app.see("The ratio falls 21% per km")
-        assert np.isnan(app.column("ratios-zones", "value0")).sum() == 8
-        assert np.isfinite(app.column("ratios-zones", "value2")).all()
+        assert np.isnan(app.zones(0)).sum() == 8
+        assert np.isfinite(app.zones(2)).all()
         app.see("undefined or withheld")
 
 

@@ -1,11 +1,12 @@
 """Colour scales for the live maps, and their legends."""
 
 from html import escape
+from typing import Any
 
 import numpy as np
-from bokeh.models import ColorMapper, LinearColorMapper, LogColorMapper
 from bokeh.palettes import Magma256, RdBu11, Viridis256, interp_palette
 
+from cellfield.arrays import Floats
 from cellfield.scales import Scale, number
 
 SEQUENTIAL = Viridis256[::2]
@@ -17,19 +18,11 @@ MUTED = "#e6e6e6"
 
 
 class Colours:
-    """A scale that several maps share. It is changed in place, which repaints them and sends no data."""
+    """A scale and its palette, which several maps share."""
 
     def __init__(self, palette: tuple[str, ...] = SEQUENTIAL) -> None:
-        self.scale, self.unit = Scale(1, 2), ""
-        self._sequential = self._palette = palette
-        self._mappers = {
-            log: kind(palette=palette, low=1, high=2, nan_color=(0, 0, 0, 0))
-            for log, kind in ((False, LinearColorMapper), (True, LogColorMapper))
-        }
-
-    @property
-    def mapper(self) -> ColorMapper:
-        return self._mappers[self.scale.log]
+        self.scale, self.unit = Scale(0, 1), ""
+        self._sequential = self.palette = palette
 
     def set(self, scale: Scale, unit: str, mute_within: float = 0) -> "Colours":
         """Values nearer to zero than `mute_within` are drawn grey."""
@@ -40,21 +33,26 @@ class Colours:
             palette = tuple(
                 MUTED if abs(step) < mute_within else each for step, each in zip(steps, palette, strict=True)
             )
-        same = (scale, palette) == (self.scale, self._palette)
-        self.scale, self.unit, self._palette = scale, unit, palette
-        if not same:
-            self.mapper.update(low=scale.low, high=scale.high, palette=palette)
+        self.scale, self.unit, self.palette = scale, unit, palette
         return self
+
+    def paint(self, values: Floats) -> list[str]:
+        """Each value's colour; none for NaN."""
+        places = np.nan_to_num(self._place(np.clip(values, self.scale.low, self.scale.high)))
+        steps = np.minimum(places * len(self.palette), len(self.palette) - 1).astype(int)
+        return np.where(np.isfinite(values), np.array(self.palette)[steps], "#00000000").tolist()
+
+    def _place(self, values: Any) -> Any:
+        warp = np.log if self.scale.log else np.asarray
+        return (warp(values) - warp(self.scale.low)) / (warp(self.scale.high) - warp(self.scale.low))
 
     def legend(self) -> str:
         scale = self.scale
-        warp = np.log if scale.log else float
-        span = warp(scale.high) - warp(scale.low)
         signed = scale.diverging and not scale.log
         ticks = "".join(
-            f'<span style="left:{100 * (warp(tick) - warp(scale.low)) / span:.1f}%">{number(tick, signed=signed)}</span>'
+            f'<span style="left:{100 * self._place(tick):.1f}%">{number(tick, signed=signed)}</span>'
             for tick in scale.ticks()
         )
-        bar = f'<div class="bar" style="background:linear-gradient(to right,{",".join(self._palette[::2])})"></div>'
+        bar = f'<div class="bar" style="background:linear-gradient(to right,{",".join(self.palette[::2])})"></div>'
         unit = escape(self.unit) + (" (log scale)" if scale.log else "")
         return f'<figure><figcaption title="{unit}">{unit}</figcaption>{bar}<div class="ticks">{ticks}</div></figure>'

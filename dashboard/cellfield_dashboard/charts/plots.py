@@ -40,7 +40,7 @@ def plot(chart: Chart) -> Any:
             logx=chart.log_x, logy=chart.log_y, active_tools=[], backend="bokeh", **options, **labels
         )
         figure = hv.render(overlay, backend="bokeh")
-    figure.update(name=chart.name, title=None)
+    figure.update(name=chart.name, title=None, output_backend="canvas")
     figure.toolbar.active_drag = None
     for axis in (figure.xaxis, figure.yaxis):
         axis.formatter = CustomJSTickFormatter(code=_TICKS)

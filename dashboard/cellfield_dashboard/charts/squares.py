@@ -1,6 +1,8 @@
 """Maps of fields on a grid, with the network and the districts over them."""
 
 from functools import partial
+from itertools import chain
+from typing import Any
 
 import numpy as np
 import shapely
@@ -9,7 +11,7 @@ from bokeh import models
 from cellfield.arrays import Floats
 from cellfield.dataset import Dataset
 from cellfield.outlines import borders
-from cellfield_dashboard.charts.colours import Colours
+from cellfield_dashboard.charts.colours import SEQUENTIAL, Colours
 from cellfield_dashboard.charts.frame import script
 from cellfield_dashboard.charts.maps import Maps
 from cellfield_dashboard.charts.pixels import MOST_POINTS, WHOLE_SIDE, Window, image, thinned
@@ -35,20 +37,47 @@ class SquareMaps(Maps):
         ]
         readout = models.CustomJSHover(args={"sources": self._sources}, code=script("readout.js"))
         inside = models.CustomJS(code="export default (args, tool, {value}) => Number.isFinite(value)")
-        self._glyphs, self._hovers, blank = [], [], Colours().mapper
+        # An image follows only the mapper that it was made with, so each map has a linear and a log one.
+        self._images: list[list[Any]] = []
+        self._scales: dict[int, object] = {}
+        self._hovers = []
         for plot, source in zip(self.plots, self._sources, strict=True):
-            renderer = plot.image("image", "x", "y", "dw", "dh", source=source, color_mapper=blank)
+            mappers = (
+                kind(palette=SEQUENTIAL[:2], low=1, high=2, nan_color=(0, 0, 0, 0))
+                for kind in (models.LinearColorMapper, models.LogColorMapper)
+            )
+            glyphs = (
+                models.Image(image="image", x="x", y="y", dw="dw", dh="dh", color_mapper=mapper)
+                for mapper in mappers
+            )
+            self._images.append(
+                [
+                    plot.add_glyph(
+                        source, glyph, selection_glyph=None, nonselection_glyph=None, muted_glyph=None
+                    )
+                    for glyph in glyphs
+                ]
+            )
             hover = models.HoverTool(
-                renderers=[renderer], tooltips=None, formatters={"$x": readout}, filters={"@image": inside}
+                renderers=self._images[-1],
+                tooltips=None,
+                formatters={"$x": readout},
+                filters={"@image": inside},
             )
             plot.add_tools(hover)
-            self._glyphs.append(renderer.glyph)
             self._hovers.append(hover)
         self.frame.on_move(self._redraw)
 
     def show(self, number: int, values: Floats | None, colours: Colours) -> None:
         """Fill a map, or empty it. Giving the same array again sends nothing."""
-        self._glyphs[number].color_mapper = colours.mapper
+        scale = colours.scale
+        if self._scales.get(number) != (scale, colours.palette):
+            self._scales[number] = scale, colours.palette
+            self._images[number][scale.log].glyph.color_mapper.update(
+                low=scale.low, high=scale.high, palette=colours.palette
+            )
+            for log, renderer in enumerate(self._images[number]):
+                renderer.visible = log == scale.log
         if values is not None:
             self._values[number] = values
             self._send(number)
@@ -72,8 +101,8 @@ class SquareMaps(Maps):
         self._wanted, self._network = wanted, network
         grid = self._dataset.grid
         if self.place(grid.crs, grid.bounds, "basemap" in wanted):
-            for glyph in self._glyphs:
-                glyph.global_alpha = 0.7 if self.frame.tiled else 1.0
+            for renderer in chain(*self._images):
+                renderer.glyph.global_alpha = 0.7 if self.frame.tiled else 1.0
         self._redraw()
 
     def _redraw(self) -> None:

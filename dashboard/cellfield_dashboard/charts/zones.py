@@ -6,7 +6,6 @@ import numpy as np
 import pyproj
 import shapely
 from bokeh import models
-from bokeh.transform import transform
 
 from cellfield.arrays import Flags, Floats, Texts
 from cellfield.scales import number as written
@@ -28,12 +27,13 @@ class ZoneMaps(Maps):
         self._source = models.ColumnDataSource(
             {"xs": [], "ys": [], "name": [], **self._blank(0)}, name=f"{name}-zones"
         )
-        self._glyphs, self._hovers, self._unknown = [], [], []
+        self._hovers, self._unknown = [], []
         for number, plot in enumerate(self.plots):
             renderer = plot.multi_polygons(
                 "xs",
                 "ys",
                 source=self._source,
+                fill_color=f"colour{number}",
                 fill_alpha=f"alpha{number}",
                 line_color="#777777",
                 line_width=0.4,
@@ -46,7 +46,6 @@ class ZoneMaps(Maps):
             plot.multi_polygons(
                 "xs", "ys", source=self._unknown[-1], fill_color=None, line_color=None, **hatch
             )
-            self._glyphs.append(renderer.glyph)
             self._hovers.append(
                 models.HoverTool(renderers=[renderer], tooltips=None, point_policy="follow_mouse")
             )
@@ -94,22 +93,17 @@ class ZoneMaps(Maps):
         texts: list[str] | None = None,
     ) -> None:
         """Fill a map, or empty it. `texts` replaces the values in the hover."""
-        blank = self._blank(len(self._source.data["name"]))
-        columns = {name: column for name, column in blank.items() if name.endswith(str(number))}
-        if values is not None:
-            opaque = 0.7 if self.frame.tiled else 1.0
-            columns = {
-                f"value{number}": np.where(np.isfinite(values), values, np.nan),
-                f"alpha{number}": opaque
-                * (np.ones(len(values)) if faded is None else np.where(faded, 0.15, 1)),
-                f"text{number}": texts or [written(value) for value in values],
-            }
-        if getattr(self._glyphs[number].fill_color, "transform", None) is not colours.mapper:
-            self._glyphs[number].fill_color = transform(f"value{number}", colours.mapper)
-        if list(self._source.data[f"text{number}"]) != columns[f"text{number}"] or not all(
-            np.array_equal(self._source.data[name], columns[name], equal_nan=True)
-            for name in (f"value{number}", f"alpha{number}")
-        ):
+        zones = len(self._source.data["name"])
+        shown = np.full(zones, np.nan) if values is None else values
+        opacity = np.where(False if faded is None else faded, 0.15, 1) * np.full(
+            zones, 0.7 if self.frame.tiled else 1
+        )
+        columns = {
+            f"colour{number}": colours.paint(shown),
+            f"alpha{number}": np.where(np.isfinite(shown), opacity, 0).tolist(),
+            f"text{number}": texts or [written(value) for value in shown],
+        }
+        if any(self._source.data[name] != column for name, column in columns.items()):
             self._source.data.update(columns)
             unknown = () if values is None else np.flatnonzero(~np.isfinite(values))
             self._unknown[number].data = {
@@ -124,8 +118,9 @@ class ZoneMaps(Maps):
             ]
 
     def _blank(self, zones: int) -> dict[str, Any]:
-        blank: dict[str, Any] = {}
-        for number in range(len(self.plots)):
-            blank |= {f"value{number}": np.full(zones, np.nan), f"alpha{number}": np.zeros(zones)}
-            blank |= {f"text{number}": ["–"] * zones}
-        return blank
+        empty = {"colour": "#00000000", "alpha": 0.0, "text": ""}
+        return {
+            f"{name}{number}": [value] * zones
+            for number in range(len(self.plots))
+            for name, value in empty.items()
+        }

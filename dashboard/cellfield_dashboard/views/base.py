@@ -1,5 +1,6 @@
 """What every tab has: a finding, a sidebar, background work with its status, and things to take away."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from html import escape
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
+from cellfield.dataset import Dataset
 from cellfield.layer import Layer
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.controls import Controls
@@ -19,6 +21,20 @@ if TYPE_CHECKING:
     from cellfield.writers.report import Section
 
 Exports = dict[str, Callable[[], Layer]]
+FLAGS = {
+    "square-size": "a square size in the Data tab",
+    "boundary": "a boundary file",
+    "crs": "the CRS in the Data tab",
+    "timezone": "the time zone in the Data tab",
+    "date-order": "the Dates setting",
+    "column": "the file's column boxes",
+    "totals": "a file of totals",
+    "stations": "a file of stations",
+    "squares": "a file of squares",
+    "truth": "a file of the truth",
+    "threshold": "threshold",
+}
+_FLAG = re.compile(r"--([a-z-]+)(?: [\w.]+=[A-Z]+| [A-Z]{3,}\b)?")
 
 
 class View(ABC):
@@ -41,7 +57,7 @@ class View(ABC):
         # Buttons that stand beside the finding.
         self.beside: list[Any] = []
         self.notes: Iterable[str] = ()
-        self.credit = " ".join(filter(None, [f"{self.dataset.name}.", self.dataset.attribution]))
+        self.credit = credit_of(self.dataset)
 
     @abstractmethod
     def refresh(self) -> None: ...
@@ -81,8 +97,13 @@ class View(ABC):
         top = pn.Row(self.finding.pane, *self.beside, sizing_mode="stretch_width", margin=(0, 12, 0, 0))
         return pn.Column(top, self._problem.pane, *parts, footer, sizing_mode="stretch_both")
 
+    def reworded(self, message: str) -> str:
+        """The engine's message for someone with controls in place of flags, and no sight of the server."""
+        message = _FLAG.sub(lambda flag: FLAGS.get(flag[1], flag[0]), message)
+        return self.session.uploads.shown(message)
+
     def show_status(self) -> None:
-        shown = self.session.uploads.shown
+        shown = self.reworded
         problems = dict.fromkeys(filter(None, [self._complaint, *self.work.errors.values()]))
         self._problem.write("".join(f'<p role="alert">{escape(shown(problem))}</p>' for problem in problems))
         line = ""
@@ -95,6 +116,10 @@ class View(ABC):
         self._status.write(
             f'<div class="line">{line}</div><div class="credit" title="{credit}">{credit}</div>'
         )
+
+
+def credit_of(dataset: Dataset) -> str:
+    return f"{dataset.name}. {dataset.attribution}".strip()
 
 
 def side(*parts: Any) -> pn.Column:

@@ -27,7 +27,7 @@ from cellfield_dashboard.downloads import download, written
 from cellfield_dashboard.session import Session
 from cellfield_dashboard.state import SETTINGS
 from cellfield_dashboard.text import Text, bullets, count
-from cellfield_dashboard.views.base import View, heading, side
+from cellfield_dashboard.views.base import View, credit_of, heading, side
 from cellfield_dashboard.views.files import FileCard
 
 INTRODUCTION = """<h3>A spreadsheet of towers and totals is enough</h3>
@@ -50,11 +50,8 @@ class DataView(View):
         self._maps: SquareMaps | None = None
         self._colours = Colours()
         self._options = {
-            "square_size": ui.FloatInput(
-                label="Square size in metres",
-                value=None,
-                start=1,
-                **dress("square_size", "Empty picks one to suit the stations."),
+            "square_size": ui.TextInput(
+                label="Square size in metres", **dress("square_size", "Empty picks one to suit the stations.")
             ),
             "crs": ui.TextInput(
                 label="CRS",
@@ -155,7 +152,8 @@ class DataView(View):
             self.finding.say(
                 f"{unusable} {shown.name}{' (synthetic)' * shown.synthetic}: {_contents(shown)}."
             )
-        notes = [self.session.uploads.shown(note) for note in shown.notes]
+        self.credit = credit_of(shown)
+        notes = [self.reworded(note) for note in shown.notes]
         self._report.write(
             "<h3>What was merged, repaired or left out</h3>" + (bullets(notes) if notes else "Nothing.")
         )
@@ -218,6 +216,11 @@ class DataView(View):
         self, files: list[tuple[Path, str, dict[str, str], Any]], options: dict[str, Any], progress: Progress
     ) -> Dataset:
         arguments: dict[str, Any] = {"columns": {}}
+        if size := options.get("square_size"):
+            try:
+                options = options | {"square_size": float(size.removesuffix("m"))}
+            except ValueError:
+                raise InputError(f"The square size must be a number of metres, not '{size}'.") from None
         for path, role, columns, attribute in files:
             arguments["columns"] |= {f"{role}.{key}": header for key, header in columns.items()}
             if role == "feature_layers":

@@ -17,7 +17,7 @@ from cellfield_dashboard.text import Text, bullets
 from cellfield_dashboard.work import Work
 
 ROLES = {
-    "stations": "Stations, or polygons with totals",
+    "stations": "Stations or areas with totals",
     "totals": "Totals, joined by id",
     "squares": "Squares",
     "truth": "Truth",
@@ -54,7 +54,7 @@ class FileCard:
             Text("heading", path.name, margin=(0, 8), align="center"),
             Text("prose", margin=(0, 8, 4, 8)),
         )
-        self._choices = pn.Row(sizing_mode="stretch_width", styles={"flex-wrap": "wrap"})
+        self._choices = pn.FlexBox(sizing_mode="stretch_width")
         top = pn.Row(
             self._title.pane,
             button("Remove", lambda: remove(self), variant="text"),
@@ -117,7 +117,7 @@ class FileCard:
                 chosen = partial(self._correct, key)
                 selects.append(
                     _select(
-                        key, COLUMNS.get(key, key.capitalize()), options, guess or NONE, chosen, width=125
+                        key, COLUMNS.get(key, key.capitalize()), options, guess or NONE, chosen, width=120
                     )
                 )
         if seen.role == "feature_layers" and seen.kind != "raster":

@@ -12,6 +12,16 @@ from cellfield.evaluation import measures
 from cellfield.field import Field
 from cellfield.scales import number
 
+CHOSEN = {
+    "rho": "Step ρ",
+    "range_metres": "Range, m",
+    "smoothing_metres": "Smoothing, m",
+    "sd": "Spread of log activity",
+    "nugget": "Noise per square",
+    "siting": "Weight of station sites",
+    "outliers": "Outlying stations",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Mapped:
@@ -76,7 +86,7 @@ def facts(field: Field) -> str:
     if field.is_truth:
         return f"<h3>The truth</h3>{table(rows)}"
     rows |= {"Filled from neighbours": f"{field.filled.sum():,}"} if field.filled.any() else {}
-    chosen = {name.replace("_", " ").capitalize(): number(value) for name, value in field.fit.chosen.items()}
+    chosen = {CHOSEN.get(name, name): number(value) for name, value in field.fit.chosen.items()}
     html = f"<h3>{field.label}</h3>{table(rows | chosen)}<h3>What each feature contributed</h3>"
     if not field.contributions:
         return html + (
