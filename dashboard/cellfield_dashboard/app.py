@@ -10,6 +10,7 @@ from panel.util import edit_readonly
 from cellfield.dataset import Dataset
 from cellfield.resources import resource
 from cellfield_dashboard import links
+from cellfield_dashboard.boxes import stack
 from cellfield_dashboard.controls import button
 from cellfield_dashboard.delivery import Delivery
 from cellfield_dashboard.downloads import code_panel, export_panel
@@ -20,10 +21,8 @@ from cellfield_dashboard.views.base import View
 from cellfield_dashboard.views.unavailable import Unavailable
 from cellfield_dashboard.zone_files import ZoneFile
 
-THEME = {
-    "light": {"palette": {"primary": {"main": "#14566b"}}},
-    "dark": {"palette": {"primary": {"main": "#6cc3dc"}}},
-}
+# One colour that reads on both the light and the dark theme.
+THEME = {"palette": {"primary": {"main": "#17819a"}}}
 PAGE = {
     "& .header": {"backgroundColor": "#123c4d", "backgroundImage": "none", "color": "white"},
     "& .header .title": {"fontSize": "1.4rem", "fontWeight": 700},
@@ -44,7 +43,7 @@ class App:
         self._uploads = Uploads()
         self.views: dict[str, View] = {}
         self.tour: Tour | None = None
-        self._updating = self._link_due = False
+        self._updating = self._link_due = self._presenting = False
         tabs = {
             "& .MuiTab-root": ON_HEADER | {"opacity": 0.8},
             "& .MuiTab-root.Mui-selected": {"color": "white", "opacity": 1, "fontWeight": 700},
@@ -66,12 +65,15 @@ class App:
             label: button(label, action, variant="text", sx=ON_HEADER) for label, action in actions.items()
         }
         self._dialog = ui.Dialog(
-            show_close_button=True, close_on_click=True, width_option="sm", title_variant="h6"
+            margin=0, show_close_button=True, close_on_click=True, width_option="sm", title_variant="h6"
         )
         self._sidebar, self._main = (
             pn.Column(width=SIDEBAR_WIDTH - 12),
-            pn.Column(sizing_mode="stretch_both"),
+            stack(),
         )
+        # Material widgets lose their styles when moved, so everything has its place from the start.
+        self._tour_box = pn.Column(sizing_mode="stretch_width")
+        self._stage = stack(self._tour_box, self._main, self._dialog)
         logo = resource("assets") / "logo.svg"
         self.page = ui.Page(
             title="Cellfield",
@@ -83,12 +85,11 @@ class App:
                     self._tabs,
                     pn.HSpacer(),
                     *self._actions.values(),
-                    self._dialog,
                     sizing_mode="stretch_width",
                 )
             ],
             sidebar=[self._sidebar],
-            main=[self._main],
+            main=[self._stage],
             sidebar_width=SIDEBAR_WIDTH,
             sidebar_resizable=False,
             busy_indicator=None,
@@ -120,7 +121,7 @@ class App:
         refused = links.apply(state, asked or {}, dataset)
         self.session = Session(dataset, state, self._uploads, self._delivery.later, zone_file)
         self.views, self.tour, self._sidebar.objects, self._main.objects = {}, None, [], []
-        self._presenting = False
+        self._tour_box.clear()
         state.param.watch(self._update, state.controls())
         self._update()
         if refused:
@@ -155,7 +156,7 @@ class App:
         self._tabs.active, self.page.dark_theme = TABS.index(state.tab), state.dark
         if state.presenting != self._presenting:
             self._presenting, self.page.sidebar_open = state.presenting, not state.presenting
-            self._main.styles = {"--type": PRESENTING_TYPE if state.presenting else "1"}
+            self._stage.styles = {"--type": PRESENTING_TYPE if state.presenting else "1"}
             self._actions["Present"].label = "Stop presenting" if state.presenting else "Present"
         self.views[state.tab].update()
 
@@ -179,7 +180,7 @@ class App:
     def start_tour(self) -> None:
         if self.tour is None:
             self.tour = Tour(self.session)
-            self._main.insert(0, self.tour.panel)
+            self._tour_box.append(self.tour.panel)
         self.tour.go(0)
 
     def _present(self) -> None:

@@ -10,6 +10,7 @@ from bokeh import models
 from bokeh.plotting import figure
 
 from cellfield.arrays import Floats
+from cellfield_dashboard.boxes import stack
 from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.text import Text, plain
 
@@ -21,7 +22,7 @@ _POWERS = "return tick >= 0.001 && tick < 1e6 ? tick.toLocaleString('en', {maxim
 class Lines:
     """Up to two lines, and a marker across them."""
 
-    def __init__(self, name: str, count: int = 1, log: str = "", **layout: Any) -> None:
+    def __init__(self, name: str, count: int = 1, log: str = "", height: int | None = None) -> None:
         # Bokeh complains of an automatic range with no data yet, so `show` sets the ranges.
         self._log, self._ranges = log, {axis: models.Range1d(1, 10) for axis in "xy"}
         axes: Any = {f"{axis}_axis_type": "log" if axis in log else "linear" for axis in "xy"}
@@ -40,7 +41,12 @@ class Lines:
             dimension="height", line_color="#ff2e88", line_dash="dashed", visible=False, location=1
         )
         self.plot.add_layout(self._marker)
-        self.panel = pn.Column(self._key.pane, figure_pane(self.plot), styles={"font-size": "11px"}, **layout)
+        parts, small = (self._key.pane, figure_pane(self.plot)), {"font-size": "calc(11px * var(--type, 1))"}
+        self.panel = (
+            stack(*parts, styles=small)
+            if height is None
+            else pn.Column(*parts, styles=small, height=height, sizing_mode="stretch_width", margin=(0, 12))
+        )
         self._shown: tuple[Floats, ...] = ()
 
     def show(self, x: Floats, *lines: Floats) -> None:

@@ -5,7 +5,6 @@ from html import escape
 from typing import Any
 
 import numpy as np
-import panel as pn
 import pyproj
 import shapely
 from bokeh import models
@@ -13,6 +12,7 @@ from bokeh.events import DoubleTap, SelectionGeometry, Tap
 from bokeh.plotting import figure
 
 from cellfield.arrays import Floats, Texts
+from cellfield_dashboard.boxes import across, stack
 from cellfield_dashboard.charts.frame import Box, Frame
 from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.text import Text, plain
@@ -40,20 +40,11 @@ class Maps:
         self.showing = list(range(count))
         self._titles = [Text("map-title") for _ in self.plots]
         self._cells = [
-            pn.Column(
-                title.pane,
-                figure_pane(plot, (self.frame.x, self.frame.y)),
-                sizing_mode="stretch_both",
-                margin=(2, 4),
-                styles={"min-width": "0"},
-            )
+            stack(title.pane, figure_pane(plot, (self.frame.x, self.frame.y)), margin=(2, 4))
             for title, plot in zip(self._titles, self.plots, strict=True)
         ]
-        self._rows = [
-            pn.Row(*self._cells[start : start + columns], sizing_mode="stretch_both")
-            for start in range(0, count, columns)
-        ]
-        self.panel = pn.Column(*self._rows, sizing_mode="stretch_both", margin=(0, 8), min_height=220)
+        self._rows = [across(*self._cells[start : start + columns]) for start in range(0, count, columns)]
+        self.panel = stack(*self._rows, margin=(0, 8))
         self._overlays: dict[str, tuple[Hashable, dict[str, Any], models.ColumnDataSource]] = {}
         self._tiles: list[models.TileRenderer] = []
         self._scale_bar = self._add_scale_bar()

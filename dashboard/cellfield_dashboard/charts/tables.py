@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import panel as pn
+from bokeh.models import NumberFormatter
+
+from cellfield_dashboard.boxes import stack
 
 _STYLE = """
 .tabulator, .tabulator .tabulator-row, .tabulator .tabulator-header .tabulator-col .tabulator-col-title {
@@ -17,7 +20,7 @@ _STYLE = """
   background: transparent !important; color: var(--mui-palette-text-primary) !important; }
 .tabulator .tabulator-row { border-bottom: 1px solid var(--mui-palette-divider); min-height: 0 !important; }
 .tabulator .tabulator-row .tabulator-cell, .tabulator .tabulator-header .tabulator-col .tabulator-col-content {
-  padding: 3px 6px !important; border: 0 !important; }
+  padding: 3px 6px !important; border: 0 !important; line-height: 1.4 !important; }
 .tabulator .tabulator-header .tabulator-col { border: 0 !important; }
 .tabulator .tabulator-row.tabulator-selected, .tabulator .tabulator-row.tabulator-selectable:hover {
   background: var(--mui-palette-action-selected) !important; }
@@ -28,9 +31,7 @@ class Table:
     """`chosen` is called with the number of a clicked row, in the frame's own order."""
 
     def __init__(self, name: str, chosen: Callable[[int], None] | None = None) -> None:
-        self.panel = pn.Column(
-            sizing_mode="stretch_both", margin=(0, 4), min_height=80, css_classes=[f"table-{name}"]
-        )
+        self.panel = stack(margin=(0, 4), css_classes=[f"table-{name}"])
         self._chosen = chosen
         self._frame = pd.DataFrame()
         self._columns: dict[str, Any] = {}
@@ -42,9 +43,7 @@ class Table:
         numeric = [name for name in titles if pd.api.types.is_numeric_dtype(frame[name])]
         columns = {
             "titles": {name: escape(title) for name, title in titles.items()},
-            "formatters": {
-                name: _digits(frame[name]) if name in numeric else {"type": "plaintext"} for name in titles
-            },
+            "formatters": {name: _digits(frame[name]) if name in numeric else None for name in titles},
             "text_align": dict.fromkeys(numeric, "right"),
             "header_align": dict.fromkeys(numeric, "right"),
             "widths": {wide: "34%"} if wide in titles else {},
@@ -57,6 +56,12 @@ class Table:
         self._frame, self._columns = frame, columns
 
     def _make(self, frame: pd.DataFrame, columns: dict[str, Any]) -> pn.widgets.Tabulator:
+        formatters = {
+            name: NumberFormatter(format=digits, nan_format="–", null_format="–")
+            if digits
+            else {"type": "plaintext"}
+            for name, digits in columns["formatters"].items()
+        }
         table = pn.widgets.Tabulator(
             frame,
             show_index=False,
@@ -68,18 +73,19 @@ class Table:
             stylesheets=[_STYLE],
             sizing_mode="stretch_both",
             margin=0,
+            row_height=27,
             configuration={"columnDefaults": {"headerWordWrap": True, "tooltip": False}},
-            **columns,
+            **columns | {"formatters": formatters},
         )
         if chosen := self._chosen:
             table.param.watch(lambda event: event.new and chosen(event.new[0]), "selection")
         return table
 
 
-def _digits(column: pd.Series) -> dict[str, Any]:
-    """Thousands separators, and decimals enough for three figures of a typical value."""
+def _digits(column: pd.Series) -> str:
+    """A format with thousands separators, and decimals enough for three figures of a typical value."""
     sizes = np.abs(column.to_numpy(float))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     whole = not len(sizes) or pd.api.types.is_integer_dtype(column)
     precision = 0 if whole else int(np.clip(2 - np.floor(np.log10(np.quantile(sizes, 0.75))), 0, 8))
-    return {"type": "money", "precision": precision, "thousand": ",", "negativeSign": "−"}
+    return f"0,0.{'0' * precision}".rstrip(".")

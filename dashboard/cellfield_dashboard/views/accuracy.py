@@ -4,12 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import panel as pn
-
 from cellfield.evaluation.charts import MEASURE_LABELS, charts, method_label
 from cellfield.evaluation.studies import Plan
 from cellfield.evaluation.study import Evaluation, growing
 from cellfield.progress import Progress
+from cellfield_dashboard.boxes import across, stack
 from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.controls import button, toolbar
@@ -78,20 +77,12 @@ class AccuracyView(View):
         )
         self._table = Table("errors")
         self._titles = [Text("heading", margin=(4, 8, 0, 8)) for _ in self._drawn]
-        self._boxes = [pn.Column(sizing_mode="stretch_both") for _ in self._drawn]
+        self._boxes = [stack() for _ in self._drawn]
         self._cells = [
-            pn.Column(
-                title.pane,
-                box,
-                sizing_mode="stretch_both",
-                styles={"font-size": "calc(12px * var(--type, 1))", "min-width": "0"},
-            )
+            stack(title.pane, box, styles={"font-size": "calc(12px * var(--type, 1))"})
             for title, box in zip(self._titles, self._boxes, strict=True)
         ]
-        self._rows = [
-            pn.Row(*self._cells[start : start + 2], sizing_mode="stretch_both", margin=(0, 8))
-            for start in (0, 2)
-        ]
+        self._rows = [across(*self._cells[start : start + 2], margin=(0, 8)) for start in (0, 2)]
         self.main = self.frame(toolbar(self.controls.segments("topic", topics), self._run), *self._rows)
 
     def refresh(self) -> None:

@@ -10,6 +10,7 @@ import panel as pn
 
 from cellfield.dataset import Dataset
 from cellfield.layer import Layer
+from cellfield_dashboard.boxes import stack
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.controls import Controls
 from cellfield_dashboard.recipes import Recipe
@@ -95,7 +96,7 @@ class View(ABC):
             self._legend.pane, self._status.pane, sizing_mode="stretch_width", margin=(0, 0, 2, 8)
         )
         top = pn.Row(self.finding.pane, *self.beside, sizing_mode="stretch_width", margin=(0, 12, 0, 0))
-        return pn.Column(top, self._problem.pane, *parts, footer, sizing_mode="stretch_both")
+        return stack(top, self._problem.pane, *parts, footer)
 
     def reworded(self, message: str) -> str:
         """The engine's message for someone with controls in place of flags, and no sight of the server."""

@@ -15,6 +15,7 @@ from cellfield.progress import Progress
 from cellfield.scales import Scale, number
 from cellfield.settings import Settings
 from cellfield_dashboard import findings
+from cellfield_dashboard.boxes import across, stack
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.controls import button, toolbar
@@ -98,17 +99,9 @@ class ChangeView(FieldView):
             "By district": "districts",
             "Through the day": "day",
         }
-        self._listing = pn.Column(self._spots_title.pane, self._spots.panel, sizing_mode="stretch_both")
-        self._below = pn.Row(
-            self._listing,
-            self._playback.profile,
-            sizing_mode="stretch_both",
-            margin=(4, 8, 0, 8),
-            styles={"flex": "0.62 1 0"},
-        )
-        self.stage.append(
-            pn.Column(self._playback.player, self.maps.panel, self._below, sizing_mode="stretch_both")
-        )
+        self._listing = stack(self._spots_title.pane, self._spots.panel)
+        self._below = across(self._listing, self._playback.profile, margin=(4, 8, 0, 8), share=0.62)
+        self.stage.append(stack(self._playback.player, self.maps.panel, self._below))
         self.main = self.frame(
             toolbar(controls.segments("change_layout", layouts), self.overlay_buttons()), self.stage
         )

@@ -20,6 +20,7 @@ from cellfield.readers.load import load_sample, read_dataset
 from cellfield.resources import resource
 from cellfield.scales import Scale
 from cellfield_dashboard import links
+from cellfield_dashboard.boxes import across, stack
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.squares import SquareMaps
 from cellfield_dashboard.controls import button, dress, upload
@@ -101,7 +102,7 @@ class DataView(View):
         most = f"CSV, Excel, Parquet, GeoJSON, GeoPackage, zipped shapefile or GeoTIFF, up to {limits.UPLOAD_BYTES / 1e6:g} MB."
         self._introduction, self._files = Text("prose", margin=(0, 8)), pn.Column(sizing_mode="stretch_width")
         self._introduction.write(INTRODUCTION)
-        left = pn.Column(
+        left = stack(
             upload(
                 "Drop files here, or click to choose",
                 self._receive,
@@ -111,14 +112,8 @@ class DataView(View):
                 sx=drop,
             ),
             Text("hint", most, margin=(0, 8, 4, 8)).pane,
-            pn.Column(
-                self._introduction.pane,
-                self._files,
-                sizing_mode="stretch_both",
-                styles={"overflow-y": "auto", "min-height": "0"},
-            ),
-            sizing_mode="stretch_both",
-            styles={"min-width": "0", "flex": "1.15 1 0"},
+            stack(self._introduction.pane, self._files, scroll=True),
+            share=1.15,
         )
         self._use = button(
             "Use this data",
@@ -131,12 +126,10 @@ class DataView(View):
         )
         self._report, self._map_box = (
             Text("prose", margin=(0, 12), styles={"max-height": "30vh", "overflow-y": "auto"}),
-            pn.Column(sizing_mode="stretch_both"),
+            stack(),
         )
-        right = pn.Column(
-            self._use, self._map_box, self._report.pane, sizing_mode="stretch_both", styles={"min-width": "0"}
-        )
-        self.main = self.frame(pn.Row(left, right, sizing_mode="stretch_both", margin=(0, 8)))
+        right = stack(self._use, self._map_box, self._report.pane)
+        self.main = self.frame(across(left, right, margin=(0, 8)))
 
     def refresh(self) -> None:
         shown = self._draft or self.dataset
@@ -187,18 +180,21 @@ class DataView(View):
         paths = [self.session.uploads.keep(name, content) for name, content in files]
         # A file that is sent again replaces its earlier self.
         names = {path.name for path in paths}
-        self._cards = [card for card in self._cards if card.path.name not in names]
-        self._cards += [FileCard(path, self.work, self._read, self._remove) for path in paths]
+        for card in [card for card in self._cards if card.path.name in names]:
+            self._remove(card)
+        added = [FileCard(path, self.work, self._read, self._remove) for path in paths]
+        self._cards += added
+        self._files.extend(card.panel for card in added)
         self._read()
 
     def _remove(self, card: FileCard) -> None:
         self._cards.remove(card)
+        card.panel.visible = False
         card.path.unlink(missing_ok=True)
         self._read()
 
     def _read(self) -> None:
         self._draft = None
-        self._files.objects = [card.panel for card in self._cards]
         self.work.cancel("read")
         if self._cards and all(card.ready for card in self._cards):
             options = {

@@ -14,6 +14,7 @@ from cellfield.overlap import overlap
 from cellfield.progress import Progress
 from cellfield.scales import Scale, number
 from cellfield.sums import read_named_zones, sum_into, totals
+from cellfield_dashboard.boxes import across, stack
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.charts.zones import ZoneMaps
@@ -39,12 +40,8 @@ class Districts:
         self._order: Any = None
         self.layer: Layer | None = None
         own = upload("Use my own zones…", self._receive, view.complain, align="center")
-        beside = pn.Column(
-            pn.Row(self._caption.pane, own, sizing_mode="stretch_width"),
-            self._table.panel,
-            sizing_mode="stretch_both",
-        )
-        self.panel = pn.Row(self.maps.panel, beside, sizing_mode="stretch_both", margin=(0, 8, 0, 0))
+        beside = stack(pn.Row(self._caption.pane, own, sizing_mode="stretch_width"), self._table.panel)
+        self.panel = across(self.maps.panel, beside, margin=(0, 8, 0, 0))
 
     @property
     def finding(self) -> str:

@@ -4,13 +4,13 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
-import panel as pn
 import panel_material_ui as ui
 import shapely
 
 from cellfield.change.difference import Difference
 from cellfield.field import Field
 from cellfield.progress import Progress
+from cellfield_dashboard.boxes import stack
 from cellfield_dashboard.charts.squares import SquareMaps
 from cellfield_dashboard.controls import TOGGLE, button
 from cellfield_dashboard.session import Session
@@ -27,7 +27,7 @@ class FieldView(View):
         super().__init__(session)
         self.settings = SettingControls(self)
         self.maps = SquareMaps(name, count, columns, self.dataset, self.work)
-        self.stage = pn.Column(sizing_mode="stretch_both")
+        self.stage = stack()
         self.districts: Districts | None = None
         self._name = name
         self._area: shapely.Geometry | None = None

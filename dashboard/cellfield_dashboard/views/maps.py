@@ -15,6 +15,7 @@ from cellfield.reconstruction import TRUTH, pose
 from cellfield.scales import Scale
 from cellfield.settings import Settings
 from cellfield_dashboard import findings
+from cellfield_dashboard.boxes import across
 from cellfield_dashboard.charts.colours import SECONDARY, Colours
 from cellfield_dashboard.charts.lines import Lines
 from cellfield_dashboard.controls import button, toolbar
@@ -54,14 +55,7 @@ class MapsView(FieldView):
         self._held_out: dict[str, float] = {}
         self._activity, self._error, self._spread = Colours(), Colours(), Colours(SECONDARY)
         self._error.set(Scale(-100, 100, diverging=True), "error, in per cent of the truth")
-        self._residuals = Lines(
-            "residuals",
-            2,
-            "y",
-            height=115,
-            sizing_mode="stretch_width",
-            margin=(0, 12),
-        )
+        self._residuals = Lines("residuals", 2, "y", height=125)
         self._residuals.explain("Residuals by iteration:", "primal", "dual")
         self._facts = Text("prose", width=270, margin=(4, 16, 4, 0))
         controls, settings = self.controls, self.settings
@@ -99,7 +93,7 @@ class MapsView(FieldView):
         layouts = controls.segments(
             "layout", {"Side by side": "all", "Enlarged": "one", "By district": "districts"}
         )
-        self.stage.append(pn.Row(self.maps.panel, self._facts.pane, sizing_mode="stretch_both"))
+        self.stage.append(across(self.maps.panel, self._facts.pane))
         self.main = self.frame(toolbar(layouts, self._method, self._show, self.overlay_buttons()), self.stage)
         self.maps.on_double_tap(self._enlarge)
 

@@ -13,6 +13,7 @@ from cellfield.field import Field
 from cellfield.progress import Progress
 from cellfield.scales import Scale, number
 from cellfield_dashboard import findings
+from cellfield_dashboard.boxes import stack
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.lines import Lines
 from cellfield_dashboard.controls import TOGGLE
@@ -31,13 +32,12 @@ class Playback:
         self._scales = Scale(0, 1), Scale(0, 1)
         self._mean: Floats = np.empty(0)
         self._square: int | None = None
+        self._method = ""
         self._timer: Any = None
         self._names: list[str] = []
         self._title = Text("heading", "Click a map to see that place over time", margin=(0, 8))
-        self._lines = Lines(
-            "profile", 1 if view.dataset.districts is None else 2, sizing_mode="stretch_both", visible=False
-        )
-        self.profile = pn.Column(self._title.pane, self._lines.panel, sizing_mode="stretch_both")
+        self._lines = Lines("profile", 1 if view.dataset.districts is None else 2)
+        self.profile = stack(self._title.pane, self._lines.panel)
         self._play = ui.Toggle(
             label="Play",
             size="small",
@@ -59,9 +59,9 @@ class Playback:
         playing = self.player.visible = state.change_layout == "day"
         if not playing:
             self._play.value = False
-        if not playing and self._square is None:
-            return ""
-        method, days, settings = state.method, state.days, state.settings(intervals=False, period=None)
+        # The whole city's course is that of its totals, which needs no costly method.
+        method = state.method if playing or self._square is not None else "patched"
+        days, settings = state.days, state.settings(method, intervals=False, period=None)
 
         def compute(progress: Progress) -> Day:
             def field_in(period: str, step: Progress) -> Field:
@@ -71,12 +71,18 @@ class Playback:
 
         key = days, view.session.key(method, settings)
         view.work.submit(
-            "day", key, lambda progress: view.session.recall(key, partial(compute, progress)), self._arrived
+            "day",
+            key,
+            lambda progress: view.session.recall(key, partial(compute, progress)),
+            partial(self._arrived, method),
         )
+        if self._method != method:
+            self._day = None
         self._draw_profile()
         return self._draw_frame() if playing else ""
 
-    def _arrived(self, day: Day) -> None:
+    def _arrived(self, method: str, day: Day) -> None:
+        self._method = method
         self._day, self._names, self._mean = day, day.names, day.values.mean(axis=0)
         self._scales = (
             Scale.spanning(day.values, log=True),
@@ -135,7 +141,6 @@ class Playback:
                 if inside
                 else np.full(len(day.names), np.nan)
             )
-        self._lines.panel.visible = True
         names = ["this square", "its district's mean"][: len(lines)] if square is not None else ["city mean"]
         self._lines.explain(f"{day.unit.capitalize()}:", *names)
         self._lines.name_ticks(day.names)

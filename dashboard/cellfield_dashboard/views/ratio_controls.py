@@ -55,7 +55,7 @@ class RatioControls:
         ]
         help = "Zones pool until their denominator reaches T."
         self._threshold = controls.slider("threshold", "Threshold T", help, [1.0], number, none="least C(T)")
-        self._curve = Lines("criterion", log="x", height=125, sizing_mode="stretch_width", margin=(0, 12))
+        self._curve = Lines("criterion", log="x", height=135)
         self._curve.explain("C(T) against T; the dashed line is the T in use.")
         self._pooling = [heading("Pooling"), self._threshold.widget, self._curve.panel]
         self._which = pn.Column(self._zones, *self._columns, *self._periods, sizing_mode="stretch_width")

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import panel as pn
 import pyproj
 
 from cellfield.arrays import Floats
@@ -20,6 +19,7 @@ from cellfield.ratios.rates import rate
 from cellfield.ratios.settings import METHODS
 from cellfield.scales import Scale, number
 from cellfield_dashboard import findings
+from cellfield_dashboard.boxes import across, stack
 from cellfield_dashboard.charts.colours import SECONDARY, Colours
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.charts.zones import HATCH_KEY, ZoneMaps
@@ -72,19 +72,14 @@ class RatiosView(View):
             controls.segments("overlays", {"Basemap": "basemap"}),
         )
         tables = [
-            pn.Column(
-                Text("heading", title, margin=(0, 8)).pane,
-                table.panel,
-                sizing_mode="stretch_both",
-                styles={"flex": f"{share} 1 0"},
-            )
+            stack(Text("heading", title, margin=(0, 8)).pane, table.panel, share=share)
             for title, table, share in (
                 ("Bayesian model", self._coefficients, 2),
                 ("Models compared: a lower DIC is better", self._comparison, 1),
             )
         ]
-        below = pn.Row(*tables, sizing_mode="stretch_both", margin=(4, 8, 0, 8), styles={"flex": "0.5 1 0"})
-        self._stage = pn.Column(tools, self.maps.panel, below, sizing_mode="stretch_both")
+        below = across(*tables, margin=(4, 8, 0, 8), share=0.5)
+        self._stage = stack(tools, self.maps.panel, below)
         self._reason = Text("reason", margin=120, sizing_mode="stretch_both")
         self.main = self.frame(self._stage, self._reason.pane)
         self.maps.on_tap(self._tapped)
@@ -159,7 +154,7 @@ class RatiosView(View):
 
     def _compared(self, models: pd.DataFrame) -> None:
         self._models = models
-        self._comparison.show(models.round(1), MODELS, wide="model")
+        self._comparison.show(models, MODELS, wide="model")
 
     def _centre(self) -> float:
         overall = self._results[0].overall if self._results else 1.0

@@ -1,7 +1,6 @@
 """A tab that has nothing to show for this dataset, and says why."""
 
-import panel as pn
-
+from cellfield_dashboard.boxes import stack
 from cellfield_dashboard.session import Session
 from cellfield_dashboard.text import Text
 from cellfield_dashboard.views.base import View, side
@@ -12,9 +11,7 @@ class Unavailable(View):
         super().__init__(session)
         self.finding.say(finding)
         self.sidebar = side(Text("hint", "This tab has no controls for this dataset.", margin=16).pane)
-        self.main = self.frame(
-            pn.Column(Text("reason", way_out, margin=(120, 120)).pane, sizing_mode="stretch_both")
-        )
+        self.main = self.frame(stack(Text("reason", way_out, margin=(120, 120)).pane))
 
     def refresh(self) -> None:
         """Nothing here depends on the controls."""
