@@ -46,9 +46,14 @@ class App:
         self._updating = self._link_due = self._presenting = False
         tabs = {
             "& .MuiTab-root": ON_HEADER | {"opacity": 0.8},
-            "& .MuiTab-root.Mui-selected": {"color": "white", "opacity": 1, "fontWeight": 700},
+            "& .MuiTab-root.Mui-selected": {
+                "color": "white",
+                "opacity": 1,
+                "boxShadow": "inset 0 -3px #fde725",
+            },
         }
-        tabs["& .MuiTabs-indicator"] = {"backgroundColor": "#fde725", "height": 3}
+        # The sliding indicator stays behind when the tour changes the tab.
+        tabs["& .MuiTabs-indicator"] = {"display": "none"}
         self._tabs = ui.TabMenu(
             items=[tab.capitalize() for tab in TABS], active=0, sx=tabs, margin=(0, 24), align="center"
         )

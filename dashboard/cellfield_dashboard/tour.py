@@ -49,7 +49,7 @@ def steps(session: Session) -> list[Step]:
     }
     change = {
         "tab": "change",
-        "change_layout": "all",
+        "change_layout": "one",
         "measure": "absolute",
         "method": "kriging",
         "overlays": ["districts"],

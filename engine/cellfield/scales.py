@@ -40,7 +40,7 @@ class Scale:
     def ticks(self) -> list[float]:
         """A handful of round values within the range."""
         if not self.log:
-            step = round_down((self.high - self.low) / 3.5)
+            step = round_down((self.high - self.low) / 2.9)
             return [step * n for n in range(int(np.ceil(self.low / step)), int(self.high // step) + 1)]
         decades = range(int(np.floor(np.log10(self.low))), int(np.ceil(np.log10(self.high))) + 1)
         for steps in ((1,), (1, 3), (1, 2, 5), (1, 1.5, 2, 3, 5, 7)):

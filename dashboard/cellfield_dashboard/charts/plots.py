@@ -49,7 +49,12 @@ def plot(chart: Chart) -> Any:
         figure.yaxis.update(ticker=FixedTicker(ticks=list(names)), major_label_overrides=names)
         figure.ygrid.visible = False
     for legend in figure.legend:
-        legend.update(margin=2, padding=2, label_height=12)
+        legend.update(
+            margin=2,
+            padding=2,
+            label_height=12,
+            styles={"font-size": "calc(11px * var(--type, 1))", "margin-left": "14px"},
+        )
     return figure
 
 

@@ -21,6 +21,8 @@ _STYLE = """
 .tabulator .tabulator-row { border-bottom: 1px solid var(--mui-palette-divider); min-height: 0 !important; }
 .tabulator .tabulator-row .tabulator-cell, .tabulator .tabulator-header .tabulator-col .tabulator-col-content {
   padding: 3px 6px !important; border: 0 !important; line-height: 1.4 !important; }
+.tabulator .tabulator-row .tabulator-cell { height: auto !important; white-space: normal !important; }
+.tabulator .tabulator-col-resize-handle { display: none !important; }
 .tabulator .tabulator-header .tabulator-col { border: 0 !important; }
 .tabulator .tabulator-row.tabulator-selected, .tabulator .tabulator-row.tabulator-selectable:hover {
   background: var(--mui-palette-action-selected) !important; }
@@ -46,7 +48,7 @@ class Table:
             "formatters": {name: _digits(frame[name]) if name in numeric else None for name in titles},
             "text_align": dict.fromkeys(numeric, "right"),
             "header_align": dict.fromkeys(numeric, "right"),
-            "widths": {wide: "34%"} if wide in titles else {},
+            "widths": {wide: "38%"} if wide in titles else {},
         }
         # Tabulator keeps the columns that it was made with.
         if columns != self._columns:
@@ -73,7 +75,6 @@ class Table:
             stylesheets=[_STYLE],
             sizing_mode="stretch_both",
             margin=0,
-            row_height=27,
             configuration={"columnDefaults": {"headerWordWrap": True, "tooltip": False}},
             **columns | {"formatters": formatters},
         )

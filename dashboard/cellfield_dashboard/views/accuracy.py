@@ -158,7 +158,7 @@ class AccuracyView(View):
             if name == "errors" and name in tables:
                 self._titles[place].say("Each method on the present network")
                 self._table.show(
-                    tables[name].assign(method=tables[name]["method"].map(method_label)),
+                    tables[name].assign(method=tables[name]["method"].map(method_label)).sort_values("nmae"),
                     COLUMNS,
                     wide="method",
                 )

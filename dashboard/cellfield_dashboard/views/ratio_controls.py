@@ -241,7 +241,7 @@ def _first_pair(layer: Any, columns: list[str]) -> tuple[str, str]:
     plausible = [
         name
         for name in columns
-        if 1 < layer[name].nunique() and (layer[name].dropna() % 1 == 0).all() and layer[name].median() < 1e5
+        if layer[name].nunique() > 1 and (layer[name].dropna() % 1 == 0).all() and layer[name].median() < 1e5
     ]
     pair = sorted((plausible if len(plausible) > 1 else columns)[:2], key=lambda name: layer[name].sum())
     return pair[0], pair[1]
