@@ -14,7 +14,7 @@ class Dashboard:
 
     def until(self, probe):
         """The first true result of a function."""
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + 40
         while not (found := probe()):
             assert time.monotonic() < deadline, "the page did not get there"
             self.page.wait_for_timeout(150)

@@ -9,6 +9,7 @@ import panel_material_ui as ui
 
 from cellfield import limits
 from cellfield.errors import InputError
+from cellfield_dashboard.delivery import batched
 from cellfield_dashboard.state import State
 
 # Drawn by the widget's own box, which spares the page a second component per control.
@@ -48,7 +49,7 @@ def dress(name: str, help: str = "", gap: int = 3, **layout: Any) -> dict[str, A
 def button(label: str, action: Callable[[], None], **options: Any) -> ui.Button:
     look = {"size": "small", "variant": "outlined", "margin": (2, 4), "align": "center"}
     sx = {"textTransform": "none", "whiteSpace": "nowrap"} | options.pop("sx", {})
-    return ui.Button(label=label, on_click=lambda _: action(), sx=sx, **look | options)
+    return ui.Button(label=label, on_click=batched(lambda _: action()), sx=sx, **look | options)
 
 
 def offer(widget: Any, options: Iterable[Any] | Mapping[str, Any], value: Any) -> None:
@@ -260,7 +261,7 @@ def upload(
             except InputError as error:
                 complain(str(error))
 
-    widget.param.watch(arrived, "value")
+    widget.param.watch(batched(arrived), "value")
     return widget
 
 

@@ -4,10 +4,21 @@ import asyncio
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import panel as pn
 from bokeh.document import Document
 from panel.io.state import set_curdoc
+
+
+def batched(callback: Callable[[Any], object]) -> Callable[[Any], None]:
+    """Panel calls a widget's watchers without the document's lock; only in a batch may they touch Bokeh."""
+
+    def run(event: Any) -> None:
+        with pn.io.hold():
+            callback(event)
+
+    return run
 
 
 class Delivery:

@@ -7,8 +7,9 @@ from benchmarks.browser import chromium, find_chromium, serving
 from pages import Dashboard
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
+    """Per module, as Playwright holds the thread's event loop for as long as it runs."""
     if find_chromium() is None:
         reason = "Chromium is not on the PATH, nor named in CELLFIELD_CHROMIUM"
         pytest.fail(reason) if os.environ.get("CI") == "true" else pytest.skip(reason)
@@ -17,7 +18,7 @@ def browser():
 
 
 @pytest.fixture(scope="session")
-def sample_server(browser):
+def sample_server():
     with serving() as server:
         yield server
 
@@ -31,7 +32,7 @@ def visit(browser, request):
         server = server or request.getfixturevalue("sample_server")
         contexts.append(browser.new_context(viewport={"width": 1366, "height": 768}))
         page = contexts[-1].new_page()
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(40_000)
 
         def refuse(route):
             faults.append(f"outside request: {route.request.url}")

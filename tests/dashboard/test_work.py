@@ -59,3 +59,4 @@ def test_a_refusal_is_shown_until_the_next_move(lanes):
     assert work.errors == {"map": "No."}
     work.submit("map", 2, lambda _: None, lambda _: None)
     assert work.errors == {}
+    pump(lambda: not work.busy)

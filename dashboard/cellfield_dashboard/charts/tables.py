@@ -10,6 +10,7 @@ import panel as pn
 from bokeh.models import NumberFormatter
 
 from cellfield_dashboard.boxes import stack
+from cellfield_dashboard.delivery import batched
 
 _STYLE = """
 .tabulator, .tabulator .tabulator-row, .tabulator .tabulator-header .tabulator-col .tabulator-col-title {
@@ -79,7 +80,7 @@ class Table:
             **columns | {"formatters": formatters},
         )
         if chosen := self._chosen:
-            table.param.watch(lambda event: event.new and chosen(event.new[0]), "selection")
+            table.param.watch(batched(lambda event: event.new and chosen(event.new[0])), "selection")
         return table
 
 

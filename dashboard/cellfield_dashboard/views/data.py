@@ -24,6 +24,7 @@ from cellfield_dashboard.boxes import across, stack
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.squares import SquareMaps
 from cellfield_dashboard.controls import button, dress, upload
+from cellfield_dashboard.delivery import batched
 from cellfield_dashboard.downloads import download, written
 from cellfield_dashboard.session import Session
 from cellfield_dashboard.state import SETTINGS
@@ -76,7 +77,7 @@ class DataView(View):
             ),
         }
         for widget in self._options.values():
-            widget.param.watch(lambda _: self._read(), "value")
+            widget.param.watch(batched(lambda _: self._read()), "value")
         wide = {"sizing_mode": "stretch_width", "margin": (4, 16)}
         self.sidebar = side(
             heading("The open dataset"),

@@ -13,6 +13,7 @@ from cellfield.progress import Progress
 from cellfield_dashboard.boxes import stack
 from cellfield_dashboard.charts.squares import SquareMaps
 from cellfield_dashboard.controls import TOGGLE, button
+from cellfield_dashboard.delivery import batched
 from cellfield_dashboard.session import Session
 from cellfield_dashboard.state import OVERLAYS
 from cellfield_dashboard.views.base import View
@@ -35,7 +36,7 @@ class FieldView(View):
         self.maps.on_lasso(self._selected)
         look = {"size": "small", "variant": "outlined", "margin": (2, 4), "align": "center"}
         self._lasso = ui.Toggle(label="Select area", sx=TOGGLE, **look)
-        self._lasso.param.watch(self._toggled, "value")
+        self._lasso.param.watch(batched(self._toggled), "value")
         self.beside = [self._lasso, button("Reset zoom", self._reset)]
 
     def overlay_buttons(self) -> Any:

@@ -13,6 +13,7 @@ from cellfield.errors import InputError
 from cellfield.progress import Progress
 from cellfield.readers.preview import Preview, preview
 from cellfield_dashboard.controls import button, dress
+from cellfield_dashboard.delivery import batched
 from cellfield_dashboard.text import Text, bullets
 from cellfield_dashboard.work import Work
 
@@ -151,5 +152,5 @@ def _select(
     select = ui.Select(
         label=label, options=options, value=value, **dress(f"file-{name}", width=width, margin=(6, 4, 4, 8))
     )
-    select.param.watch(lambda event: chosen(event.new), "value")
+    select.param.watch(batched(lambda event: chosen(event.new)), "value")
     return select
