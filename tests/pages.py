@@ -42,12 +42,13 @@ class Dashboard:
 
     def choose(self, control, option):
         self.shown(f".control-{control}").get_by_role("combobox").first.click()
-        self.page.get_by_role("option", name=option, exact=True).click()
+        self.page.get_by_role("listbox").get_by_text(option, exact=True).click()
 
     def type(self, control, text):
         box = self.shown(f".control-{control}").locator("input").first
         box.fill(text)
         box.press("Enter")
+        return box
 
     def upload(self, *paths):
         self.shown("label:has(input[type=file]), button:has(input[type=file])").locator(

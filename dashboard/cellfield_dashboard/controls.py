@@ -130,32 +130,42 @@ class Controls:
             "case_sensitive": False,
             "search_strategy": "includes",
         }
-        value = getattr(self._state, name)
-        widget = ui.AutocompleteInput(
-            label=label, options=options, value=value, **search, **dress(name, help)
+        state, widget = (
+            self._state,
+            ui.AutocompleteInput(label=label, options=options, **search, **dress(name, help)),
         )
-        return self._tie(widget, name, check)
 
-    def _tie(self, widget: Any, name: str, check: Callable[[Any], object] | None = None) -> Any:
+        def follow(*_: Any) -> None:
+            # The widget empties itself when given text that is not among its options.
+            value = getattr(state, name)
+            offer(widget, dict.fromkeys([*options, value] if value else options).keys(), value or None)
+            widget.value_input = value
+
+        def entered(event: Any) -> None:
+            if event.new and event.new != getattr(state, name):
+                try:
+                    check(event.new)
+                    setattr(state, name, event.new)
+                except InputError as error:
+                    self._complain(str(error))
+                    follow()
+
+        follow()
+        widget.param.watch(entered, "value")
+        state.param.watch(follow, name)
+        return widget
+
+    def _tie(self, widget: Any, name: str) -> Any:
         state = self._state
 
         def moved(event: Any) -> None:
-            if event.new is None or event.new == getattr(state, name):
-                return
-            try:
-                if check is not None:
-                    check(event.new)
+            if event.new is not None and event.new != getattr(state, name):
                 setattr(state, name, event.new)
-            except ValueError as error:
-                self._complain(str(error))
-                widget.value = getattr(state, name)
 
         def follow(event: Any) -> None:
             # A value that is not on offer yet is shown once the view has renewed the options.
-            offered = getattr(widget, "values", None) if check is None else None
-            if offered is None or all(
-                item in offered for item in (event.new if isinstance(event.new, list) else [event.new])
-            ):
+            items = event.new if isinstance(event.new, list) else [event.new]
+            if all(item in getattr(widget, "values", items) for item in items):
                 widget.value = event.new
 
         widget.param.watch(moved, "value")

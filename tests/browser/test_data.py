@@ -26,7 +26,7 @@ def test_uploading_a_milan_case_gives_maps_and_a_dataset_to_keep(visit, milan, t
 
         app.upload(stations, milan / "boundary.geojson", milan / "bus_stops.geojson")
         assert "200 stations, 1 period, 1 feature" in app.see("Your files give")
-        app.until(lambda: len(app.column("data-0-stations", "x")) == 200)
+        app.shown(".map-title b").get_by_text("Your files").wait_for()
         app.press("Use this data")
         app.see("From 200 station totals")
         for number in (CSS, KRIGING):

@@ -54,8 +54,9 @@ def test_each_control_changes_the_right_maps_and_the_zoom_stays(visit, sample):
     app.slide("rho", "Home")
     app.slide("station_count", "ArrowRight")
     expect({PATCHED, SSR, CSS, KDE, KRIGING}, station_count=300, rho=None)
-    app.type("period", "event day 19:00-22:00")
+    box = app.type("period", "event day 19:00-22:00")
     expect(set(range(6)), period="event day evening")
+    assert box.input_value() == "event day 19:00-22:00"
     app.slide("iteration", "Home")
     app.until(lambda: shows(app, CSS, before[PATCHED]))
 
@@ -64,6 +65,9 @@ def test_each_control_changes_the_right_maps_and_the_zoom_stays(visit, sample):
     assert "lam=1&" in app.page.url
     app.type("period", "brunch")
     assert "Periods with data" in app.see("Cannot read the period 'brunch'")
+    # The maps make room for the message, and keep their shape.
+    app.until(lambda: app.extent("maps-0")[5] > 1.05 * zoomed[5])
+    assert app.extent("maps-0")[4] == pytest.approx(app.extent("maps-0")[5], rel=1e-3)
 
 
 def test_a_link_enlarging_hovering_overlays_and_a_drawn_area(visit, sample):

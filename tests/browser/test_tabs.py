@@ -34,11 +34,11 @@ def test_the_change_tab(visit, sample):
     app.until(lambda: abs(app.image(2, "change").sum()) < 1e-3)
     app.press("Through the day")
     app.see("At 00:00")
-    legend = app.shown(".legend").inner_text()
+    legend = app.shown(".legend figure").all_inner_texts()
     app.press("Play")
     app.see("At 09:00")
     app.press("Pause")
-    assert app.shown(".legend").inner_text() == legend
+    assert app.shown(".legend figure").all_inner_texts() == legend
 
 
 def test_the_ratios_tab(visit, sample):

@@ -60,7 +60,9 @@ class Evaluation:
                 f"With neighbouring stations merged, {method_label(chosen['method'])} recovers their separate totals "
                 f"best: {error.iloc[0]:.0%} off, against {error['patched']:.0%} for even patches."
             )
-        return "The methods cannot be ranked on these totals." if "held_out" in self.tables else ""
+        if "bandwidth" in chosen:
+            return f"Cross-validation gives adaptive KDE a bandwidth h0 of {chosen['bandwidth']:g} m."
+        return "The methods cannot be ranked on these totals."
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write each table as CSV, each chart as PNG, and a one-file report."""
