@@ -79,7 +79,8 @@ class Dashboard:
         """West, east, south and north, and the metres per pixel along each axis."""
         return self.page.evaluate(f"""() => {{
             const {{x_range: x, y_range: y, inner_width, inner_height}} = {MODEL}('{plot}')
-            return [x.start, x.end, y.start, y.end, (x.end - x.start) / inner_width, (y.end - y.start) / inner_height] }}""")
+            const scales = [(x.end - x.start) / inner_width, (y.end - y.start) / inner_height]
+            return [x.start, x.end, y.start, y.end, ...scales] }}""")
 
     def middle(self, plot):
         return self.page.evaluate(f"""() => {{

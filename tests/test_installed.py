@@ -30,7 +30,11 @@ def test_the_installed_command_opens_the_sample(source, tmp_path):
     run(*pip, "install", *offline, "--no-compile", "--target", target, package)
     # -S leaves out the link to the checkout, so only the installed copy can be found.
     libraries = [str(target), sysconfig.get_path("purelib")]
-    start = f"import sys, runpy, webbrowser; sys.path[:0] = {libraries!r}; webbrowser.open = lambda url: print('opened', url, flush=True); runpy.run_path({str(target / 'bin' / 'cellfield')!r}, run_name='__main__')"
+    start = f"""
+import runpy, sys, webbrowser
+sys.path[:0] = {libraries!r}
+webbrowser.open = lambda url: print("opened", url, flush=True)
+runpy.run_path({str(target / "bin" / "cellfield")!r}, run_name="__main__")"""
     with subprocess.Popen(
         [sys.executable, "-S", "-c", start], cwd=tmp_path, stdout=subprocess.PIPE, text=True
     ) as server:

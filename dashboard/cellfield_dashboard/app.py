@@ -37,6 +37,8 @@ SIDEBAR_WIDTH = 310
 class App:
     """Tabs are built when first opened, and only the open one follows the state."""
 
+    session: Session
+
     def __init__(self, dataset: Dataset, zone_file: ZoneFile | None = None) -> None:
         self._document, self._location = pn.state.curdoc, pn.state.location
         self._delivery = Delivery(self._document)

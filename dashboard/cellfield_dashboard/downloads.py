@@ -110,7 +110,7 @@ def export_panel(view: "View", opened: Sequence["View"]) -> pn.Column:
             )
     else:
         parts.append(Text("hint", "This tab has no results to download.", margin=(8, 16)).pane)
-    about = "One HTML file with the maps, findings and settings of the tabs that you have opened. It needs no network."
+    about = "One HTML file, needing no network, with the results of the tabs that you have opened."
     return pn.Column(
         *parts,
         Text("heading", "Report", margin=(16, 16, 0, 16)).pane,
@@ -131,14 +131,12 @@ def code_panel(view: "View") -> Any:
         command, python = (
             escape(view.session.uploads.shown(code)) for code in (recipe.command, recipe.python)
         )
-        text.write(
-            f'<b>Command</b><pre class="command">{command}</pre><b>Python</b><pre class="python">{python}</pre>'
-        )
+        text.write(f"<b>Command</b><pre>{command}</pre><b>Python</b><pre>{python}</pre>")
     return text.pane
 
 
 def _report(views: Sequence["View"]) -> Callable[[], bytes]:
-    sections = [make for view in views if (make := view.section())]
+    sections = [section for view in views if (section := view.section())]
     if not sections:
         raise InputError("There is nothing to report yet. Open the Maps tab first.")
     dataset = views[0].dataset
@@ -146,7 +144,7 @@ def _report(views: Sequence["View"]) -> Callable[[], bytes]:
     def make() -> bytes:
         from cellfield.writers.report import report
 
-        return report(f"Cellfield: {dataset.name}", [section() for section in sections], dataset.attribution)
+        return report(f"Cellfield: {dataset.name}", [each() for each in sections], dataset.attribution)
 
     return make
 

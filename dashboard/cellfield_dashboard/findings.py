@@ -76,7 +76,8 @@ def of_ratios(ratios: "Ratios") -> str:
         int((shown & (table["upper"] < overall)).sum()),
     )
     sentence = (
-        f"Overall, {ratios.unit} is {number(overall)}. Of {len(ratios.counts):,} zones, {above:,} are clearly "
+        f"Overall, {ratios.unit} is {number(overall)}. Of {len(ratios.counts):,} zones, {above:,} are "
+        "clearly "
         f"above that and {below:,} clearly below."
     )
     if ratios.coefficients is not None and len(words := ratios.coefficients["words"].iloc[1:3]):

@@ -110,7 +110,9 @@ class State(param.Parameterized):
     def settings(self, method: str | None = None, **changes: Any) -> Settings:
         """The engine's settings. The truth is no method, so it stands for the default one."""
         method = method or self.method
-        values = {name: getattr(self, name) for name in SETTINGS} | {"period": self.period or None}
+        values: dict[str, Any] = {name: getattr(self, name) for name in SETTINGS} | {
+            "period": self.period or None
+        }
         return Settings(**values | ({} if method == TRUTH else {"method": method}) | changes)
 
     def _follow_variants(self, *events: param.parameterized.Event) -> None:

@@ -11,8 +11,8 @@ from cellfield.resources import resource
 
 
 @cache
-def stylesheet() -> str:
-    return (resource("assets") / "style.css").read_text(encoding="utf-8")
+def stylesheet(name: str = "style.css") -> str:
+    return (resource("assets") / name).read_text(encoding="utf-8")
 
 
 class Text:

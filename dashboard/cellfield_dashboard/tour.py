@@ -39,7 +39,7 @@ class Step:
 def steps(session: Session) -> list[Step]:
     """The steps that this dataset has the data for."""
     dataset = session.dataset
-    maps = {
+    maps: dict[str, Any] = {
         "tab": "maps",
         "show": "activity",
         "iteration": None,
@@ -144,7 +144,8 @@ def _operator(session: Session, state: State, progress: Progress) -> str:
     network = session.field("patched", state.settings(), progress).dataset
     km2 = network.coverage.sizes * network.grid.size**2 / 1e6
     return (
-        f"The network knows only {len(km2):,} numbers, one per station. A station serves {number(float(np.median(km2)))} km² "
+        f"The network knows only {len(km2):,} numbers, one per station. A station serves "
+        f"{number(float(np.median(km2)))} km² "
         f"typically and up to {number(km2.max())} km², and nothing says where in that patch the people are."
     )
 
@@ -155,8 +156,10 @@ def _recovered(session: Session, state: State, progress: Progress) -> str:
     )
     sharper = kriging.values.max() / (patched.values.max() or 1)
     return (
-        f"From the same totals, each method estimates all {len(kriging.values):,} squares of {kriging.dataset.grid.size:.0f} m. "
-        f"Kriging, the last map, still adds up to every station's total, and its peak is {sharper:.1f} times that of the even patches."
+        f"From the same totals, each method estimates all {len(kriging.values):,} squares of "
+        f"{kriging.dataset.grid.size:.0f} m. "
+        f"Kriging, the last map, still adds up to every station's total, and its peak is {sharper:.1f} "
+        "times that of the even patches."
     )
 
 
@@ -167,12 +170,17 @@ def _accurate(session: Session, state: State, progress: Progress) -> str:
     if session.dataset.truth is None:
         assert kriging.lower is not None and kriging.upper is not None
         spread = (kriging.upper - kriging.lower).sum() / 2 / (kriging.values.sum() or 1)
-        return f"No truth is known here, so kriging says how sure it is: about ± {spread:.0%} for one square, at 90%. Sums over districts are much surer."
+        return (
+            f"No truth is known here, so kriging says how sure it is: about ± {spread:.0%} for one square, "
+            "at 90%. Sums over districts are much surer."
+        )
     truth = session.field(TRUTH, state.settings(), progress).values
     errors = [measures.normalised_error(field.values, truth) for field in (kriging, patched)]
     return (
-        f"Red is too high and blue too low. Kriging's errors add up to {errors[0]:.0%} of the true volume, against {errors[1]:.0%} for even "
-        f"patches, and its 90% intervals hold the truth in {measures.interval_coverage(kriging, truth):.0%} of squares."
+        f"Red is too high and blue too low. Kriging's errors add up to {errors[0]:.0%} of the true volume, "
+        f"against {errors[1]:.0%} for even "
+        f"patches, and its 90% intervals hold the truth in {measures.interval_coverage(kriging, truth):.0%} "
+        "of squares."
     )
 
 
@@ -192,7 +200,10 @@ def _change(session: Session, state: State, progress: Progress) -> str:
     falls = f" It falls most {findings.place_of(session.dataset, dip)}." if difference.values[dip] < 0 else ""
     if difference.values[peak] <= 0:
         return f"In {state.compare}, activity rises nowhere.{falls}"
-    return f"Red gains and blue loses. In {state.compare}, activity rises most {findings.place_of(session.dataset, peak)}{factor}.{falls}"
+    return (
+        f"Red gains and blue loses. In {state.compare}, activity rises most "
+        f"{findings.place_of(session.dataset, peak)}{factor}.{falls}"
+    )
 
 
 def _ratios(session: Session, state: State, progress: Progress) -> str:
@@ -208,6 +219,8 @@ def _ratios(session: Session, state: State, progress: Progress) -> str:
         for method in ("raw", "bym")
     )
     return (
-        f"Raw ratios swing from {number(np.nanmin(raw))} to {number(np.nanmax(raw))}, partly by chance. The Bayesian map borrows from "
-        f"neighbours and keeps the pattern: from {number(np.nanmin(bym))} in the bluest zone to {number(np.nanmax(bym))} in the reddest."
+        f"Raw ratios swing from {number(np.nanmin(raw))} to {number(np.nanmax(raw))}, partly by chance. The "
+        "Bayesian map borrows from "
+        f"neighbours and keeps the pattern: from {number(np.nanmin(bym))} in the bluest zone to "
+        f"{number(np.nanmax(bym))} in the reddest."
     )

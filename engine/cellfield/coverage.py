@@ -14,6 +14,8 @@ from cellfield.stations import Stations
 
 # Coordinates with seven decimals are good to a centimetre, so closer distances cannot be told apart.
 TIE_METRES = 0.02
+# Stations on a lattice tie for many squares; by chance, about one square in 10,000 comes that close.
+SYSTEMATIC_TIES = 0.003
 # A smaller share of a square is a sliver from rounded outlines.
 SLIVER = 1e-3
 
@@ -73,8 +75,10 @@ def _nearest(grid: Grid, stations: Stations) -> sparse.csr_array:
     places, mast_of = np.unique(np.column_stack([stations.x, stations.y]), axis=0, return_inverse=True)
     tree, centres = KDTree(places), np.column_stack([grid.x, grid.y])
     distances, masts = tree.query(centres, k=2)
-    tied = distances[:, 1] - distances[:, 0] <= TIE_METRES
-    equals = tree.query_ball_point(centres[tied], distances[tied, 0] + TIE_METRES)
+    margins = distances[:, 1] - distances[:, 0]
+    tolerance = TIE_METRES if (margins <= TIE_METRES).mean() > SYSTEMATIC_TIES else 1e-6
+    tied = margins <= tolerance
+    equals = tree.query_ball_point(centres[tied], distances[tied, 0] + tolerance)
     squares = np.concatenate(
         [np.flatnonzero(~tied), np.repeat(np.flatnonzero(tied), [len(each) for each in equals])]
     )

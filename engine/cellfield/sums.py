@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -17,7 +17,7 @@ from cellfield.field import Field
 from cellfield.layer import Layer, Result
 from cellfield.overlap import overlap
 
-Zones = str | PathLike[str] | gpd.GeoDataFrame
+Zones: TypeAlias = str | PathLike[str] | gpd.GeoDataFrame
 DRAWS = 200
 
 

@@ -124,3 +124,15 @@ def test_outlines_and_borders_trace_the_labelled_squares():
     x, y = (axis.reshape(-1, 3) for axis in borders(grid, labels))
     length = np.hypot(x[:, 1] - x[:, 0], y[:, 1] - y[:, 0]).sum()
     assert length == pytest.approx(shapely.union_all(shapely.boundary(shapes)).length)
+
+
+def test_ties_survive_coordinates_rounded_to_a_centimetre():
+    grid = grid_of(np.ones((5, 5)))
+    assert cover(grid, stations_at([(0.5, 2.5), (4.5001, 2.5)])).sizes.tolist() == [12.5, 12.5]
+
+
+def test_milan_s_cases_have_no_ties_and_their_totals_are_the_truth_s(milan_cases):
+    for case in milan_cases[100] + milan_cases[200]:
+        np.testing.assert_allclose(
+            case.coverage.matrix @ case.truth_in(None), case.totals_in(None), rtol=1e-6
+        )

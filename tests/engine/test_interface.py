@@ -17,7 +17,10 @@ from cities import grid_of, horseshoe, rough_city, with_totals
 
 
 def test_the_public_names_are_these():
-    names = "CellfieldWarning Dataset Difference Evaluation Field InputError Ratios Sums count_stays difference evaluate load ratio reconstruct"
+    names = (
+        "CellfieldWarning Dataset Difference Evaluation Field InputError Ratios Sums count_stays "
+        "difference evaluate load ratio reconstruct"
+    )
     assert sorted(cellfield.__all__) == names.split()
     assert all(getattr(cellfield, name).__doc__ for name in cellfield.__all__)
 
@@ -32,9 +35,15 @@ def imported_after(code):
 
 
 def test_the_engine_imports_no_ui_package_and_help_no_numerics():
-    everything = "import cellfield, importlib, pkgutil\n[importlib.import_module(m.name) for m in pkgutil.walk_packages(cellfield.__path__, 'cellfield.') if 'sample_data' not in m.name]"
+    everything = """
+import cellfield, importlib, pkgutil
+for module in pkgutil.walk_packages(cellfield.__path__, "cellfield."):
+    importlib.import_module(module.name)"""
     assert not imported_after(everything) & {"panel", "bokeh", "holoviews", "datashader"}
-    parser = "from cellfield.cli import build_parser\nfrom cellfield_dashboard import serve\nbuild_parser([serve]).format_help()"
+    parser = """
+from cellfield.cli import build_parser
+from cellfield_dashboard import serve
+build_parser([serve]).format_help()"""
     assert not imported_after(parser) & {"numpy", "pandas", "panel"}
 
 

@@ -53,6 +53,8 @@ class Colours:
             f'<span style="left:{100 * self._place(tick):.1f}%">{number(tick, signed=signed)}</span>'
             for tick in scale.ticks()
         )
-        bar = f'<div class="bar" style="background:linear-gradient(to right,{",".join(self.palette[::2])})"></div>'
+        gradient = ",".join(self.palette[::2])
+        bar = f'<div class="bar" style="background:linear-gradient(to right,{gradient})"></div>'
         unit = escape(self.unit) + (" (log scale)" if scale.log else "")
-        return f'<figure><figcaption title="{unit}">{unit}</figcaption>{bar}<div class="ticks">{ticks}</div></figure>'
+        caption = f'<figcaption title="{unit}">{unit}</figcaption>'
+        return f'<figure>{caption}{bar}<div class="ticks">{ticks}</div></figure>'

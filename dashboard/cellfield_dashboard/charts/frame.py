@@ -84,7 +84,7 @@ class Frame:
 
     def visible(self) -> Box:
         """What is in view, in the data's CRS."""
-        box = _carried((self.x.start, self.y.start, self.x.end, self.y.end), self.ground)  # type: ignore[arg-type]
+        box = _carried((self.x.start, self.y.start, self.x.end, self.y.end), self.ground)
         return box if np.isfinite(box).all() else self.home
 
 

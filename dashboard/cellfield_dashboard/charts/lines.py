@@ -15,8 +15,9 @@ from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.text import Text, plain
 
 COLOURS = ("#0072B2", "#E69F00")
-SHORT_NUMBERS = 'return tick.toLocaleString("en", {notation: "compact", maximumSignificantDigits: 3})'
-_POWERS = "return tick >= 0.001 && tick < 1e6 ? tick.toLocaleString('en', {maximumSignificantDigits: 2}) : tick.toExponential(0)"
+SHORT_NUMBERS = """
+if (tick != 0 && Math.abs(tick) < 0.001) return tick.toExponential(0)
+return tick.toLocaleString("en", {notation: "compact", maximumSignificantDigits: 3})"""
 
 
 class Lines:
@@ -35,7 +36,7 @@ class Lines:
             self.plot.line("x", "y", source=source, color=colour, line_width=2)
         self._key = Text("hint", margin=(0, 4))
         for axis, axes in (("x", self.plot.xaxis), ("y", self.plot.yaxis)):
-            axes.formatter = models.CustomJSTickFormatter(code=_POWERS if axis in log else SHORT_NUMBERS)
+            axes.formatter = models.CustomJSTickFormatter(code=SHORT_NUMBERS)
             axes.ticker.desired_num_ticks = 4
         self._marker = models.Span(
             dimension="height", line_color="#ff2e88", line_dash="dashed", visible=False, location=1

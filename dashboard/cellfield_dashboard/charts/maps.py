@@ -1,6 +1,7 @@
 """The map component: titled maps side by side with one zoom, a scale bar and overlays."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -109,14 +110,14 @@ class Maps:
     def reset(self) -> None:
         self.frame.zoom_to(self.frame.home)
 
-    def on_tap(self, tapped: Callable[[float, float], None]) -> None:
+    def on_tap(self, tapped: Callable[[Any, Any], None]) -> None:
         """Called with a place in the data's CRS."""
         for plot in self.plots:
             plot.on_event(Tap, lambda event: tapped(*self.frame.ground(event.x, event.y)))
 
     def on_double_tap(self, tapped: Callable[[int], None]) -> None:
         for number, plot in enumerate(self.plots):
-            plot.on_event(DoubleTap, lambda number=number: tapped(number))  # type: ignore[misc]
+            plot.on_event(DoubleTap, partial(_with_number, tapped, number))
 
     def on_lasso(self, selected: Callable[[shapely.Geometry], None]) -> None:
         def drawn(event: Any) -> None:
@@ -132,7 +133,7 @@ class Maps:
     def use_lasso(self, active: bool) -> None:
         """Dragging draws around an area, in place of panning."""
         for plot, lasso in zip(self.plots, self._lassos, strict=True):
-            plot.toolbar.active_drag = lasso if active else plot.select_one({"type": models.PanTool})  # type: ignore[assignment]
+            plot.toolbar.active_drag = lasso if active else plot.select_one({"type": models.PanTool})
 
     def _plot(self, name: str) -> figure:
         pan, zoom = models.PanTool(), models.WheelZoomTool(zoom_on_axis=False)
@@ -194,6 +195,10 @@ class Maps:
         return {"x": x, "y": y} | (
             {"text": [plain(str(text)) for text in data["text"]]} if "text" in data else {}
         )
+
+
+def _with_number(tapped: Callable[[int], None], number: int, event: Any) -> None:
+    tapped(number)
 
 
 def ring_coordinates(shapes: Texts) -> tuple[Floats, Floats]:

@@ -9,9 +9,9 @@ import numpy as np
 from bokeh.models import CustomJSTickFormatter, FixedTicker
 
 from cellfield.evaluation.charts import Chart, Line
+from cellfield_dashboard.charts.lines import SHORT_NUMBERS
 from cellfield_dashboard.text import plain
 
-_TICKS = 'return tick != 0 && Math.abs(tick) < 0.001 ? tick.toExponential(0) : tick.toLocaleString("en", {notation: "compact", maximumSignificantDigits: 3})'
 # HoloViews keeps options in one global store.
 _LOCK = threading.Lock()
 
@@ -43,7 +43,7 @@ def plot(chart: Chart) -> Any:
     figure.update(name=chart.name, title=None, output_backend="canvas")
     figure.toolbar.active_drag = None
     for axis in (figure.xaxis, figure.yaxis):
-        axis.formatter = CustomJSTickFormatter(code=_TICKS)
+        axis.formatter = CustomJSTickFormatter(code=SHORT_NUMBERS)
     if chart.bars:
         names = {-place: str(name) for place, name in enumerate(chart.lines[0].x)}
         figure.yaxis.update(ticker=FixedTicker(ticks=list(names)), major_label_overrides=names)

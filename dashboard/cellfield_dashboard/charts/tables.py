@@ -11,23 +11,7 @@ from bokeh.models import NumberFormatter
 
 from cellfield_dashboard.boxes import stack
 from cellfield_dashboard.delivery import batched
-
-_STYLE = """
-.tabulator, .tabulator .tabulator-row, .tabulator .tabulator-header .tabulator-col .tabulator-col-title {
-  font-size: calc(13px * var(--type, 1)) !important; }
-.tabulator { background: transparent !important; border: 0; }
-.tabulator .tabulator-header, .tabulator .tabulator-header .tabulator-col, .tabulator .tabulator-tableholder .tabulator-table,
-.tabulator .tabulator-row, .tabulator .tabulator-footer {
-  background: transparent !important; color: var(--mui-palette-text-primary) !important; }
-.tabulator .tabulator-row { border-bottom: 1px solid var(--mui-palette-divider); min-height: 0 !important; }
-.tabulator .tabulator-row .tabulator-cell, .tabulator .tabulator-header .tabulator-col .tabulator-col-content {
-  padding: 3px 6px !important; border: 0 !important; line-height: 1.4 !important; }
-.tabulator .tabulator-row .tabulator-cell { height: auto !important; white-space: normal !important; }
-.tabulator .tabulator-col-resize-handle { display: none !important; }
-.tabulator .tabulator-header .tabulator-col { border: 0 !important; }
-.tabulator .tabulator-row.tabulator-selected, .tabulator .tabulator-row.tabulator-selectable:hover {
-  background: var(--mui-palette-action-selected) !important; }
-"""
+from cellfield_dashboard.text import stylesheet
 
 
 class Table:
@@ -73,7 +57,7 @@ class Table:
             layout="fit_columns",
             pagination=None,
             theme="simple",
-            stylesheets=[_STYLE],
+            stylesheets=[stylesheet("table.css")],
             sizing_mode="stretch_both",
             margin=0,
             configuration={"columnDefaults": {"headerWordWrap": True, "tooltip": False}},

@@ -101,7 +101,7 @@ class AccuracyView(View):
     def section(self) -> "Callable[[], Section] | None":
         from cellfield.writers.charts import evaluation_section
 
-        return self.evaluation and partial(evaluation_section, self.evaluation)
+        return partial(evaluation_section, self.evaluation) if self.evaluation else None
 
     def recipe(self) -> Recipe:
         state = self.state

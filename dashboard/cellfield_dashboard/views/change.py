@@ -134,12 +134,9 @@ class ChangeView(FieldView):
         sentence = self.sum_up(layout == "districts", *self._source(intervals=True))
         shown = self._compared
         self.maps.decorate(state.overlays, shown.difference.dataset if shown else None)
-        self.maps.outline(
-            "outlines",
-            shown if layout != "day" and state.strongest < 1 else None,
-            lambda: shown.spots.geometry.to_numpy()[:MOST_SPOTS],
-            only=2,
-        )  # type: ignore[union-attr]
+        if shown is not None:
+            outlined = shown if layout != "day" and state.strongest < 1 else None
+            self.maps.outline("outlines", outlined, shown.spots.geometry.head(MOST_SPOTS).to_numpy, only=2)
         day_sentence = self._playback.refresh()
         if layout != "day":
             self._draw()

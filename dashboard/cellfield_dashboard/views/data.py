@@ -35,9 +35,12 @@ from cellfield_dashboard.views.files import FileCard
 INTRODUCTION = """<h3>A spreadsheet of towers and totals is enough</h3>
 <p>It needs a position and a total for each station, and may have a period or a time. Headers, encodings
 and coordinates are recognised; you can correct them before anything is used.</p>
-<p>Add a boundary, districts, areas to exclude or feature layers if you have them. A saved dataset opens here too.</p>
-<h3>Location records</h3><p>Records of single phones are too large for a browser. Count them first, and bring the result:</p>
+<p>Add a boundary, districts, areas to exclude or feature layers if you have them.
+A saved dataset opens here too.</p>
+<h3>Location records</h3>
+<p>Records of single phones are too large for a browser. Count them first, and bring the result:</p>
 <pre>cellfield stays records/*.csv.gz --out stations.csv</pre>"""
+KINDS = "CSV, Excel, Parquet, GeoJSON, GeoPackage, zipped shapefile or GeoTIFF"
 AUTOMATIC = "automatic"
 
 
@@ -100,7 +103,7 @@ class DataView(View):
             "py": 2.5,
             "fontSize": "1rem",
         }
-        most = f"CSV, Excel, Parquet, GeoJSON, GeoPackage, zipped shapefile or GeoTIFF, up to {limits.UPLOAD_BYTES / 1e6:g} MB."
+        most = f"{KINDS}, up to {limits.UPLOAD_BYTES / 1e6:g} MB."
         self._introduction, self._files = Text("prose", margin=(0, 8)), pn.Column(sizing_mode="stretch_width")
         self._introduction.write(INTRODUCTION)
         left = stack(
@@ -224,7 +227,8 @@ class DataView(View):
                 arguments.setdefault(role, []).append((path, *attribute) if attribute else path)
             elif arguments.setdefault(role, path) != path:
                 raise InputError(
-                    f"{arguments[role].name} and {path.name} are both set as the {role}. Change or remove one."
+                    f"{arguments[role].name} and {path.name} are both set as the {role}. Change or remove "
+                    "one."
                 )
         if arguments.keys() & {"folder", "stations", "truth"}:
             return read_dataset(**arguments, **options, progress=progress)

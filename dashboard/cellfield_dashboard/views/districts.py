@@ -52,7 +52,10 @@ class Districts:
             return "None of these zones lies on the mapped squares."
         top, bottom = table.loc[table[value].idxmax()], table.loc[table[value].idxmin()]
         if value == "difference":
-            return f"The change runs from {amount(top, value, True)} in {top['name']} to {amount(bottom, value, True)} in {bottom['name']}."
+            return (
+                f"The change runs from {amount(top, value, True)} in {top['name']} to "
+                f"{amount(bottom, value, True)} in {bottom['name']}."
+            )
         return f"{top['name']} has the most of the {len(table):,} areas: {amount(top, value)}."
 
     def refresh(self, key: Hashable, result: Any) -> None:
@@ -129,7 +132,10 @@ def amount(row: Any, value: str, signed: bool = False) -> str:
     text = number(row[value], signed=signed)
     if "lower" not in row:
         return text
-    return f"{text} (90% interval {number(row['lower'], signed=signed)} to {number(row['upper'], signed=signed)})"
+    return (
+        f"{text} (90% interval {number(row['lower'], signed=signed)} to "
+        f"{number(row['upper'], signed=signed)})"
+    )
 
 
 def area_total(result: Field | Difference, area: shapely.Geometry) -> str:
@@ -142,4 +148,7 @@ def area_total(result: Field | Difference, area: shapely.Geometry) -> str:
     change = isinstance(result, Difference)
     label = (result.fields[0] if isinstance(result, Difference) else result).label
     verb = "changes by" if change else "holds"
-    return f"The selected {number(km2)} km² {verb} {amount(row, 'value', change)}. {label}; {result.unit_per('area')}."
+    return (
+        f"The selected {number(km2)} km² {verb} {amount(row, 'value', change)}. {label}; "
+        f"{result.unit_per('area')}."
+    )

@@ -1,4 +1,4 @@
-"""What the Maps and Change tabs share: maps of squares, their overlays, a drawn area, and sums by district."""
+"""What the Maps and Change tabs share: maps of squares, overlays, a drawn area, sums by district."""
 
 from collections.abc import Callable, Hashable
 from typing import Any

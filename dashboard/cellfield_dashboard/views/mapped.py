@@ -64,7 +64,10 @@ def interval_detail(mapped: Mapped) -> str:
     typical = f"typically ± {np.median(mapped.uncertainty):.0f}%"
     if mapped.truth is None:
         return f"{typical} per square, less for sums"
-    return f"{typical}; holds the truth in {measures.interval_coverage(mapped.field, mapped.truth):.0%} of squares"
+    return (
+        f"{typical}; holds the truth in {measures.interval_coverage(mapped.field, mapped.truth):.0%} of "
+        "squares"
+    )
 
 
 def facts(field: Field) -> str:

@@ -89,7 +89,7 @@ class RatioControls:
         return RatioSettings(point=self._state.point or None).point
 
     def refresh(self) -> tuple[Hashable, Callable[[Progress], Counts]] | None:
-        """Bring the options up to date; gives a key for the counts and a way to read them, if there are any."""
+        """Renew the options; gives a key for the counts and a way to read them, if there are any."""
         state, sources = self._state, self._sources()
         self._which.visible = self._model.visible = bool(sources)
         if not sources:

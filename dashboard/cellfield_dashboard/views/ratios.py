@@ -90,7 +90,8 @@ class RatiosView(View):
         if source is None:
             self.finding.say("There are no two counts to compare in this dataset.")
             self._reason.say(
-                "Open a layer of zones with two count columns in the sidebar, or load totals for two or more periods in the Data tab."
+                "Open a layer of zones with two count columns in the sidebar, or load totals for two or "
+                "more periods in the Data tab."
             )
             return
         key, read = source

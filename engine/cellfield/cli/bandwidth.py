@@ -35,5 +35,6 @@ def run(options: argparse.Namespace) -> None:
     write_evaluation(Evaluation(tables), options.out, f".{options.figures}")
     for (method, best), density in tables["log_density"].groupby(["method", "bandwidth"])["log_density"]:
         print(
-            f"{method_label(method)}: h0 = {best:g} m, mean held-out log10 density {density.mean():.3f} per km²."
+            f"{method_label(method)}: h0 = {best:g} m, mean held-out log10 density {density.mean():.3f} per "
+            "km²."
         )

@@ -30,7 +30,8 @@ def distinct(points: Floats) -> Floats:
 def cross_validation(points: Floats, method: str, progress: Progress = silent) -> pd.DataFrame:
     """The least-squares score, per km², over 100-2,000 m, widened while the minimum is at an end.
 
-    score = (1/n²) Σᵢⱼ φ(xᵢ − xⱼ; hᵢ² + hⱼ²) − (2/n(n−1)) Σᵢ≠ⱼ φ(xᵢ − xⱼ; hⱼ²), φ being the 2-D normal density.
+    score = (1/n²) Σᵢⱼ φ(xᵢ − xⱼ; hᵢ² + hⱼ²) − (2/n(n−1)) Σᵢ≠ⱼ φ(xᵢ − xⱼ; hⱼ²),
+    φ being the 2-D normal density.
     """
     score = _scorer(points, _factors(points, method), progress)
     scores = {float(h): score(h) for h in range(100, 2001, 50)}

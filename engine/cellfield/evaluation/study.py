@@ -51,13 +51,16 @@ class Evaluation:
             errors = errors.set_index("method")
             best, patched = errors.loc[errors["nmae"].idxmin()], errors.loc["patched"]
             return (
-                f"{method_label(best.name)} is closest to the truth: it misplaces {best['nmae']:.0%} of the volume, "
-                f"against {patched['nmae']:.0%} for even patches, and finds {best['top_found']:.0%} of the busiest squares."
+                f"{method_label(best.name)} is closest to the truth: it misplaces {best['nmae']:.0%} of the "
+                "volume, "
+                f"against {patched['nmae']:.0%} for even patches, and finds {best['top_found']:.0%} of the "
+                "busiest squares."
             )
         if "method" in (chosen := self.recommended):
             error = self.tables["held_out"].set_index("method")["held_out_error"]
             return (
-                f"With neighbouring stations merged, {method_label(chosen['method'])} recovers their separate totals "
+                f"With neighbouring stations merged, {method_label(chosen['method'])} recovers their "
+                "separate totals "
                 f"best: {error.iloc[0]:.0%} off, against {error['patched']:.0%} for even patches."
             )
         if "bandwidth" in chosen:

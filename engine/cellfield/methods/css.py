@@ -57,7 +57,8 @@ def _admm(patched: Floats, project: Projection, roughness: Roughness, settings: 
         start = _Iterate(patched, patched, np.zeros_like(patched))
     smooth, feasible, dual = start.smooth, start.feasible, start.multiplier / rho
     anchor, pull, size = 2 / (2 + rho) * patched, rho / (2 + rho), _norm(patched) or 1.0
-    residuals, worst = [], np.inf
+    residuals: list[tuple[float, float]] = []
+    worst = np.inf
     while len(residuals) < settings.max_iterations and worst > TOLERANCE:
         smooth = smoothen(anchor + pull * (feasible - dual), smooth)
         dual += RELAXATION * smooth + (1 - RELAXATION) * feasible

@@ -42,7 +42,8 @@ class Roughness:
 
     def _operator(self, weight: float, precision: type) -> Callable[[Floats], Floats]:
         laplacian = (np.sqrt(weight) * self.laplacian).astype(precision)
-        pull, inverse = np.asfortranarray(self._pull, precision), (weight * self._inverse).astype(precision)
+        pull: Floats = np.asfortranarray(self._pull, precision)
+        inverse: Floats = (weight * self._inverse).astype(precision)
 
         def apply(field: Floats) -> Floats:
             image = laplacian @ (laplacian @ field)

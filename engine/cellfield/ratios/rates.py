@@ -7,7 +7,7 @@ from cellfield.ratios.result import Ratios
 
 
 def rate(ratios: Ratios, per: float, people: str | None = None) -> Floats:
-    """The fitted numerator per `per` of a column of people, or of the denominator. NaN where there are none."""
+    """The fitted numerator per `per` of a column of people, or of the denominator. NaN for no people."""
     counts = ratios.counts
     if people is None:
         return per * ratios.values

@@ -47,8 +47,8 @@ def write_netcdf(layer: Layer, path: Path) -> None:
             if not (isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "fiub"):
                 data[name] = (variable.dims, np.array([str(value) for value in variable.values]))
     else:
-        for variable in data.data_vars.values():
-            variable.attrs["grid_mapping"] = "crs"
+        for raster in data.data_vars.values():
+            raster.attrs["grid_mapping"] = "crs"
         for axis in "xy":
             data[axis].attrs = {"standard_name": f"projection_{axis}_coordinate", "units": "m"}
         data.coords["crs"] = ((), 0, layer.grid.crs.to_cf())
