@@ -113,7 +113,9 @@ class State(param.Parameterized):
         values: dict[str, Any] = {name: getattr(self, name) for name in SETTINGS} | {
             "period": self.period or None
         }
-        return Settings(**values | ({} if method == TRUTH else {"method": method}) | changes)
+        if method != TRUTH:
+            values["method"] = method
+        return Settings(**values | changes)
 
     def _follow_variants(self, *events: param.parameterized.Event) -> None:
         name = family(self.method)

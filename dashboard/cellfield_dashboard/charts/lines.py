@@ -35,7 +35,7 @@ class Lines:
         for source, colour in zip(self._sources, COLOURS, strict=False):
             self.plot.line("x", "y", source=source, color=colour, line_width=2)
         self._key = Text("hint", margin=(0, 4))
-        for axis, axes in (("x", self.plot.xaxis), ("y", self.plot.yaxis)):
+        for axes in (self.plot.xaxis, self.plot.yaxis):
             axes.formatter = models.CustomJSTickFormatter(code=SHORT_NUMBERS)
             axes.ticker.desired_num_ticks = 4
         self._marker = models.Span(

@@ -11,7 +11,7 @@ from cellfield.methods.projection import Projection
 from cellfield.methods.roughness import Roughness
 from cellfield.settings import Settings
 
-TOLERANCE = 5e-4
+TOLERANCE = 1e-3
 RELAXATION = 1.6
 
 
@@ -51,16 +51,16 @@ def fit(problem: Problem, settings: Settings, run: Run) -> Fit:
 def _admm(patched: Floats, project: Projection, roughness: Roughness, settings: Settings, run: Run) -> Fit:
     """Alternate smoothing with projection, until the two agree and have stopped moving."""
     rho = settings.rho or default_rho(settings.lam)
-    smoothen = roughness.smoother(2 * settings.lam / (2 + rho))
     start = run.start.state if run.start else None
     if not isinstance(start, _Iterate) or len(start.smooth) != len(patched):
         start = _Iterate(patched, patched, np.zeros_like(patched))
     smooth, feasible, dual = start.smooth, start.feasible, start.multiplier / rho
+    smoothen = roughness.smoother(2 * settings.lam / (2 + rho), smooth)
     anchor, pull, size = 2 / (2 + rho) * patched, rho / (2 + rho), _norm(patched) or 1.0
     residuals: list[tuple[float, float]] = []
     worst = np.inf
     while len(residuals) < settings.max_iterations and worst > TOLERANCE:
-        smooth = smoothen(anchor + pull * (feasible - dual), smooth)
+        smooth = smoothen(anchor + pull * (feasible - dual))
         dual += RELAXATION * smooth + (1 - RELAXATION) * feasible
         previous, feasible = feasible, project(dual)
         dual -= feasible
@@ -117,4 +117,4 @@ def _for_osqp(matrix: sparse.sparray) -> sparse.csc_matrix:
 
 
 def _norm(values: Floats) -> float:
-    return float(np.sqrt(np.einsum("i,i", values, values)))
+    return float(np.sqrt(values @ values))

@@ -7,12 +7,12 @@ from scipy import sparse
 
 from cellfield.arrays import Floats
 from cellfield.methods.additive import Additive, invert
-from cellfield.methods.mesh import factorise, stiffness
+from cellfield.methods.mesh import banded, factorise, stiffness
 from cellfield.methods.problem import Problem
 
 # A factorisation pays only on a small grid whose system is stiff.
 DIRECT_SQUARES = 30_000
-DIRECT_STEPS = 8
+DIRECT_STEPS = 16
 MOST_SHRINKAGE = 0.25
 
 
@@ -20,7 +20,7 @@ class Roughness:
     """min over β of |K(f − Wβ)|² + s|KWβ|², which is fᵀ(K² − UGUᵀ)f with U = K²W and s the shrinkage."""
 
     def __init__(self, problem: Problem, names: tuple[str, ...]) -> None:
-        self.laplacian = stiffness(problem.grid)
+        self._grid, self.laplacian = problem.grid, stiffness(problem.grid)
         self.features = Additive.of(problem, names)
         self.bent = self.laplacian @ self.features.columns
         self.shrinkage = MOST_SHRINKAGE * _unexplained(problem, self.features.columns) ** 2
@@ -30,39 +30,51 @@ class Roughness:
     def coefficients(self, field: Floats) -> Floats:
         return self._inverse @ (self._pull.T @ field)
 
-    def smoother(self, weight: float) -> Callable[[Floats, Floats], Floats]:
-        """(right, guess) ↦ the f that minimises |f − right|² + weight·R(f), or a step towards it."""
+    def smoother(self, weight: float, start: Floats) -> Callable[[Floats], Floats]:
+        """right ↦ the f that minimises |f − right|² + weight·R(f), or a few steps to it from the last f."""
         # K's eigenvalues are below 8; conjugate gradients need steps in proportion to √condition.
         steps = int(np.ceil(0.8 * np.sqrt(1 + 64 * weight)))
-        if steps > DIRECT_STEPS and self.laplacian.shape[0] <= DIRECT_SQUARES:
+        if steps > DIRECT_STEPS and len(start) <= DIRECT_SQUARES:
             return self._direct(weight)
-        exact, rough = self._operator(weight, np.float64), self._operator(weight, np.float32)
-        # The residual is exact, so single precision in the correction costs no accuracy.
-        return lambda right, guess: guess + _conjugate_gradients(rough, right - exact(guess), steps)
-
-    def _operator(self, weight: float, precision: type) -> Callable[[Floats], Floats]:
-        laplacian = (np.sqrt(weight) * self.laplacian).astype(precision)
-        pull: Floats = np.asfortranarray(self._pull, precision)
-        inverse: Floats = (weight * self._inverse).astype(precision)
+        laplacian, places = banded(self._grid)
+        laplacian = laplacian * np.float32(np.sqrt(weight))
+        residual = np.zeros(laplacian.shape[0], np.float32)
+        pull, inverse = (
+            np.zeros((len(self._inverse), len(residual)), np.float32),
+            np.float32(weight * self._inverse),
+        )
+        pull[:, places] = self._pull.T
 
         def apply(field: Floats) -> Floats:
             image = laplacian @ (laplacian @ field)
             image += field
-            if inverse.size:
-                image -= pull @ (inverse @ (field @ pull))
+            if len(pull):
+                image -= (pull @ field) @ inverse @ pull
             return image
 
-        return apply
+        field = start
+        last = start + weight * (
+            self.laplacian @ (self.laplacian @ start) - self._pull @ self.coefficients(start)
+        )
 
-    def _direct(self, weight: float) -> Callable[[Floats, Floats], Floats]:
+        def smoothen(right: Floats) -> Floats:
+            # Only changes are in single precision, and they shrink, so its rounding does not add up.
+            nonlocal field, last
+            residual[places] += (right - last).astype(np.float32)
+            field, last = field + _conjugate_gradients(apply, residual, steps)[places], right
+            return field
+
+        return smoothen
+
+    def _direct(self, weight: float) -> Callable[[Floats], Floats]:
         identity = sparse.eye_array(self.laplacian.shape[0])
         factors = factorise(identity + weight * (self.laplacian @ self.laplacian))
         if not self._inverse.size:
-            return lambda right, guess: factors.solve(right)
+            return factors.solve
         # The features change the system by a low rank: Woodbury's identity.
         solved, inverse = factors.solve(self._pull), weight * self._inverse
         core = np.linalg.solve(np.eye(len(inverse)) - inverse @ (self._pull.T @ solved), inverse)
-        return lambda right, guess: factors.solve(right) + solved @ (core @ (solved.T @ right))
+        return lambda right: factors.solve(right) + solved @ (core @ (solved.T @ right))
 
 
 def _unexplained(problem: Problem, features: Floats) -> float:
@@ -82,20 +94,19 @@ def _unexplained(problem: Problem, features: Floats) -> float:
     return min(float(left @ left / whole) * (len(problem.rows) - 1) / spare, 1.0) if whole else 1.0
 
 
-def _conjugate_gradients(apply: Callable[[Floats], Floats], right: Floats, steps: int) -> Floats:
-    """A fixed number of steps from zero. `einsum` keeps these short products off BLAS's threads."""
-    residual = right.astype(np.float32)
+def _conjugate_gradients(apply: Callable[[Floats], Floats], residual: Floats, steps: int) -> Floats:
+    """A fixed number of steps from zero, which leave `residual` up to date."""
     solution, direction = np.zeros_like(residual), residual.copy()
-    product = np.einsum("i,i", residual, residual)
+    product = residual @ residual
     for _ in range(steps):
         if product < 1e-30:
             break
         image = apply(direction)
-        length = product / np.einsum("i,i", direction, image)
+        length = product / (direction @ image)
         solution += length * direction
         image *= length
         residual -= image
-        previous, product = product, np.einsum("i,i", residual, residual)
+        previous, product = product, residual @ residual
         direction *= product / previous
         direction += residual
     return solution

@@ -67,17 +67,17 @@ def _conjugate_orthogonal(system: sparse.csr_array, right: Floats) -> Floats:
     """Conjugate gradients for a complex symmetric system, which SciPy has only at twice the products."""
     solution = right.copy()
     residual = right - system @ solution
-    direction, product = residual.copy(), np.einsum("i,i", residual, residual)
+    direction, product = residual.copy(), residual @ residual
     enough = 1e-8 * np.abs(right).max()
     for step in range(20_000):
         if step % 4 == 0 and np.abs(residual).max() <= enough:
             return solution
         image = system @ direction
-        if not (curvature := np.einsum("i,i", direction, image)) or not product:
+        if not (curvature := direction @ image) or not product:
             break
         solution += product / curvature * direction
         residual -= product / curvature * image
-        previous, product = product, np.einsum("i,i", residual, residual)
+        previous, product = product, residual @ residual
         direction *= product / previous
         direction += residual
     return factorise(system).solve(right)
