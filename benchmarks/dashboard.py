@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 
 import psutil
-from bokeh.client import pull_session
 from playwright.sync_api import Browser, Page
 
 from benchmarks.browser import Server, chromium, serving
@@ -130,21 +129,16 @@ def _playback(browser: Browser, server: Server) -> Row:
 
 
 def _sessions(browser: Browser, server: Server) -> list[Row]:
-    """The other sessions are Bokeh's own clients, so that ten browsers do not take the two cores."""
     page = _open(browser, server.url)
 
     def moves(keys: list[str]) -> float:
         return statistics.median(_move(page, "bandwidth", key, KDE) for key in keys)
 
     alone = moves(["ArrowLeft"] * 5)
-    others = [
-        pull_session(url=server.url, arguments={"tab": "accuracy", "seed": str(seed)})
-        for seed in range(1, 10)
-    ]
-    page.wait_for_timeout(2000)
+    others = [_open(browser, f"{server.url}?tab=accuracy&seed={seed}", []) for seed in range(1, 10)]
     beside = moves(["ArrowRight"] * 11)
-    for session in others:
-        session.close()
+    for other in others:
+        other.close()
     page.close()
     process, memory = psutil.Process(server.pid), []
     for _ in range(5):

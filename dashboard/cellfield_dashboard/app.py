@@ -121,12 +121,12 @@ class App:
         """Start afresh on a dataset."""
         self._stop()
         state = links.initial_state(dataset)
+        self.session = Session(dataset, state, self._uploads, self._delivery.later)
         if zone_file is not None:
-            state.param.update(tab="ratios", zones="layer", point="")
+            self.session.open_zones(zone_file)
         self._base = links.as_texts(state)
         state.dark = self.page.dark_theme
         refused = links.apply(state, asked or {}, dataset)
-        self.session = Session(dataset, state, self._uploads, self._delivery.later, zone_file)
         self.views, self.tour, self._sidebar.objects, self._main.objects = {}, None, [], []
         self._tour_box.clear()
         state.param.watch(self._update, state.controls())

@@ -66,11 +66,10 @@ class Session:
         state: State,
         uploads: Uploads,
         later: Callable[[Callable[[], None]], None],
-        zone_file: ZoneFile | None = None,
     ) -> None:
         self.dataset, self.state, self.uploads, self.later = dataset, state, uploads, later
         # A layer for the Ratios tab that is no part of the dataset.
-        self.zone_file = zone_file
+        self.zone_file: ZoneFile | None = None
         self.large = len(dataset.grid) > LARGE_SQUARES
         self._fields = Recent(min(max(2_000_000 // len(dataset.grid), 6), 48))
         self._others = Recent(3 if self.large else 24)
@@ -98,6 +97,11 @@ class Session:
                 self.key(method, settings), lambda: true_field(self.dataset, settings.period)
             )
         return self._fields.get(self.key(method, settings), lambda: self._fit(settings, progress))
+
+    def open_zones(self, file: ZoneFile) -> None:
+        """Show a layer in the Ratios tab, without the settings that belonged to other zones."""
+        self.zone_file = file
+        self.state.param.update(tab="ratios", zones="layer", point="", terms=[], threshold=None, radius=None)
 
     def recall(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute something else that is costly, or recall it."""

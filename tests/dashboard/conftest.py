@@ -1,59 +1,16 @@
-import asyncio
-import time
-
 import pytest
-from bokeh.document import Document
-from bokeh.server.callbacks import NextTickCallback
-from panel.io.state import set_curdoc
 
-from cellfield_dashboard.app import App
-
-
-class Driver:
-    """The app on a document with no server or browser; the test runs its callbacks."""
-
-    def __init__(self, dataset, zone_file=None):
-        self.document, self.loop = Document(), asyncio.new_event_loop()
-        asyncio.set_event_loop(self.loop)
-        with set_curdoc(self.document):
-            self.app = App(dataset, zone_file)
-        self.settle()
-
-    @property
-    def state(self):
-        return self.app.session.state
-
-    @property
-    def view(self):
-        return self.app.views[self.state.tab]
-
-    def set(self, **controls):
-        with set_curdoc(self.document):
-            self.state.param.update(**controls)
-        return self.settle()
-
-    def settle(self):
-        """Wait for the open tab's work, and give that tab."""
-        deadline = time.monotonic() + 240
-        while True:
-            self.loop.run_until_complete(asyncio.sleep(0.005))
-            due = [each for each in self.document.session_callbacks if isinstance(each, NextTickCallback)]
-            for each in due:
-                each.callback()
-            if not due and not self.view.work.busy and not (self.app.tour and self.app.tour.work.busy):
-                return self.view
-            assert time.monotonic() < deadline
+from driving import Driver
 
 
 @pytest.fixture
 def drive():
     drivers = []
 
-    def start(dataset, zone_file=None):
-        drivers.append(Driver(dataset, zone_file))
+    def start(dataset, tab=None):
+        drivers.append(Driver(dataset, tab))
         return drivers[-1]
 
     yield start
     for driver in drivers:
-        driver.app.close()
-        driver.loop.close()
+        driver.close()

@@ -4,7 +4,6 @@ import io
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
 
@@ -14,9 +13,8 @@ import panel_material_ui as ui
 
 from cellfield import limits
 from cellfield.dataset import Dataset
-from cellfield.errors import InputError
 from cellfield.progress import Progress
-from cellfield.readers.load import load_sample, read_dataset
+from cellfield.readers.load import load_sample
 from cellfield.resources import resource
 from cellfield.scales import Scale
 from cellfield_dashboard import links
@@ -26,11 +24,13 @@ from cellfield_dashboard.charts.squares import SquareMaps
 from cellfield_dashboard.controls import button, dress, upload
 from cellfield_dashboard.delivery import batched
 from cellfield_dashboard.downloads import download, written
+from cellfield_dashboard.drafts import read_files
 from cellfield_dashboard.session import Session
 from cellfield_dashboard.state import SETTINGS
 from cellfield_dashboard.text import Text, bullets, count
 from cellfield_dashboard.views.base import View, credit_of, heading, side
 from cellfield_dashboard.views.files import FileCard
+from cellfield_dashboard.zone_files import ZoneFile
 
 INTRODUCTION = """<h3>A spreadsheet of towers and totals is enough</h3>
 <p>It needs a position and a total for each station, and may have a period or a time. Headers, encodings
@@ -50,11 +50,11 @@ class DataView(View):
     def __init__(self, session: Session, open_dataset: Callable[[Dataset], None]) -> None:
         super().__init__(session)
         self._open = open_dataset
-        self._draft: Dataset | None = None
-        self._cards: list[FileCard] = []
+        self.draft: Dataset | ZoneFile | None = None
+        self.cards: list[FileCard] = []
         self._maps: SquareMaps | None = None
         self._colours = Colours()
-        self._options = {
+        self.options = {
             "square_size": ui.TextInput(
                 label="Square size in metres", **dress("square_size", "Empty picks one to suit the stations.")
             ),
@@ -79,7 +79,7 @@ class DataView(View):
                 **dress("quantity", "Volumes add up over time; people do not."),
             ),
         }
-        for widget in self._options.values():
+        for widget in self.options.values():
             widget.param.watch(batched(lambda _: self._read()), "value")
         wide = {"sizing_mode": "stretch_width", "margin": (4, 16)}
         self.sidebar = side(
@@ -94,7 +94,7 @@ class DataView(View):
                 **wide,
             ),
             heading("Reading your files"),
-            *self._options.values(),
+            *self.options.values(),
         )
         drop = {
             "textTransform": "none",
@@ -109,7 +109,7 @@ class DataView(View):
         left = stack(
             upload(
                 "Drop files here, or click to choose",
-                self._receive,
+                self.receive,
                 self.complain,
                 multiple=True,
                 sizing_mode="stretch_width",
@@ -121,7 +121,7 @@ class DataView(View):
         )
         self._use = button(
             "Use this data",
-            self._take,
+            self.take,
             variant="contained",
             size="medium",
             visible=False,
@@ -136,16 +136,20 @@ class DataView(View):
         self.main = self.frame(across(left, right, margin=(0, 8)))
 
     def refresh(self) -> None:
-        shown = self._draft or self.dataset
-        self._use.visible, self._introduction.pane.visible = self._draft is not None, not self._cards
-        if self.work.pending("read") or not all(card.ready for card in self._cards):
+        shown = self.draft if isinstance(self.draft, Dataset) else self.dataset
+        self._use.visible, self._introduction.pane.visible = self.draft is not None, not self.cards
+        if self.work.pending("read") or not all(card.ready for card in self.cards):
             self.finding.say("Reading your files…")
-        elif self._draft is not None:
+        elif isinstance(self.draft, ZoneFile):
+            self.finding.say(
+                f"Your file has {count(len(self.draft.zones), 'zone')}. “Use this data” opens them in the Ratios tab."
+            )
+        elif self.draft is not None:
             self.finding.say(
                 f"Your files give {_contents(shown)}. Check the map, then press “Use this data”."
             )
         else:
-            unusable = "Your files cannot be used yet. Still open is" if self._cards else "Open now is"
+            unusable = "Your files cannot be used yet. Still open is" if self.cards else "Open now is"
             self.finding.say(
                 f"{unusable} {shown.name}{' (synthetic)' * shown.synthetic}: {_contents(shown)}."
             )
@@ -176,77 +180,51 @@ class DataView(View):
         maps.decorate(["stations", "patches"], network)
         maps.read_out({0: "Patch, km²"})
         kind = "simulated stations" if network is not dataset else "stations"
-        maps.title(0, "Your files" if dataset is self._draft else dataset.name, f"{kind} and their patches")
+        maps.title(0, "Your files" if dataset is self.draft else dataset.name, f"{kind} and their patches")
         self._map_box.objects = [maps.panel]
         self.explain(self._colours)
 
-    def _receive(self, files: list[tuple[str, bytes]]) -> None:
+    def receive(self, files: list[tuple[str, bytes]]) -> None:
         paths = [self.session.uploads.keep(name, content) for name, content in files]
         # A file that is sent again replaces its earlier self.
         names = {path.name for path in paths}
-        for card in [card for card in self._cards if card.path.name in names]:
-            self._remove(card)
-        added = [FileCard(path, self.work, self._read, self._remove) for path in paths]
-        self._cards += added
+        for card in [card for card in self.cards if card.path.name in names]:
+            self.remove(card)
+        added = [FileCard(path, self.work, self._read, self.remove) for path in paths]
+        self.cards += added
         self._files.extend(card.panel for card in added)
         self._read()
 
-    def _remove(self, card: FileCard) -> None:
-        self._cards.remove(card)
+    def remove(self, card: FileCard) -> None:
+        self.cards.remove(card)
         card.panel.visible = False
         card.path.unlink(missing_ok=True)
         self._read()
 
     def _read(self) -> None:
-        self._draft = None
+        self.draft = None
         self.work.cancel("read")
-        if self._cards and all(card.ready for card in self._cards):
+        if self.cards and all(card.ready for card in self.cards):
             options = {
                 name: widget.value
-                for name, widget in self._options.items()
+                for name, widget in self.options.items()
                 if widget.value not in (None, "", AUTOMATIC)
             }
-            stated = [
-                (card.path, card.role, card.columns, card.attribute) for card in self._cards if card.role
-            ]
-            self.work.submit("read", object(), partial(self._assemble, stated, options), self._drafted)
+            files = [card.stated for card in self.cards if card.role]
+            self.work.submit(
+                "read", object(), partial(read_files, files, options, self.dataset), self._drafted
+            )
         self.update()
 
-    def _assemble(
-        self, files: list[tuple[Path, str, dict[str, str], Any]], options: dict[str, Any], progress: Progress
-    ) -> Dataset:
-        arguments: dict[str, Any] = {"columns": {}}
-        if size := options.get("square_size"):
-            try:
-                options = options | {"square_size": float(size.removesuffix("m"))}
-            except ValueError:
-                raise InputError(f"The square size must be a number of metres, not '{size}'.") from None
-        for path, role, columns, attribute in files:
-            arguments["columns"] |= {f"{role}.{key}": header for key, header in columns.items()}
-            if role == "feature_layers":
-                arguments.setdefault(role, []).append((path, *attribute) if attribute else path)
-            elif arguments.setdefault(role, path) != path:
-                raise InputError(
-                    f"{arguments[role].name} and {path.name} are both set as the {role}. Change or remove "
-                    "one."
-                )
-        if arguments.keys() & {"folder", "stations", "truth"}:
-            return read_dataset(**arguments, **options, progress=progress)
-        if arguments.keys() <= {"columns", "districts", "zones", "feature_layers"} and len(arguments) > 1:
-            return read_dataset(base=self.dataset, **arguments, **options, progress=progress)
-        raise InputError(
-            "Add a file of stations with their totals, or set one of these files as the stations."
-        )
-
-    def _drafted(self, draft: Dataset) -> None:
-        # Features that someone took the trouble to upload are meant to be used.
-        added = any(card.role == "feature_layers" for card in self._cards)
-        self._draft = replace(draft, view={**draft.view, "features": ["all"]}) if added else draft
+    def _drafted(self, draft: Dataset | ZoneFile) -> None:
+        self.draft = draft
         self.refresh()
 
-    def _take(self) -> None:
-        if self._draft is not None:
-            self._open(self._draft)
+    def take(self) -> None:
+        if isinstance(self.draft, ZoneFile):
+            self.session.open_zones(self.draft)
+        elif self.draft is not None:
+            self._open(self.draft)
 
     def _saved(self) -> Callable[[], bytes]:
         """The open dataset with the present controls as its settings."""

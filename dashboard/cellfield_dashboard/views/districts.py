@@ -39,7 +39,7 @@ class Districts:
         self.notes: tuple[str, ...] = ()
         self._order: Any = None
         self.layer: Layer | None = None
-        own = upload("Use my own zones…", self._receive, view.complain, align="center")
+        own = upload("Use my own zones…", self.receive, view.complain, align="center")
         beside = stack(pn.Row(self._caption.pane, own, sizing_mode="stretch_width"), self._table.panel)
         self.panel = across(self.maps.panel, beside, margin=(0, 8, 0, 0))
 
@@ -112,7 +112,7 @@ class Districts:
         shapes = self.layer.geometry.to_numpy()[[self._order[row]]]
         self.maps.outline("selection", shapes[0], lambda: shapes)
 
-    def _receive(self, files: list[tuple[str, bytes]]) -> None:
+    def receive(self, files: list[tuple[str, bytes]]) -> None:
         path = self._view.session.uploads.keep(*files[0])
 
         def read(_: Progress) -> Any:

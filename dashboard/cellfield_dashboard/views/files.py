@@ -14,6 +14,7 @@ from cellfield.progress import Progress
 from cellfield.readers.preview import Preview, preview
 from cellfield_dashboard.controls import button, dress
 from cellfield_dashboard.delivery import batched
+from cellfield_dashboard.drafts import StatedFile
 from cellfield_dashboard.text import Text, bullets
 from cellfield_dashboard.work import Work
 
@@ -47,7 +48,7 @@ class FileCard:
     def __init__(
         self, path: Path, work: Work, changed: Callable[[], None], remove: Callable[["FileCard"], None]
     ) -> None:
-        self.path, self.role, self.ready = path, "", False
+        self.path, self.role, self.refusal, self.ready = path, "", "", False
         self.columns: dict[str, str] = {}
         self.attribute: tuple[str, ...] = ()
         self._work, self._changed = work, changed
@@ -65,9 +66,13 @@ class FileCard:
         self.panel = pn.Column(
             top, self._choices, self._details.pane, sizing_mode="stretch_width", margin=4, styles=border
         )
-        self._look(None)
+        self.use_as(None)
 
-    def _look(self, role: str | None) -> None:
+    @property
+    def stated(self) -> StatedFile:
+        return StatedFile(self.path, self.role, dict(self.columns), self.attribute)
+
+    def use_as(self, role: str | None) -> None:
         def look(_: Progress) -> Preview | str:
             try:
                 return preview(self.path, role)
@@ -80,7 +85,7 @@ class FileCard:
     def _show(self, seen: Preview | str) -> None:
         self.ready = True
         if isinstance(seen, str):
-            self.role = ""
+            self.role, self.refusal = "", seen
             self._details.write(f'<p role="alert">This file is left out. {escape(seen)}</p>')
         elif seen.role == "records":
             # Its rows hold user ids, so they are not shown.
@@ -88,7 +93,7 @@ class FileCard:
                 f"<p>{RECORDS}</p><pre>cellfield stays {escape(seen.name)} --out stations.csv</pre>"
             )
         else:
-            self.role = seen.role
+            self.role, self.refusal = seen.role, ""
             self._title.say(seen.name + (f" · {seen.crs}" if seen.crs else ""))
             self._choices.objects = self._selects(seen)
             head = "".join(f"<th>{escape(name)}</th>" for name in seen.columns[:30])
@@ -103,7 +108,7 @@ class FileCard:
 
     def _selects(self, seen: Preview) -> list[Any]:
         roles = {ROLES[role]: role for role in dict.fromkeys([*seen.roles, seen.role])}
-        selects = [_select("role", "Use as", roles, seen.role, self._look, width=260)]
+        selects = [_select("role", "Use as", roles, seen.role, self.use_as, width=260)]
         for key, guess in seen.guesses.items():
             # Of two ways to say one thing, only the one that the file seems to use is offered.
             placed = (
@@ -115,7 +120,7 @@ class FileCard:
             )
             if not placed and (guess or key not in ("periods", "date")):
                 options = list(dict.fromkeys([NONE, *seen.columns, guess or NONE]))
-                chosen = partial(self._correct, key)
+                chosen = partial(self.correct, key)
                 selects.append(
                     _select(
                         key, COLUMNS.get(key, key.capitalize()), options, guess or NONE, chosen, width=120
@@ -137,7 +142,7 @@ class FileCard:
             )
         return selects
 
-    def _correct(self, key: str, header: str) -> None:
+    def correct(self, key: str, header: str) -> None:
         self.columns[key] = "" if header == NONE else header
         self._changed()
 

@@ -229,8 +229,7 @@ class RatioControls:
         path = self._session.uploads.keep(*files[0])
 
         def opened(file: ZoneFile) -> None:
-            self._session.zone_file = file
-            self._state.param.update(zones="layer", point="", terms=[], threshold=None, radius=None)
+            self._session.open_zones(file)
             self._view.update()
 
         self._view.work.submit("zone file", path, lambda _: ZoneFile.open(path, path.name), opened)

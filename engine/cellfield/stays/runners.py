@@ -80,7 +80,7 @@ def open_runner(scheduler: str | None) -> Iterator[Embedded | Cluster]:
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. Install it with: pip install 'cellfield[cluster]'"
+            "--scheduler needs Dask. In Cellfield's folder, run: pip install '.[cluster]'"
         ) from None
     try:
         # With an empty address Dask would start a cluster of its own.

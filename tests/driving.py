@@ -1,0 +1,59 @@
+"""The dashboard with no server or browser."""
+
+import asyncio
+import time
+from dataclasses import replace
+
+from bokeh.document import Document
+from bokeh.server.callbacks import NextTickCallback
+from panel.io.state import set_curdoc
+
+from cellfield_dashboard.app import App
+
+
+class Driver:
+    """The app on a document with no server or browser; the test runs its callbacks."""
+
+    def __init__(self, dataset, tab=None):
+        self.document, self.loop = Document(), asyncio.new_event_loop()
+        asyncio.set_event_loop(self.loop)
+        with set_curdoc(self.document):
+            self.app = App(replace(dataset, view={**dataset.view, "tab": tab}) if tab else dataset)
+        self.settle()
+
+    @property
+    def state(self):
+        return self.app.session.state
+
+    @property
+    def view(self):
+        return self.app.views[self.state.tab]
+
+    def set(self, **controls):
+        with set_curdoc(self.document):
+            self.state.param.update(**controls)
+        return self.settle()
+
+    def settle(self):
+        """Wait for the open tab's work, and give that tab."""
+        asyncio.set_event_loop(self.loop)
+        deadline = time.monotonic() + 240
+        while True:
+            self.loop.run_until_complete(asyncio.sleep(0.005))
+            due = [each for each in self.document.session_callbacks if isinstance(each, NextTickCallback)]
+            for each in due:
+                each.callback()
+            if not due and not self.view.work.busy and not (self.app.tour and self.app.tour.work.busy):
+                return self.view
+            assert time.monotonic() < deadline
+
+    def upload(self, *paths):
+        """Drop files on the Data tab, in place of any there."""
+        for card in list(self.view.cards):
+            self.view.remove(card)
+        self.view.receive([(path.name, path.read_bytes()) for path in paths])
+        return self.settle()
+
+    def close(self):
+        self.app.close()
+        self.loop.close()
