@@ -36,6 +36,6 @@ def pycno_on(network: Dataset, period: str | None = None) -> Callable[[], Floats
             warnings.simplefilter("ignore")
             # pycno rounds its raster's size down, so a hair less keeps the last row and column.
             raster = pycno(patches.copy(), "total", cellsize=grid.size * (1 - 1e-6), verbose=False)[0]
-        return raster[::-1][grid.rows, grid.columns]
+        return raster[::-1][grid.rows - grid.rows.min(), grid.columns - grid.columns.min()]
 
     return run

@@ -178,17 +178,18 @@ class SquareMaps(Maps):
             "district labels", lambda: shapely.get_coordinates(shapely.point_on_surface(shapes))
         ).T
         west, south, east, north = self.frame.visible()
+        names = np.array(
+            [name if len(name) <= 18 else f"{name[:17]}…" for name in map(str, districts["name"])]
+        )
         # The largest districts in view are named, as far as their names would not run into each other.
-        width, height = (
-            (east - west) / (6 if len(self.showing) > 1 else 11),
-            (north - south) / (16 if len(self.showing) > 1 else 30),
-        )
+        pixel = max(east - west, north - south) / (330 if len(self.showing) > 1 else 800)
+        reach = pixel * (3.4 * np.char.str_len(names) + 4)
+        seen = np.flatnonzero((west < x) & (x < east) & (south < y) & (y < north))
         named: list[int] = []
-        for row in np.argsort(-shapely.area(shapes))[:2000]:
-            clear = all(abs(x[row] - x[other]) > width or abs(y[row] - y[other]) > height for other in named)
-            if west < x[row] < east and south < y[row] < north and len(named) < MOST_NAMES and clear:
+        for row in seen[np.argsort(-shapely.area(shapes[seen]))][:500]:
+            apart = (np.abs(x[named] - x[row]) > reach[named] + reach[row]) | (
+                np.abs(y[named] - y[row]) > 20 * pixel
+            )
+            if apart.all() and len(named) < MOST_NAMES:
                 named.append(int(row))
-        names = districts["name"].to_numpy()
-        self.overlay(
-            "names", tuple(named), lambda: (x[named], y[named], [str(name)[:24] for name in names[named]])
-        )
+        self.overlay("names", tuple(named), lambda: (x[named], y[named], names[named]))

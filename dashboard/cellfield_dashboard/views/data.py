@@ -142,7 +142,8 @@ class DataView(View):
             self.finding.say("Reading your files…")
         elif isinstance(self.draft, ZoneFile):
             self.finding.say(
-                f"Your file has {count(len(self.draft.zones), 'zone')}. “Use this data” opens them in the Ratios tab."
+                f"Your file has {count(len(self.draft.zones), 'zone')}. “Use this data” opens them in the "
+                "Ratios tab."
             )
         elif self.draft is not None:
             self.finding.say(

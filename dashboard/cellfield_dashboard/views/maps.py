@@ -293,7 +293,11 @@ class MapsView(FieldView):
             or (name != "kriging" and "quick" in self.work.errors)
         ):
             self.maps.show(place, None, self._activity)
-            self.maps.title(place, label, "working…" if pending else "not available: see the message above")
+            self.maps.title(
+                place,
+                "Uncertainty" if spare else label,
+                "working…" if pending else "not available: see the message above",
+            )
             return self._activity, label
         values, colours, aside, detail = (
             mapped.field.values,

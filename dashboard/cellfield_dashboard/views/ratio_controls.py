@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import panel as pn
 
 from cellfield.progress import Progress
@@ -237,10 +238,11 @@ class RatioControls:
 
 def _first_pair(layer: Any, columns: list[str]) -> tuple[str, str]:
     """Two columns to start with: whole counts that vary and are no codes, the smaller over the larger."""
-    plausible = [
-        name
-        for name in columns
-        if layer[name].nunique() > 1 and (layer[name].dropna() % 1 == 0).all() and layer[name].median() < 1e5
-    ]
-    pair = sorted((plausible if len(plausible) > 1 else columns)[:2], key=lambda name: layer[name].sum())
-    return pair[0], pair[1]
+    numbers = layer[columns].apply(pd.to_numeric, errors="coerce")
+    whole = ((numbers % 1 == 0) | numbers.isna()).all() & (numbers.nunique() > 1) & (numbers.median() < 1e5)
+    coded = numbers.columns.str.contains(r"(?i)(?:id|code|ce|fp|zip)\d*$")
+    plausible = list(numbers.columns[whole & ~coded])
+    first, second = sorted(
+        (plausible if len(plausible) > 1 else columns)[:2], key=lambda name: numbers[name].sum()
+    )
+    return first, second

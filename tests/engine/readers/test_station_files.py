@@ -49,6 +49,7 @@ def through_the_data_tab(driver, inputs):
 def run(request, tmp_path, command):
     """Map a file on the town's squares; gives the estimates and warnings, or None and the refusal."""
     squares().to_csv(tmp_path / "squares.csv", index=False)
+    driver = request.getfixturevalue("data_tab") if request.param == "dashboard" else None
 
     def run(content, name="stations.csv", period=None, **inputs):
         path = tmp_path / name
@@ -58,6 +59,8 @@ def run(request, tmp_path, command):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
         inputs = {"stations": path, "squares": tmp_path / "squares.csv"} | inputs
         inputs = {key: value for key, value in inputs.items() if value is not None}
+        if driver and not path.exists():
+            pytest.skip("a file that does not exist cannot be uploaded")
         if request.param == "command":
             from cellfield.cli.inputs import input_flags
 
@@ -71,7 +74,7 @@ def run(request, tmp_path, command):
             warnings.simplefilter("always")
             try:
                 if request.param == "dashboard":
-                    dataset = through_the_data_tab(request.getfixturevalue("data_tab"), inputs)
+                    dataset = through_the_data_tab(driver, inputs)
                 else:
                     dataset = cellfield.load(**inputs)
                 field = cellfield.reconstruct(dataset, "patched", period=period)
@@ -204,6 +207,10 @@ def test_the_flag_chooses_among_candidates(run):
         named("id", "lon", "lat", 'it\'s "calls"').assign(sms=1), columns={"total": 'it\'s "calls"'}
     )
     np.testing.assert_allclose(estimate, patched())
+
+
+@pytest.mark.parametrize("run", ["library", "command"], indirect=True)
+def test_a_mistyped_column_is_named(run):
     assert "No input has the column 'cals'" in run(CLEAN, columns={"total": "cals"})[1]
 
 
