@@ -17,7 +17,8 @@ CSS, KDE, KRIGING = 3, 4, 5
 # From a key press to the frame after the one that draws a map's new image.
 _WATCH = """number => {
   const source = Bokeh.documents[0].get_model_by_name(`maps-${number}-field`)
-  window.taken = new Promise(resolve => document.addEventListener("keydown", ({timeStamp}) => {
+  window.taken = new Promise((resolve, reject) => document.addEventListener("keydown", ({timeStamp}) => {
+    setTimeout(() => reject(new Error("the map was not repainted within a minute")), 60000)
     const changed = () => {
       source.properties.data.change.disconnect(changed)
       requestAnimationFrame(() => requestAnimationFrame(() => resolve(performance.now() - timeStamp)))

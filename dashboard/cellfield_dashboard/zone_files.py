@@ -21,4 +21,7 @@ class ZoneFile:
     def open(cls, path: Path, name: str, crs: str | None = None) -> "ZoneFile":
         from cellfield.readers.layers import read_layer
 
-        return cls(path, name, crs, read_layer(path, crs))
+        zones = read_layer(path, crs)
+        # Like a dataset's zones, with an id first, so that no count is taken for one.
+        zones.insert(0, "", zones.index.astype(str))
+        return cls(path, name, crs, zones)
