@@ -11,7 +11,6 @@ from cellfield.dataset import Dataset
 from cellfield.errors import InputError
 from cellfield.ratios.settings import RatioSettings
 from cellfield.reconstruction import TRUTH
-from cellfield.settings import DEFAULT_STATION_COUNT
 from cellfield_dashboard.periods import first_comparison
 from cellfield_dashboard.state import SETTINGS, State
 
@@ -28,7 +27,7 @@ def initial_state(dataset: Dataset) -> State:
         "features": list(dataset.resolve_features(settings.features)),
     }
     if dataset.stations is None and settings.station_count is None:
-        values["station_count"] = min(DEFAULT_STATION_COUNT, max(len(dataset.grid) // 4, 1))
+        values["station_count"] = dataset.default_station_count
     state = State(**values, zones="patch" if dataset.zones is None else "layer")
     state.method = settings.method
     saved = {name: value if isinstance(value, list) else [value] for name, value in dataset.view.items()}

@@ -108,6 +108,10 @@ class Dataset:
         """For what is derived from the dataset: simulated networks, problems, overlaps."""
         return Recent(int(np.clip(4_000_000 // len(self.grid), 3, 16)))
 
+    @property
+    def default_station_count(self) -> int:
+        return min(DEFAULT_STATION_COUNT, max(len(self.grid) // 4, 1))
+
     def observed(self, settings: Settings) -> "Dataset":
         """The dataset itself if it has stations and no count is asked for, else with simulated ones."""
         if self.stations is not None and settings.station_count is None:
@@ -116,7 +120,7 @@ class Dataset:
             raise InputError(
                 "Stations can be simulated only from a truth. Give --truth, or --stations alone."
             )
-        count = settings.station_count or min(DEFAULT_STATION_COUNT, max(len(self.grid) // 4, 1))
+        count = settings.station_count or self.default_station_count
         truth, key = self.truth, (count, settings.seed, settings.placement)
         return self.cache.get(("network", *key), lambda: self._simulate(truth, *key))
 

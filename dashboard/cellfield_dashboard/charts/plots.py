@@ -50,10 +50,10 @@ def plot(chart: Chart) -> Any:
         figure.ygrid.visible = False
     for legend in figure.legend:
         legend.update(
-            margin=2,
+            margin=6,
             padding=2,
             label_height=12,
-            styles={"font-size": "calc(11px * var(--type, 1))", "margin-left": "14px"},
+            styles={"font-size": "calc(11px * var(--type, 1))"},
         )
     return figure
 

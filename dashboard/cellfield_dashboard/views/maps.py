@@ -88,7 +88,14 @@ class MapsView(FieldView):
             del shows["Error"]
         self._show = controls.segments("show", shows)
         self._method = controls.select(
-            "method", "", "", settings.method_options(), width=150, margin=(0, 4), align="center", sx=_SLIM
+            "method",
+            "Method",
+            "",
+            settings.method_options(),
+            width=150,
+            margin=(0, 4),
+            align="center",
+            sx=_SLIM,
         )
         layouts = controls.segments(
             "layout", {"Side by side": "all", "Enlarged": "one", "By district": "districts"}
@@ -99,23 +106,18 @@ class MapsView(FieldView):
 
     def refresh(self) -> None:
         methods = self._methods()
-        quick = [
-            method
-            for method in methods
-            if method != "kriging" and (method != "css" or self.state.solver == "admm")
-        ]
-        together = [] if self.session.large else [quick]
-        for group in together + [[method] for method in methods if self.session.large or method not in quick]:
-            wanted = {method: self._settings(method) for method in group}
+        # The quick methods share a lane, and so one repaint; any that may take a while has its own.
+        slow = {"kriging", "css"} if self.state.solver == "osqp" else {"kriging"}
+        lanes: dict[str, dict[str, Settings]] = {}
+        for method in methods:
+            lane = family(method) if self.session.large or method in slow else "quick"
+            lanes.setdefault(lane, {})[method] = self._settings(method)
+        if "css" not in lanes:
+            self.work.cancel("css")
+        for lane, wanted in lanes.items():
             key = tuple(self.session.key(*pair) for pair in wanted.items())
-            delay = KRIGING_DELAY if group == ["kriging"] and self._mapped else 0
-            self.work.submit(
-                family(group[0]) if len(group) == 1 else "quick",
-                key,
-                partial(self._fit, wanted),
-                self._arrived,
-                delay,
-            )
+            delay = KRIGING_DELAY if lane == "kriging" and self._mapped else 0
+            self.work.submit(lane, key, partial(self._fit, wanted), self._arrived, delay)
         if self.dataset.truth is None:
             wanted = {
                 method: self._settings(method).changed(max_iterations=Settings.max_iterations)
