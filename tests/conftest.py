@@ -6,8 +6,16 @@ import pytest
 import cellfield
 from cellfield.cli import main
 from cellfield.readers.load import read_dataset
+from cellfield.threads import one_blas_thread
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_blas_thread():
+    """Tests run side by side, where BLAS's own threads only get in each other's way."""
+    with one_blas_thread():
+        yield
 
 
 @pytest.fixture(scope="session")

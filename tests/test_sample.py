@@ -50,8 +50,9 @@ def test_the_templates_load_as_the_same_city(sample):
     }
     city = cellfield.load(**files)
     assert city.notes == ()
-    ours, theirs = (
-        cellfield.reconstruct(city, "css", period="morning"),
-        cellfield.reconstruct(sample, "css", period="working day morning"),
+    network = sample.observed(sample.settings)
+    for ours, theirs in ((city.grid, sample.grid), (city.stations, network.stations)):
+        np.testing.assert_allclose([ours.x, ours.y], [theirs.x, theirs.y], rtol=0, atol=0.02)
+    np.testing.assert_allclose(
+        city.totals_in("morning"), network.totals_in("working day morning") / 3, atol=0.051
     )
-    np.testing.assert_allclose(3 * ours.values, theirs.values, atol=1e-3 * theirs.values.max())

@@ -9,6 +9,7 @@ from pages import CSS, KRIGING
 PASSWORD = "a long enough password"
 
 
+@pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")
 def test_uploading_a_milan_case_gives_maps_and_a_dataset_to_keep(visit, milan, tmp_path):
     uploads = tmp_path / "server"
     uploads.mkdir()

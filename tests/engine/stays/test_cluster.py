@@ -112,5 +112,5 @@ def test_a_scheduler_that_does_not_answer_gets_a_plain_message(count, records, m
 
 def test_without_dask_the_message_names_the_extra(count, records, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"cellfield\[cluster\]"):
+    with pytest.raises(InputError, match=r"pip install '\.\[cluster\]'"):
         count(records, scheduler="")

@@ -81,9 +81,11 @@ def test_intervals_cover_fields_drawn_from_the_model():
     eigenvalues, vectors = np.linalg.eigh(stiffness(grid).toarray())
     spectrum = 0.6 / ((eigenvalues + 8.0**-2) * (1 + 0.5 * eigenvalues)) + 0.02
     districts = np.eye(36)[grid.rows // 5 * 6 + grid.columns // 5]
+    # The symmetric root is the same whichever basis LAPACK picks for a repeated eigenvalue.
+    root = (vectors * np.sqrt(spectrum)) @ vectors.T
     squares, sums = [], []
-    for seed in range(12):
-        truth = np.exp(vectors @ (np.sqrt(spectrum) * np.random.default_rng(seed).normal(size=len(grid))))
+    for seed in range(40):
+        truth = np.exp(root @ np.random.default_rng(seed).normal(size=len(grid)))
         fit = krige(observe(grid, scatter(grid, 80, seed, truth if seed % 2 else None), truth))
         squares.append(covered(fit.lower, fit.upper, truth))
         sums.append(
