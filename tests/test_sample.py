@@ -22,6 +22,8 @@ def test_the_script_writes_the_shipped_city(sample, tmp_path):
     assert {path.name for path in (tmp_path / "templates").iterdir()} == {
         path.name for path in (FOLDER / "templates").iterdir()
     }
+    written, shipped = (pd.read_csv(root / "templates/synthetic_stations.csv") for root in (tmp_path, FOLDER))
+    pd.testing.assert_frame_equal(written, shipped, rtol=1e-3)
 
 
 def test_the_sample_says_that_it_is_synthetic(sample):
@@ -56,3 +58,6 @@ def test_the_templates_load_as_the_same_city(sample):
     np.testing.assert_allclose(
         city.totals_in("morning"), network.totals_in("working day morning") / 3, atol=0.051
     )
+    ours = cellfield.reconstruct(city, "css", period="morning")
+    theirs = cellfield.reconstruct(sample, "css", period="working day morning")
+    np.testing.assert_allclose(3 * ours.values, theirs.values, atol=1e-3 * theirs.values.max())
