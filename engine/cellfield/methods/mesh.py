@@ -15,21 +15,13 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 from scipy.spatial import KDTree
 
-from cellfield.arrays import Flags, Floats, Integers
+from cellfield.arrays import Flags, Floats
 from cellfield.grid import Grid
 
 
 def stiffness(grid: Grid) -> sparse.csr_array:
     """K, squares x squares: the integrals of ∇ψi·∇ψj."""
     return grid.cache.get("stiffness", lambda: _assemble(grid))
-
-
-def banded(grid: Grid) -> tuple[sparse.sparray, Integers]:
-    """K in single precision for quick products, and each square's place in the vectors that it multiplies.
-
-    Laid out on the whole lattice, K is five diagonals, whose product is four times as quick.
-    """
-    return grid.cache.get("banded", lambda: _banded(grid))
 
 
 def factorise(matrix: sparse.sparray) -> SuperLU:
@@ -83,14 +75,3 @@ def _assemble(grid: Grid) -> sparse.csr_array:
     )
     links = links + links.T
     return sparse.csr_array(sparse.diags_array(links.sum(axis=1)) - links)
-
-
-def _banded(grid: Grid) -> tuple[sparse.sparray, Integers]:
-    rows, columns = grid.shape
-    if rows * columns > 4 * len(grid) or columns == 1:
-        return stiffness(grid).astype(np.float32), np.arange(len(grid))
-    entries, places = stiffness(grid).tocoo(), grid.rows.astype(np.intp) * columns + grid.columns
-    offsets, diagonals = np.array([-columns, -1, 0, 1, columns]), np.zeros((5, rows * columns), np.float32)
-    within = places[entries.col]
-    diagonals[np.searchsorted(offsets, within - places[entries.row]), within] = entries.data
-    return sparse.dia_array((diagonals, offsets), shape=(rows * columns,) * 2), places

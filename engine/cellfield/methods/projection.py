@@ -21,12 +21,15 @@ class Projection:
     def __init__(self, matrix: sparse.csr_array, totals: Floats) -> None:
         # The squares of a zero total are zero, and have no finite multiplier.
         empty = totals == 0
-        self._open: Flags | None = None
-        if empty.any():
-            self._open = matrix[np.flatnonzero(empty)].sum(axis=0) == 0
-            matrix = sparse.csr_array(matrix[np.flatnonzero(~empty)] * self._open)
+        self._open: Flags | None = matrix[np.flatnonzero(empty)].sum(axis=0) == 0 if empty.any() else None
+        # Patches in the order of their squares, so that a product walks through memory and does not jump.
+        rows = np.flatnonzero(~empty)
+        rows = rows[np.argsort(matrix.indices.take(matrix.indptr[rows], mode="clip"), kind="stable")]
+        matrix = matrix[rows]
+        if self._open is not None:
+            matrix = sparse.csr_array(matrix * self._open)
             matrix.eliminate_zeros()
-        self._matrix, self._transpose, self._totals = matrix, matrix.T.tocsr(), totals[~empty]
+        self._matrix, self._transpose, self._totals = matrix, matrix.T.tocsr(), totals[rows]
         self._disjoint = bool((matrix.data == 1).all())
         self._sizes = np.diff(matrix.indptr)
         self._multipliers = np.zeros(len(self._totals))

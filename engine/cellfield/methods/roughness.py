@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg.blas import saxpy
 
 from cellfield.arrays import Floats
 from cellfield.methods.additive import Additive, invert
-from cellfield.methods.mesh import banded, factorise, stiffness
+from cellfield.methods.bending import Bending
+from cellfield.methods.mesh import factorise, stiffness
 from cellfield.methods.problem import Problem
 
 # A factorisation pays only on a small grid whose system is stiff.
@@ -36,9 +38,8 @@ class Roughness:
         steps = int(np.ceil(0.8 * np.sqrt(1 + 64 * weight)))
         if steps > DIRECT_STEPS and len(start) <= DIRECT_SQUARES:
             return self._direct(weight)
-        laplacian, places = banded(self._grid)
-        laplacian = laplacian * np.float32(np.sqrt(weight))
-        residual = np.zeros(laplacian.shape[0], np.float32)
+        bending = Bending.of(self._grid)
+        places, residual = bending.places, np.zeros(bending.length, np.float32)
         pull, inverse = (
             np.zeros((len(self._inverse), len(residual)), np.float32),
             np.float32(weight * self._inverse),
@@ -46,8 +47,7 @@ class Roughness:
         pull[:, places] = self._pull.T
 
         def apply(field: Floats) -> Floats:
-            image = laplacian @ (laplacian @ field)
-            image += field
+            image = bending.plus_identity(weight, field)
             if len(pull):
                 image -= (pull @ field) @ inverse @ pull
             return image
@@ -95,7 +95,7 @@ def _unexplained(problem: Problem, features: Floats) -> float:
 
 
 def _conjugate_gradients(apply: Callable[[Floats], Floats], residual: Floats, steps: int) -> Floats:
-    """A fixed number of steps from zero, which leave `residual` up to date."""
+    """A fixed number of steps from zero, in single precision, which leave `residual` up to date."""
     solution, direction = np.zeros_like(residual), residual.copy()
     product = residual @ residual
     for _ in range(steps):
@@ -103,9 +103,8 @@ def _conjugate_gradients(apply: Callable[[Floats], Floats], residual: Floats, st
             break
         image = apply(direction)
         length = product / (direction @ image)
-        solution += length * direction
-        image *= length
-        residual -= image
+        saxpy(direction, solution, a=length)
+        saxpy(image, residual, a=-length)
         previous, product = product, residual @ residual
         direction *= product / previous
         direction += residual

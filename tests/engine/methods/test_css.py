@@ -8,6 +8,7 @@ import cellfield
 from cellfield.coverage import cover
 from cellfield.dataset import Dataset
 from cellfield.evaluation.measures import mean_relative_error, normalised_error
+from cellfield.methods.bending import Bending
 from cellfield.methods.mesh import stiffness
 from cellfield.methods.problem import Run
 from cellfield.methods.projection import Projection
@@ -142,3 +143,17 @@ def test_css_on_milan(milan_cases):
         assert max(apart(values, reference), np.abs(values - reference).max() / reference.max()) < 0.005
         errors.append(mean_relative_error(values, dataset.truth_in(None)))
     assert np.mean(errors) <= 0.545
+
+
+@pytest.mark.parametrize("shape", [(150, 7), (70, 2), (90, 1), (1, 90), (3, 40)])
+@pytest.mark.parametrize("share", [0.15, 0.8, 1])
+def test_the_product_in_strips_is_the_plain_product(monkeypatch, shape, share):
+    monkeypatch.setattr("cellfield.methods.bending.STRIP_SQUARES", 1)
+    random = np.random.default_rng(0)
+    grid = grid_of(random.random(shape) < share)
+    bending, bend, field = Bending.of(grid), stiffness(grid).toarray(), random.normal(size=len(grid))
+    spread = np.zeros(bending.length, np.float32)
+    spread[bending.places] = field
+    image = bending.plus_identity(3.0, spread)
+    np.testing.assert_allclose(image[bending.places], field + 3 * bend @ bend @ field, atol=1e-4)
+    assert np.count_nonzero(image) == len(grid)
