@@ -84,7 +84,7 @@ def load(
     quantity
         Over a period, a ``volume`` (the default) is summed and ``people`` are averaged.
     name
-        The title on maps and reports.
+        The title on maps and reports. By default, the name of the file of stations or truth.
     """
     dataset = read_dataset(**locals())
     warn(dataset.notes)
@@ -137,6 +137,9 @@ def read_dataset(
     for key in earlier.keys() & source.keys() & {"columns", "feature_layers"}:
         source[key] = earlier[key] | source[key]
     stated = {key: given[key] for key in ("name", "quantity") if key in given}
+    first = given.get("stations", given.get("truth"))
+    if base is None and isinstance(first, str | os.PathLike):
+        stated.setdefault("name", Path(first).stem)
     return replace(dataset, timezone=zone, source={**earlier, **source}, **stated)
 
 

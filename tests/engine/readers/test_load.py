@@ -252,3 +252,13 @@ def test_milan_positions_without_totals(milan):
     distinct = len(pd.read_csv(milan / "opencellid_lte.csv").drop_duplicates(["lng", "lat"]))
     assert crs.to_epsg() == 32632 and 0.8 * distinct < len(masts) <= distinct
     assert len(set(masts.ids)) == len(masts)
+
+
+def test_a_dataset_is_named_after_its_file_unless_it_is_given_a_name(tmp_path):
+    write_table(stations(), path := tmp_path / "north towers.csv")
+    assert (town(path).name, town(path, name="Mine").name, town().name) == (
+        "north towers",
+        "Mine",
+        "Your data",
+    )
+    assert read_dataset(base=town(name="Mine"), stations=path).name == "Mine"
