@@ -115,7 +115,7 @@ def _metropolis(folder: Path, quick: bool) -> list[Row]:
     write_metropolis(folder, *HUGE)
     city = read_dataset(stations=folder / "stations.csv", squares=folder / "squares.csv")
     for method in ("css", "kde"):
-        usage, fit = command(method), _cold(city, method)[0]
+        usage, fit = command(method), _cold(city, method, 3)[0]
         growths = fit / fits[method], usage.seconds / commands[method]
         rows.append(
             row(

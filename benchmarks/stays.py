@@ -73,11 +73,15 @@ def _stays(network: Dataset, count: int, ending: str, *, peer: bool) -> tuple[Us
             raise OSError(f"This benchmark needs {count * 100 / 1e9:.0f} GB free in {tempfile.gettempdir()}.")
         write_records = runpy.run_path(str(ROOT / "sample_data" / "records.py"))["write_records"]
         truth = write_records(network, folder, count, ending=ending, station_ids=False)
-        own = measure([*CELLFIELD, "stays", folder, "--min-count", "0", "--out", out])
+        own = _median_run([*CELLFIELD, "stays", folder, "--min-count", "0", "--out", out])
         both = truth.merge(pd.read_csv(out), how="outer", on=["lon", "lat", "period"]).fillna({"total_y": 0})
         if not both.total_x.equals(both.total_y.astype(float)):
             raise AssertionError(f"The totals from {count:,} records are not the true ones.")
-        return own, measure([sys.executable, "-c", BARE_QUERY, folder / f"*{ending}"]) if peer else None
+        return own, _median_run([sys.executable, "-c", BARE_QUERY, folder / f"*{ending}"]) if peer else None
+
+
+def _median_run(command: list[str | Path]) -> Usage:
+    return sorted((measure(command) for _ in range(3)), key=lambda usage: usage.seconds)[1]
 
 
 def _telecom(full_days: int, days: int) -> Row:
