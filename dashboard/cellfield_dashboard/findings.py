@@ -35,6 +35,16 @@ def concentration(values: Floats) -> float:
     return float(np.partition(values, -count)[-count:].sum() / values.sum())
 
 
+def typical_interval(field: Field) -> str:
+    """The median square's interval. Both ends are given, as it reaches further up than down."""
+    assert field.lower is not None and field.upper is not None
+    active = field.values > 0
+    if not active.any():
+        return "0"
+    below, above = (np.median(end[active] / field.values[active]) - 1 for end in (field.lower, field.upper))
+    return f"−{abs(below):.0%} to +{above:.0%}"
+
+
 def of_field(field: Field) -> str:
     dataset = field.dataset
     if not np.nansum(field.values) > 0:

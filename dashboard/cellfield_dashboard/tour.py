@@ -168,10 +168,9 @@ def _accurate(session: Session, state: State, progress: Progress) -> str:
         session.field(method, state.settings(method), progress) for method in ("kriging", "patched")
     )
     if session.dataset.truth is None:
-        assert kriging.lower is not None and kriging.upper is not None
-        spread = (kriging.upper - kriging.lower).sum() / 2 / (kriging.values.sum() or 1)
+        spread = findings.typical_interval(kriging)
         return (
-            f"No truth is known here, so kriging says how sure it is: about ± {spread:.0%} for one square, "
+            f"No truth is known here, so kriging says how sure it is: typically {spread} for one square, "
             "at 90%. Sums over districts are much surer."
         )
     truth = session.field(TRUTH, state.settings(), progress).values

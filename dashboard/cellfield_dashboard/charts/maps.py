@@ -19,6 +19,8 @@ from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.text import Text, plain
 
 TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"
+# Under the Material theme a hover's value would touch its label.
+GAP = "\N{NO-BREAK SPACE}"
 # Overlays, from the bottom up.
 _LINES = {
     "patches": {"line_color": "white", "line_alpha": 0.7, "line_width": 0.8},

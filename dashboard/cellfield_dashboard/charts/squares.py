@@ -13,7 +13,7 @@ from cellfield.dataset import Dataset
 from cellfield.outlines import borders
 from cellfield_dashboard.charts.colours import SEQUENTIAL, Colours
 from cellfield_dashboard.charts.frame import script
-from cellfield_dashboard.charts.maps import Maps
+from cellfield_dashboard.charts.maps import GAP, Maps
 from cellfield_dashboard.charts.pixels import MOST_POINTS, WHOLE_SIDE, Window, image, thinned
 from cellfield_dashboard.work import Work
 
@@ -94,7 +94,7 @@ class SquareMaps(Maps):
     def read_out(self, labels: dict[int, str]) -> None:
         """Name the maps whose values hovering gives."""
         for hover in self._hovers:
-            hover.tooltips = [(label, f"$x{{{number}}}") for number, label in labels.items()]
+            hover.tooltips = [(label, f"{GAP}$x{{{number}}}") for number, label in labels.items()]
 
     def decorate(self, wanted: list[str], network: Dataset | None) -> None:
         """Show the overlays that are wanted, with the stations and patches of a network."""

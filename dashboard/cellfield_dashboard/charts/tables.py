@@ -23,8 +23,8 @@ class Table:
         self._frame = pd.DataFrame()
         self._columns: dict[str, Any] = {}
 
-    def show(self, frame: pd.DataFrame, titles: Mapping[str, str], wide: str) -> None:
-        """Show the columns that have titles. `wide` gets the spare room."""
+    def show(self, frame: pd.DataFrame, titles: Mapping[str, str], wide: str, share: float = 0.38) -> None:
+        """Show the columns that have titles. `wide` gets `share` of the width."""
         titles = {name: title for name, title in titles.items() if name in frame}
         frame = pd.DataFrame(frame[list(titles)]).reset_index(drop=True)
         numeric = [name for name in titles if pd.api.types.is_numeric_dtype(frame[name])]
@@ -33,7 +33,7 @@ class Table:
             "formatters": {name: _digits(frame[name]) if name in numeric else None for name in titles},
             "text_align": dict.fromkeys(numeric, "right"),
             "header_align": dict.fromkeys(numeric, "right"),
-            "widths": {wide: "38%"} if wide in titles else {},
+            "widths": {wide: f"{share:.0%}"} if wide in titles else {},
         }
         # Tabulator keeps the columns that it was made with.
         if columns != self._columns:

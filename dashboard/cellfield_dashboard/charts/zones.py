@@ -10,7 +10,7 @@ from bokeh import models
 from cellfield.arrays import Flags, Floats, Texts
 from cellfield.scales import number as written
 from cellfield_dashboard.charts.colours import Colours
-from cellfield_dashboard.charts.maps import Maps
+from cellfield_dashboard.charts.maps import GAP, Maps
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -113,8 +113,8 @@ class ZoneMaps(Maps):
     def read_out(self, labels: dict[int, str]) -> None:
         for hover in self._hovers:
             hover.tooltips = [
-                ("Zone", "@name"),
-                *((label, f"@text{number}") for number, label in labels.items()),
+                ("Zone", f"{GAP}@name"),
+                *((label, f"{GAP}@text{number}") for number, label in labels.items()),
             ]
 
     def _blank(self, zones: int) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from cellfield.evaluation.charts import MEASURE_LABELS, charts, method_label
 from cellfield.evaluation.studies import Plan
 from cellfield.evaluation.study import Evaluation, growing
+from cellfield.headings import headings_of
 from cellfield.progress import Progress
 from cellfield_dashboard.boxes import across, stack
 from cellfield_dashboard.charts.panes import figure_pane
@@ -31,18 +32,14 @@ WITHOUT_TRUTH = {
     "methods": ("held_out_error", "totals_broken", "held_out_by_lambda", "convergence"),
     "settings": ("cross_validation", "log_density"),
 }
-COLUMNS = {
-    "method": "Method",
-    "mre": "MRE",
-    "nmae": "NMAE",
-    "top_found": "Top 5% found",
-    "totals_broken": "Totals broken",
-    "coverage": "In 90% interval",
-}
-EXPLANATION = (
+COLUMNS = headings_of("method", "mre", "nmae", "top_found", "totals_broken", "coverage")
+AGAINST_TRUTH = (
     "MRE is the mean relative error per square, which nearly empty squares dominate. NMAE is the sum of all "
-    "errors over the sum of the truth. Held-out error needs no truth: neighbouring stations are merged, and "
-    "each method must split their totals again."
+    "errors over the sum of the truth. "
+)
+HELD_OUT = (
+    "Held-out error needs no truth: neighbouring stations are merged, and each method must split their "
+    "totals again."
 )
 
 
@@ -73,7 +70,9 @@ class AccuracyView(View):
             *SettingControls(self)(
                 "period", "station_count", "lam", "bandwidth", "features", "seed", "placement"
             ),
-            Text("hint", EXPLANATION, margin=(12, 16)).pane,
+            Text(
+                "hint", HELD_OUT if self.dataset.truth is None else AGAINST_TRUTH + HELD_OUT, margin=(12, 16)
+            ).pane,
         )
         self._table = Table("errors")
         self._titles = [Text("heading", margin=(4, 8, 0, 8)) for _ in self._drawn]
@@ -161,6 +160,7 @@ class AccuracyView(View):
                     tables[name].assign(method=tables[name]["method"].map(method_label)).sort_values("nmae"),
                     COLUMNS,
                     wide="method",
+                    share=0.26,
                 )
                 self._put(place, name, self._table.panel)
             elif chart is not None:

@@ -11,6 +11,7 @@ from cellfield.caching import cached_property
 from cellfield.evaluation import measures
 from cellfield.field import Field
 from cellfield.scales import number
+from cellfield_dashboard import findings
 
 CHOSEN = {
     "rho": "Step ρ",
@@ -60,14 +61,10 @@ def error_detail(field: Field, truth: Floats | None) -> str:
 
 
 def interval_detail(mapped: Mapped) -> str:
-    assert mapped.uncertainty is not None
-    typical = f"typically ± {np.median(mapped.uncertainty):.0f}%"
+    typical = f"typically {findings.typical_interval(mapped.field)}"
     if mapped.truth is None:
         return f"{typical} per square, less for sums"
-    return (
-        f"{typical}; holds the truth in {measures.interval_coverage(mapped.field, mapped.truth):.0%} of "
-        "squares"
-    )
+    return f"{typical}; {measures.interval_coverage(mapped.field, mapped.truth):.0%} hold the truth"
 
 
 def facts(field: Field) -> str:

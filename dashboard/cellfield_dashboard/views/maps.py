@@ -150,7 +150,7 @@ class MapsView(FieldView):
 
             first = shown[0].field
             layers = [
-                replace(each.field.layer(), title=f"{each.field.label}: {each.detail}", log=log)
+                replace(each.field.layer(), title=f"{each.field.label}\n{each.detail}", log=log)
                 for each in ordered
             ]
             summed = (
@@ -280,7 +280,9 @@ class MapsView(FieldView):
             )
             self._activity.set(scale, base.field.unit)
         if (kriging := self._mapped.get("kriging")) and kriging.uncertainty is not None:
-            self._spread.set(Scale.spanning([kriging.uncertainty]), "kriging's 90% interval, ± per cent")
+            self._spread.set(
+                Scale.spanning([kriging.uncertainty]), "half the 90% interval, in % of the estimate"
+            )
 
     def _draw_map(self, place: int, name: str) -> tuple[Colours, str]:
         """Draw one map; gives its scale, and its label in the hover."""
@@ -313,7 +315,12 @@ class MapsView(FieldView):
         if (
             spare or (show == "uncertainty" and (self.dataset.truth or enlarged))
         ) and mapped.uncertainty is not None:
-            values, colours, label, aside = mapped.uncertainty, self._spread, "Uncertainty", "of kriging, ± %"
+            values, colours, label, aside = (
+                mapped.uncertainty,
+                self._spread,
+                "Uncertainty",
+                "kriging's 90% intervals",
+            )
             detail = interval_detail(mapped)
         elif show == "uncertainty" and enlarged:
             detail = "only kriging has intervals"

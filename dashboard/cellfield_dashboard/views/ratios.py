@@ -11,6 +11,7 @@ import pyproj
 
 from cellfield.arrays import Floats
 from cellfield.errors import InputError
+from cellfield.headings import headings_of
 from cellfield.progress import Progress
 from cellfield.ratios.compare import Ratios, fit_ratios
 from cellfield.ratios.counts import Counts
@@ -42,15 +43,9 @@ TERMS = {
     "Standard error": "standard_error",
     "Chance of being above overall": "probability",
 }
-COEFFICIENTS = {
-    "term": "Term",
-    "mean": "Mean",
-    "sd": "SD",
-    "lower": "95% from",
-    "upper": "to",
-    "words": "In words",
-}
-MODELS = {"model": "Model", "dic": "DIC", "above_best": "Above best"}
+COEFFICIENTS = headings_of("term", "mean", "sd") | {"lower": "95% from", "upper": "to"} | headings_of("words")
+MODELS = headings_of("model", "dic", "above_best")
+MODEL_WORDS = {"none": "no covariate", "sides": "distance by side", "west": "west or east"}
 
 
 class RatiosView(View):
@@ -154,8 +149,11 @@ class RatiosView(View):
         self._draw()
 
     def _compared(self, models: pd.DataFrame) -> None:
-        self._models = models
-        self._comparison.show(models, MODELS, wide="model")
+        # A model's point term, if it has one, comes first in its name.
+        parts = (name.partition(", ") for name in models["model"])
+        names = [MODEL_WORDS.get(first, first) + comma + rest for first, comma, rest in parts]
+        self._models = models.assign(model=names)
+        self._comparison.show(self._models, MODELS, wide="model")
 
     def _centre(self) -> float:
         overall = self._results[0].overall if self._results else 1.0

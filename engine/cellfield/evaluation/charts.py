@@ -11,7 +11,7 @@ from cellfield.methods import METHODS
 
 MEASURE_LABELS = {
     "mre": "Mean relative error (MRE)",
-    "nmae": "Share of volume misplaced (NMAE)",
+    "nmae": "Error as a share of volume (NMAE)",
     "top_found": "Share of the busiest 5% found",
 }
 # Okabe and Ito's colours, which colour-blind readers can tell apart. A family shares a hue.
@@ -108,7 +108,11 @@ def charts(tables: Mapping[str, pd.DataFrame], unit: str, measure: str = "mre") 
     if (table := tables.get("held_out")) is not None:
         for column, title, label in (
             ("held_out_error", "Ranked with no truth", "Error in merged stations' totals"),
-            ("totals_broken", "How far each method breaks the totals", "Share of volume in the wrong patch"),
+            (
+                "totals_broken",
+                "How far each method breaks the totals",
+                "Share of volume in the wrong patch (no bar: none)",
+            ),
         ):
             made.append(Chart(column, title, "", label, [_bars(table, column, label, "#0072B2")], bars=True))
     if (table := tables.get("convergence")) is not None:

@@ -51,10 +51,9 @@ class Evaluation:
             errors = errors.set_index("method")
             best, patched = errors.loc[errors["nmae"].idxmin()], errors.loc["patched"]
             return (
-                f"{method_label(best.name)} is closest to the truth: it misplaces {best['nmae']:.0%} of the "
-                "volume, "
-                f"against {patched['nmae']:.0%} for even patches, and finds {best['top_found']:.0%} of the "
-                "busiest squares."
+                f"{method_label(best.name)} is closest to the truth: its errors add up to {best['nmae']:.0%} "
+                f"of the volume, against {patched['nmae']:.0%} for even patches, and it finds "
+                f"{best['top_found']:.0%} of the busiest squares."
             )
         if "method" in (chosen := self.recommended):
             error = self.tables["held_out"].set_index("method")["held_out_error"]

@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+from matplotlib.ticker import LogLocator
 
 from cellfield.evaluation.charts import Chart, charts, method_label
 from cellfield.evaluation.study import Evaluation
@@ -42,7 +43,7 @@ def evaluation_section(evaluation: Evaluation, figures: dict[str, bytes] | None 
         "held_out": "With no truth",
     }
     tables = {
-        caption: table.assign(method=table["method"].map(method_label))
+        caption: table.assign(method=table["method"].map(method_label)).round({"totals_broken": 6})
         for name, caption in captions.items()
         if (table := evaluation.tables.get(name)) is not None
     }
@@ -81,6 +82,8 @@ def chart_figure(chart: Chart, ending: str, credit: str) -> bytes:
                 # The default labels are TeX, which the house style turns off.
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter("")
+                if np.ptp(np.log10(axis.get_view_interval())) < 2.5:
+                    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.set_title(chart.title)
         axes.spines[["top", "right"]].set_visible(False)
         if len(chart.lines) > 1:

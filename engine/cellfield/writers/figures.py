@@ -65,9 +65,8 @@ def map_figure(layers: Sequence[Layer], ending: str) -> bytes:
         for axes, layer, shown in zip(panels, layers, values, strict=False):
             # Zeros have no logarithm, and must not look like missing data.
             _draw(axes, layer, np.maximum(shown, scale.low) if scale.log else shown, colours)
-            axes.set_title(
-                textwrap.fill(layer.title, int(side * 10)), fontsize=12 if len(layers) == 1 else 10
-            )
+            title = "\n".join(textwrap.fill(line, int(side * 10)) for line in layer.title.splitlines())
+            axes.set_title(title, fontsize=12 if len(layers) == 1 else 10)
         _scale_bar(panels[(rows - 1) * columns])
         bar = figure.colorbar(colours, ax=list(panels), shrink=0.75, label=textwrap.fill(first.unit, 50))
         bar.set_ticks(scale.ticks(), labels=[number(tick) for tick in scale.ticks()])

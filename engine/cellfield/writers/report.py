@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from cellfield.headings import heading_of
 from cellfield.layer import Layer
 from cellfield.resources import resource
 from cellfield.scales import number
@@ -53,7 +54,7 @@ def report(title: str, sections: Sequence[Section], credit: str) -> bytes:
     return page.encode()
 
 
-def html_table(table: pd.DataFrame) -> str:
+def _table(table: pd.DataFrame) -> str:
     """A table with users' text escaped and numbers rounded for reading."""
 
     def entry(column: object, value: object) -> str:
@@ -66,7 +67,8 @@ def html_table(table: pd.DataFrame) -> str:
         )
 
     head = "".join(
-        f'<th class="{"number" if pd.api.types.is_numeric_dtype(column) else ""}">{escape(str(name))}</th>'
+        f'<th class="{"number" if pd.api.types.is_numeric_dtype(column) else ""}">'
+        f"{escape(heading_of(str(name)))}</th>"
         for name, column in table.items()
     )
     rows = ("".join(map(entry, table.columns, row)) for row in table.itertuples(index=False))
@@ -77,17 +79,18 @@ def _section(section: Section) -> str:
     heading = escape(section.heading)
     parts = [f"<h2>{heading}</h2>", f'<p class="finding">{escape(section.finding)}</p>']
     parts += [f'<p class="note">{escape(note)}</p>' for note in section.notes]
-    parts += [
+    images = [
         f'<img alt="{heading}" src="data:image/png;base64,{b64encode(png).decode()}">'
         for png in section.figures
     ]
+    parts.append(f'<div class="{"pairs" if len(images) > 2 else ""}">{"".join(images)}</div>')
     for caption, table in section.tables.items():
         cut = f" (the first {TABLE_ROWS} of {len(table):,})" if len(table) > TABLE_ROWS else ""
-        parts.append(f"<h3>{escape(caption)}{cut}</h3>{html_table(table.head(TABLE_ROWS))}")
+        parts.append(f"<h3>{escape(caption)}{cut}</h3>{_table(table.head(TABLE_ROWS))}")
     settings = {name: _text(value) for name, value in section.settings.items()}
     if settings:
         parts.append(
-            "<h3>Settings</h3>" + html_table(pd.DataFrame(settings.items(), columns=["setting", "value"]))
+            "<h3>Settings</h3>" + _table(pd.DataFrame(settings.items(), columns=["setting", "value"]))
         )
     return f"<section>{''.join(parts)}</section>"
 
