@@ -1,0 +1,83 @@
+"""The `run` fixture: the same files through the library, the command and the Data tab."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cellfield
+from cellfield.errors import warn
+from cities import with_totals
+from driving import Driver
+from reader_cases import squares
+
+
+@pytest.fixture(scope="module")
+def data_tab():
+    driver = Driver(with_totals(np.ones((2, 2)), [(1, 1)], [1]), "data")
+    yield driver
+    driver.close()
+
+
+def through_the_data_tab(driver, inputs):
+    """Upload the files, say what each is and what else was given, and take the draft."""
+    files = {role: path for role, path in inputs.items() if isinstance(path, Path)}
+    view = driver.upload(*files.values())
+    cards = dict(zip(files, view.cards, strict=True))
+    for role, card in cards.items():
+        card.use_as(role)
+    driver.settle()
+    for key, header in inputs.get("columns", {}).items():
+        role, _, key = key.rpartition(".")
+        cards[role or "stations"].correct(key, header)
+    for name, widget in view.options.items():
+        widget.value = str(inputs.get(name, getattr(widget, "options", [""])[0]))
+    driver.settle()
+    if refusals := [card.refusal for card in cards.values() if card.refusal] or list(
+        view.work.errors.values()
+    ):
+        raise cellfield.InputError(refusals[0])
+    warn(view.draft.notes)
+    return view.draft
+
+
+@pytest.fixture(params=["library", "command", "dashboard"])
+def run(request, tmp_path, command):
+    """Map a file on the town's squares; gives the estimates and warnings, or None and the refusal."""
+    squares().to_csv(tmp_path / "squares.csv", index=False)
+    driver = request.getfixturevalue("data_tab") if request.param == "dashboard" else None
+
+    def run(content, name="stations.csv", period=None, **inputs):
+        path = tmp_path / name
+        if isinstance(content, pd.DataFrame):
+            content = content.to_csv(index=False)
+        if content is not None:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        inputs = {"stations": path, "squares": tmp_path / "squares.csv"} | inputs
+        inputs = {key: value for key, value in inputs.items() if value is not None}
+        if driver and not path.exists():
+            pytest.skip("a file that does not exist cannot be uploaded")
+        if request.param == "command":
+            from cellfield.cli.inputs import input_flags
+
+            flags = [*input_flags(inputs), *(["--period", period] if period else [])]
+            status, _, messages = command(
+                "reconstruct", *flags, "--method", "patched", "--out", tmp_path / "o.csv"
+            )
+            assert status in (0, 2) and (status == 0 or messages.count("cellfield:") == 1)
+            return (None if status else pd.read_csv(tmp_path / "o.csv")["estimate"].to_numpy()), messages
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                if request.param == "dashboard":
+                    dataset = through_the_data_tab(driver, inputs)
+                else:
+                    dataset = cellfield.load(**inputs)
+                field = cellfield.reconstruct(dataset, "patched", period=period)
+            except cellfield.InputError as error:
+                return None, str(error)
+        return field.to_dataframe()["estimate"].to_numpy(), "\n".join(str(each.message) for each in caught)
+
+    return run
