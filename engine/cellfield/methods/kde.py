@@ -12,6 +12,7 @@ from cellfield.settings import Settings
 
 # In bandwidths. The kernel is below 2e-8 of its peak there.
 REACH = 6.0
+BAND_ROWS = 64
 
 
 def fit_adaptive(problem: Problem, settings: Settings, run: Run) -> Fit:
@@ -35,9 +36,11 @@ def _spread(problem: Problem, bandwidths: Floats, cutoff: bool, run: Run) -> Fit
     south, north = np.searchsorted(ups, [y - reach, y + reach])
     west, east = np.searchsorted(acrosses, [x - reach, x + reach])
     at_home = np.zeros(len(grid))
-    for station in np.flatnonzero(totals):
-        if station % 512 == 0:
-            run.progress(station / len(totals), "Spreading the totals")
+    # Band by band, so that each kernel falls where the last one left the raster in the processor's cache.
+    order = np.lexsort((x, (y - grid.south) // (BAND_ROWS * grid.height)))
+    for done, station in enumerate(order[totals[order] != 0]):
+        if done % 512 == 0:
+            run.progress(done / len(totals), "Spreading the totals")
         rows, columns = slice(south[station], north[station]), slice(west[station], east[station])
         up = ((ups[rows] - y[station]) / bandwidths[station]) ** 2
         across = ((acrosses[columns] - x[station]) / bandwidths[station]) ** 2
