@@ -1,6 +1,7 @@
 """The web server: where it listens, whom it lets in, and a fresh app for each browser session."""
 
 import argparse
+import asyncio
 import gc
 import ipaddress
 import logging
@@ -15,6 +16,7 @@ from typing import Any
 
 import panel as pn
 from panel.io.server import get_server
+from tornado.websocket import WebSocketClosedError
 
 from cellfield.dataset import Dataset
 from cellfield.errors import InputError
@@ -62,6 +64,7 @@ def serve(
         **login,
     )
     loop = server.io_loop
+    loop.asyncio_loop.set_exception_handler(report_failure)
     # A plain exit removes the sessions' uploads; the default for this signal would leave them.
     signal.signal(signal.SIGTERM, lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
     server.start()
@@ -75,6 +78,12 @@ def serve(
     gc.freeze()
     gc.enable()
     loop.start()
+
+
+def report_failure(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A page that is closed while an update is on its way is no failure."""
+    if not isinstance(context.get("exception"), WebSocketClosedError):
+        loop.default_exception_handler(context)
 
 
 def _port(address: str, wanted: int | None) -> int:

@@ -10,13 +10,14 @@ import pytest
 from benchmarks.browser import serving
 from bokeh.util.token import generate_jwt_token, generate_session_id
 from tornado.httpclient import HTTPClientError, HTTPRequest
-from tornado.websocket import websocket_connect
+from tornado.websocket import WebSocketClosedError, websocket_connect
 
 from cellfield import InputError, cli, limits
 from cellfield_dashboard import serve
 from cellfield_dashboard.charts.frame import Frame
 from cellfield_dashboard.charts.pixels import MOST_POINTS, Window, image, thinned
 from cellfield_dashboard.controls import upload
+from cellfield_dashboard.server import report_failure
 from cellfield_dashboard.session import Uploads
 from cities import grid_of
 
@@ -110,3 +111,11 @@ def test_a_large_grid_is_sent_as_block_means_and_whole_on_zooming_in():
         near["image"][0], values.reshape(900, 600)[row : row + rows, column : column + columns], rtol=1e-6
     )
     assert MOST_POINTS / 2 < len(thinned(grid.x, grid.y, grid.bounds)[0]) < 2 * MOST_POINTS
+
+
+def test_a_closed_page_is_not_logged_but_a_failure_is(caplog):
+    loop = asyncio.new_event_loop()
+    for error in WebSocketClosedError(), ValueError():
+        report_failure(loop, {"message": type(error).__name__, "exception": error})
+    loop.close()
+    assert caplog.messages == ["ValueError"]
