@@ -41,9 +41,10 @@ def _cold(dataset: Dataset, method: str, repeats: int = 1, **settings: Any) -> t
 
 def _milan() -> list[Row]:
     cases = [milan_case(200, case) for case in range(CASES)]
-    css = statistics.median(_cold(case, "css", 5)[0] for case in cases)
+    # In turns, so that a busy moment on the machine slows both alike.
+    turns = [(_cold(case, "css", 5)[0], median_time(pycno_on(case), 1)) for case in cases * 3]
+    css, peer = map(statistics.median, zip(*turns, strict=True))
     kriging = statistics.median(_cold(case, "kriging", 3, features="all")[0] for case in cases)
-    peer = statistics.median(median_time(pycno_on(case), 3) for case in cases)
     return [
         row(
             "css, Milan",
