@@ -46,7 +46,7 @@ duckdb.execute(f'''
 
 def run(quick: bool) -> list[Row]:
     grid = Grid.from_mask(np.ones((200, 200), bool), 200, 500_000, 5_020_000, 32632)
-    hours = Timeline(starts=np.datetime64("2024-01-01T00:00") + np.arange(24) * 60)
+    hours = Timeline(starts=np.datetime64("2024-01-01T00:00") + np.arange(24) * np.timedelta64(1, "h"))
     activity = Series(np.random.default_rng(0).lognormal(size=(24, len(grid))), hours)
     network = Dataset(grid, truth=activity, settings=Settings(station_count=STATIONS))
     rows, times = [], {}

@@ -48,5 +48,7 @@ def make_truth(land: Land, random: np.random.Generator) -> Series:
         for hour in range(24):
             busy = {use: np.interp(hour, list(at), list(at.values())) for use, at in profiles.items()}
             hours.append(sum(busy[use] * land.uses[use] for use in busy) * daily * noise(2, 0.07))
-    starts = np.concatenate([np.datetime64(day, "m") + 60 * np.arange(24) for day in DAYS.values()])
+    starts = np.concatenate(
+        [np.datetime64(day, "m") + np.timedelta64(1, "h") * np.arange(24) for day in DAYS.values()]
+    )
     return Series(np.round(hours, 1), Timeline(starts=starts, minutes=60))

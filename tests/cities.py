@@ -48,4 +48,4 @@ def rough_city(seed, mask=None):
 
 
 def hourly(first, hours):
-    return Timeline(starts=np.datetime64(first, "m") + 60 * np.arange(hours))
+    return Timeline(starts=np.datetime64(first, "m") + np.timedelta64(1, "h") * np.arange(hours))

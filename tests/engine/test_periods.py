@@ -69,12 +69,16 @@ def test_unequal_windows_of_volumes_are_compared_per_hour_and_people_as_they_are
 
 
 def test_the_hour_that_repeats_when_clocks_go_back_counts_twice():
-    starts = np.datetime64("2013-10-27T00:00") + 60 * np.array([0, 1, 2, 2, 3, 4, 5, 6])
+    starts = np.datetime64("2013-10-27T00:00") + np.timedelta64(1, "h") * np.array([0, 1, 2, 2, 3, 4, 5, 6])
     assert city(Timeline(starts=starts)).hours_in("night") == 7
 
 
 def test_daily_totals_have_no_morning():
-    daily = city(Timeline(starts=np.datetime64("2013-11-01T00:00") + 1440 * np.arange(7), minutes=1440))
+    daily = city(
+        Timeline(
+            starts=np.datetime64("2013-11-01T00:00") + np.timedelta64(1, "D") * np.arange(7), minutes=1440
+        )
+    )
     assert daily.periods == ["all", "weekdays", "weekends"]
 
 

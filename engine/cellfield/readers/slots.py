@@ -128,7 +128,9 @@ def _distinct(table: Table, columns: list[str]) -> tuple[Integers, list[str]]:
     day_codes, days = pd.factorize(table.text(columns[0]).str.replace(r"[T ]00:00(:00)?$", "", regex=True))
     if all(day.isdecimal() and 30_000 <= int(day) < 70_000 for day in days):
         table.note(f"the numbers in '{columns[0]}' were read as a spreadsheet's dates.")
-        days = np.datetime_as_string(np.datetime64("1899-12-30") + np.array(days, int))
+        days = np.datetime_as_string(
+            np.datetime64("1899-12-30") + np.array(days, int).astype("timedelta64[D]")
+        )
     codes, pairs = pd.factorize(day_codes * len(texts) + codes)
     joined = [(days[pair // len(texts)], texts[pair % len(texts)]) for pair in pairs]
     return codes, [" ".join(pair) if all(pair) else "" for pair in joined]

@@ -86,7 +86,7 @@ class Calendar:
             )
         observed = np.unique(self.days)
         # A window belongs to the day that it starts on; the end of the eve's window is the last resort.
-        for days in observed, np.setdiff1d(observed - 1, observed):
+        for days in observed, np.setdiff1d(observed - np.timedelta64(1, "D"), observed):
             days = days[period.falls_on(days)]
             wall = days.astype(np.int64) * DAY + period.start
             starts, ends = (
