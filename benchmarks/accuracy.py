@@ -9,14 +9,14 @@ import numpy as np
 
 from benchmarks.harness import MILAN, Row, seconds
 from benchmarks.peer import CASES, milan_case, pycno_on
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
 from cellfield.evaluation import measures
 from cellfield.evaluation.studies import Plan
-from cellfield.field import Field
-from cellfield.readers.load import load_sample, read_dataset
-from cellfield.reconstruction import fit_field
-from cellfield.settings import Settings
+from cellfield.loading.load import load_sample, read_dataset
+from cellfield.model.settings import Settings
+from cellfield.results.field import Field
+from cellfield.results.reconstruction import fit_field
 
 PEER = "tobler pycno"
 Case = tuple[Dataset, str | None]

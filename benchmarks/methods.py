@@ -14,11 +14,11 @@ import osqp
 from benchmarks.harness import CELLFIELD, Row, measure, median_time, row, seconds
 from benchmarks.metropolis import write_metropolis
 from benchmarks.peer import CASES, milan_case, pycno_on
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
-from cellfield.readers.load import read_dataset
-from cellfield.reconstruction import fit_field
-from cellfield.settings import Settings
+from cellfield.loading.load import read_dataset
+from cellfield.model.settings import Settings
+from cellfield.results.reconstruction import fit_field
 
 LARGE, HUGE = (450, 6_000), (1_420, 60_000)
 

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import ndimage
 
 from cellfield.dataset import Dataset
-from cellfield.grid import Grid
-from cellfield.layer import square_table
-from cellfield.series import Series
-from cellfield.settings import Settings
+from cellfield.model.grid import Grid
+from cellfield.model.layer import square_table
+from cellfield.model.series import Series
+from cellfield.model.settings import Settings
 from cellfield.writers.tables import write_table
 
 

@@ -6,10 +6,10 @@ from collections.abc import Callable
 import geopandas as gpd
 
 from benchmarks.harness import MILAN
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
-from cellfield.outlines import outlines
-from cellfield.readers.load import read_dataset
+from cellfield.loading.load import read_dataset
+from cellfield.model.outlines import outlines
 
 CASES = 5
 

@@ -12,9 +12,9 @@ import shapely
 from scipy import linalg, sparse
 
 from benchmarks.harness import Row, measure, median_time, row, seconds
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
+from cellfield.model.counts import Counts
 from cellfield.ratios.compare import fit_ratios
-from cellfield.ratios.counts import Counts
 from cellfield.ratios.settings import METHODS, RatioSettings
 
 # Zones, and the seconds allowed for them.

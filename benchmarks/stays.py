@@ -15,10 +15,10 @@ import shapely
 
 from benchmarks.harness import CELLFIELD, ROOT, Row, Usage, measure, row, seconds
 from cellfield.dataset import Dataset
-from cellfield.grid import Grid
-from cellfield.readers.load import read_dataset
-from cellfield.series import Series, Timeline
-from cellfield.settings import Settings
+from cellfield.loading.load import read_dataset
+from cellfield.model.grid import Grid
+from cellfield.model.series import Series, Timeline
+from cellfield.model.settings import Settings
 
 # As in Yang et al.
 STATIONS = 5940

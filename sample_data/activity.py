@@ -3,7 +3,7 @@
 import numpy as np
 from land import Land, rough
 
-from cellfield.series import Series, Timeline
+from cellfield.model.series import Series, Timeline
 
 DAYS = {"working day": "2025-06-11", "weekend day": "2025-06-14", "event day": "2025-06-21"}
 

@@ -7,9 +7,9 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from cellfield.arrays import Floats
-from cellfield.grid import Grid
-from cellfield.outlines import outlines
+from cellfield.base.arrays import Floats
+from cellfield.model.grid import Grid
+from cellfield.model.outlines import outlines
 
 SIZE = 200.0
 SHAPE = (66, 78)

@@ -11,8 +11,8 @@ from land import make_land
 from postcodes import heart, make_zones
 
 from cellfield.dataset import Dataset
-from cellfield.layer import square_table
-from cellfield.periods import STANDARD
+from cellfield.model.layer import square_table
+from cellfield.model.periods import STANDARD
 from cellfield.writers.tables import write_table
 
 SEED = 7

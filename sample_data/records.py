@@ -18,12 +18,12 @@ import pyarrow.compute
 import pyarrow.parquet
 from scipy.spatial import KDTree
 
-from cellfield.arrays import Floats, Integers
+from cellfield.base.arrays import Floats, Integers
+from cellfield.base.atomic import atomic
+from cellfield.base.errors import InputError
 from cellfield.dataset import Dataset
-from cellfield.errors import InputError
-from cellfield.periods import STANDARD, parse_period
-from cellfield.stations import Stations
-from cellfield.writers.atomic import atomic
+from cellfield.model.periods import STANDARD, parse_period
+from cellfield.model.stations import Stations
 
 ENDINGS = (".csv", ".csv.gz", ".parquet")
 MINUTE, HOUR, DAY = 60, 3600, 86_400

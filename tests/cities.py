@@ -4,9 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from cellfield.dataset import Dataset
-from cellfield.grid import Grid
-from cellfield.series import Series, Timeline
-from cellfield.stations import Stations
+from cellfield.model.grid import Grid
+from cellfield.model.series import Series, Timeline
+from cellfield.model.stations import Stations
 
 SIZE, WEST, SOUTH = 100.0, 500_000.0, 5_000_000.0
 

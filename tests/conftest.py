@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 import cellfield
+from cellfield.base.threads import one_blas_thread
 from cellfield.cli import main
-from cellfield.readers.load import read_dataset
-from cellfield.threads import one_blas_thread
+from cellfield.loading.load import read_dataset
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 

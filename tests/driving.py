@@ -8,7 +8,7 @@ from bokeh.document import Document
 from bokeh.server.callbacks import NextTickCallback
 from panel.io.state import set_curdoc
 
-from cellfield_dashboard.app import App
+from cellfield_dashboard.page.app import App
 
 
 class Driver:

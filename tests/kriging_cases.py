@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from cellfield.coverage import cover
-from cellfield.evaluation.networks import simulate_stations
-from cellfield.grid import Grid
+from cellfield.base.threads import one_blas_thread
 from cellfield.methods import kriging
 from cellfield.methods.problem import Problem, Run
-from cellfield.settings import Settings
-from cellfield.stations import Stations
-from cellfield.threads import one_blas_thread
+from cellfield.model.grid import Grid
+from cellfield.model.settings import Settings
+from cellfield.model.stations import Stations
+from cellfield.network.coverage import cover
+from cellfield.network.simulation import simulate_stations
 
 SIDE = 100.0
 

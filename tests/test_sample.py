@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import cellfield
+from cellfield.base.resources import resource
 from cellfield.methods.mesh import stiffness
-from cellfield.resources import resource
 
 FOLDER = resource("sample_data")
 

@@ -4,7 +4,7 @@ import io
 import sys
 
 from cellfield import cli
-from cellfield_dashboard import serve
+from cellfield_dashboard.server import command as serve
 
 
 def main() -> int:

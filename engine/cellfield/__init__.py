@@ -6,33 +6,36 @@ The names exported here are the public interface. Everything in the submodules m
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cellfield.errors import CellfieldWarning, InputError
+from cellfield.base.errors import CellfieldWarning, InputError
 
 if TYPE_CHECKING:
-    from cellfield.change.difference import Difference, difference
+    from cellfield.api.difference import difference
+    from cellfield.api.evaluate import evaluate
+    from cellfield.api.ratio import ratio
+    from cellfield.api.reconstruct import reconstruct
+    from cellfield.api.stays import count_stays
+    from cellfield.change.difference import Difference
     from cellfield.dataset import Dataset
-    from cellfield.evaluation.study import Evaluation, evaluate
-    from cellfield.field import Field
-    from cellfield.ratios.compare import Ratios, ratio
-    from cellfield.readers.load import load
-    from cellfield.reconstruction import reconstruct
-    from cellfield.stays.count import count_stays
-    from cellfield.sums import Sums
+    from cellfield.evaluation.study import Evaluation
+    from cellfield.loading.load import load
+    from cellfield.ratios.result import Ratios
+    from cellfield.results.field import Field
+    from cellfield.results.sums import Sums
 
 # Imported on first use, so that `cellfield --help` does not wait for pandas.
 _MODULES = {
     "Dataset": "dataset",
     "Difference": "change.difference",
     "Evaluation": "evaluation.study",
-    "Field": "field",
-    "Ratios": "ratios.compare",
-    "Sums": "sums",
-    "count_stays": "stays.count",
-    "difference": "change.difference",
-    "evaluate": "evaluation.study",
-    "load": "readers.load",
-    "ratio": "ratios.compare",
-    "reconstruct": "reconstruction",
+    "Field": "results.field",
+    "Ratios": "ratios.result",
+    "Sums": "results.sums",
+    "count_stays": "api.stays",
+    "difference": "api.difference",
+    "evaluate": "api.evaluate",
+    "load": "loading.load",
+    "ratio": "api.ratio",
+    "reconstruct": "api.reconstruct",
 }
 
 __all__ = [

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from scipy import sparse
 
-from cellfield.arrays import Floats, Integers
-from cellfield.caching import Recent, cached_property
-from cellfield.coverage import Coverage, cover
-from cellfield.errors import InputError, listing
-from cellfield.evaluation.networks import simulate_stations
-from cellfield.grid import Grid
-from cellfield.overlap import overlap
-from cellfield.series import Series, Timeline
-from cellfield.settings import DEFAULT_STATION_COUNT, Settings
-from cellfield.stations import Stations
+from cellfield.base.arrays import Floats, Integers
+from cellfield.base.caching import Recent, cached_property
+from cellfield.base.errors import InputError, listing
+from cellfield.model.grid import Grid
+from cellfield.model.overlap import overlap
+from cellfield.model.series import Series, Timeline
+from cellfield.model.settings import DEFAULT_STATION_COUNT, Settings
+from cellfield.model.stations import Stations
+from cellfield.network.coverage import Coverage, cover
+from cellfield.network.simulation import simulate_stations
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -71,7 +71,7 @@ class Dataset:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a dataset folder, or a zip of one if the path ends in ``.zip``."""
-        from cellfield.writers.saved import save_dataset
+        from cellfield.store.write import save_dataset
 
         save_dataset(self, path)
 

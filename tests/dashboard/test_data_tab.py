@@ -4,7 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 
-from cellfield.resources import resource
+from cellfield.base.resources import resource
 
 
 def said(view):

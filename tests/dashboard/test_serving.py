@@ -12,13 +12,14 @@ from bokeh.util.token import generate_jwt_token, generate_session_id
 from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import WebSocketClosedError, websocket_connect
 
-from cellfield import InputError, cli, limits
-from cellfield_dashboard import serve
+from cellfield import InputError, cli
+from cellfield.base import limits
 from cellfield_dashboard.charts.frame import Frame
 from cellfield_dashboard.charts.pixels import MOST_POINTS, Window, image, thinned
-from cellfield_dashboard.controls import upload
-from cellfield_dashboard.server import report_failure
-from cellfield_dashboard.session import Uploads
+from cellfield_dashboard.server import command as serve
+from cellfield_dashboard.server.listen import report_failure
+from cellfield_dashboard.session.session import Uploads
+from cellfield_dashboard.widgets.controls import upload
 from cities import grid_of
 
 
@@ -35,7 +36,9 @@ from cities import grid_of
 )
 def test_serving_is_refused_with_one_message(arguments, password, cause, monkeypatch, capsys):
     monkeypatch.setenv(serve.PASSWORD_VARIABLE, password)
-    monkeypatch.setattr("cellfield_dashboard.server.serve", lambda *_: pytest.fail("it must not listen"))
+    monkeypatch.setattr(
+        "cellfield_dashboard.server.listen.serve", lambda *_: pytest.fail("it must not listen")
+    )
     assert cli.main(["serve", "--no-browser", *arguments], [serve]) == 2
     assert cause in capsys.readouterr().err
 

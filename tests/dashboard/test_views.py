@@ -12,10 +12,10 @@ import pytest
 import shapely
 
 from cellfield.dataset import Dataset
-from cellfield.methods import METHODS, Method
-from cellfield.series import Series, Timeline
-from cellfield_dashboard import links
-from cellfield_dashboard.state import TABS, State
+from cellfield.model.methods import METHODS, Method
+from cellfield.model.series import Series, Timeline
+from cellfield_dashboard.session import links
+from cellfield_dashboard.session.state import TABS, State
 from cities import SOUTH, WEST, grid_of, stations_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")

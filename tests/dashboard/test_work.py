@@ -3,8 +3,8 @@ import threading
 
 import pytest
 
-from cellfield.errors import InputError
-from cellfield_dashboard.work import Work
+from cellfield.base.errors import InputError
+from cellfield_dashboard.session.work import Work
 
 
 @pytest.fixture

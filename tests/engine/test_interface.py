@@ -9,10 +9,10 @@ import pytest
 
 import cellfield
 from cellfield.dataset import Dataset
-from cellfield.field import Field
-from cellfield.methods import METHODS
 from cellfield.methods.problem import Fit
-from cellfield.settings import Settings
+from cellfield.model.methods import METHODS
+from cellfield.model.settings import Settings
+from cellfield.results.field import Field
 from cities import grid_of, horseshoe, rough_city, with_totals
 
 

@@ -6,8 +6,8 @@ import inspect
 
 import cellfield
 from cellfield.cli import build_parser
-from cellfield_dashboard import serve
-from cellfield_dashboard.state import State
+from cellfield_dashboard.server import command as serve
+from cellfield_dashboard.session.state import State
 
 
 def arguments(function):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import cellfield
-from cellfield_dashboard import links
+from cellfield_dashboard.session import links
 from released import surface
 
 RELEASED = json.loads((Path(__file__).parent / "surface_0_1.json").read_text(encoding="utf-8"))

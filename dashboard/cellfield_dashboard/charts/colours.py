@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from bokeh.palettes import Magma256, RdBu11, Viridis256, interp_palette
 
-from cellfield.arrays import Floats
-from cellfield.scales import Scale, number
+from cellfield.base.arrays import Floats
+from cellfield.plotting.scales import Scale, number
 
 SEQUENTIAL = Viridis256[::2]
 # For what is not activity: uncertainty and standard errors.

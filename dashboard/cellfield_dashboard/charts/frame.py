@@ -9,7 +9,7 @@ import pyproj
 from bokeh.events import RangesUpdate
 from bokeh.models import CustomJS, Plot, Range1d
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 
 Box = tuple[float, float, float, float]
 WEB_MERCATOR = 3857

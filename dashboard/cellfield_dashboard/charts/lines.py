@@ -9,10 +9,10 @@ import panel as pn
 from bokeh import models
 from bokeh.plotting import figure
 
-from cellfield.arrays import Floats
-from cellfield_dashboard.boxes import stack
+from cellfield.base.arrays import Floats
 from cellfield_dashboard.charts.panes import figure_pane
-from cellfield_dashboard.text import Text, plain
+from cellfield_dashboard.widgets.boxes import stack
+from cellfield_dashboard.widgets.text import Text, plain
 
 COLOURS = ("#0072B2", "#E69F00")
 SHORT_NUMBERS = """

@@ -12,11 +12,11 @@ from bokeh import models
 from bokeh.events import DoubleTap, SelectionGeometry, Tap
 from bokeh.plotting import figure
 
-from cellfield.arrays import Floats, Texts
-from cellfield_dashboard.boxes import across, stack
+from cellfield.base.arrays import Floats, Texts
 from cellfield_dashboard.charts.frame import Box, Frame
 from cellfield_dashboard.charts.panes import figure_pane
-from cellfield_dashboard.text import Text, plain
+from cellfield_dashboard.widgets.boxes import across, stack
+from cellfield_dashboard.widgets.text import Text, plain
 
 TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"
 # Under the Material theme a hover's value would touch its label.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellfield.arrays import Floats
-from cellfield.grid import Grid
+from cellfield.base.arrays import Floats
+from cellfield.model.grid import Grid
 from cellfield_dashboard.charts.frame import Box, Frame
 
 # A lattice with no longer side is sent whole, once.

@@ -10,7 +10,7 @@ from bokeh.models import CustomJSTickFormatter, FixedTicker
 
 from cellfield.evaluation.charts import Chart, Line
 from cellfield_dashboard.charts.lines import SHORT_NUMBERS
-from cellfield_dashboard.text import plain
+from cellfield_dashboard.widgets.text import plain
 
 # HoloViews keeps options in one global store.
 _LOCK = threading.Lock()

@@ -8,14 +8,14 @@ import numpy as np
 import shapely
 from bokeh import models
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
-from cellfield.outlines import borders
+from cellfield.model.outlines import borders
 from cellfield_dashboard.charts.colours import SEQUENTIAL, Colours
 from cellfield_dashboard.charts.frame import script
 from cellfield_dashboard.charts.maps import GAP, Maps
 from cellfield_dashboard.charts.pixels import MOST_POINTS, WHOLE_SIDE, Window, image, thinned
-from cellfield_dashboard.work import Work
+from cellfield_dashboard.session.work import Work
 
 MOST_SIDES = 15_000
 MOST_NAMES = 30

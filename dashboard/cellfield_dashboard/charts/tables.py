@@ -9,9 +9,9 @@ import pandas as pd
 import panel as pn
 from bokeh.models import NumberFormatter
 
-from cellfield_dashboard.boxes import stack
-from cellfield_dashboard.delivery import batched
-from cellfield_dashboard.text import stylesheet
+from cellfield_dashboard.session.delivery import batched
+from cellfield_dashboard.widgets.boxes import stack
+from cellfield_dashboard.widgets.text import stylesheet
 
 
 class Table:

@@ -7,8 +7,8 @@ import pyproj
 import shapely
 from bokeh import models
 
-from cellfield.arrays import Flags, Floats, Texts
-from cellfield.scales import number as written
+from cellfield.base.arrays import Flags, Floats, Texts
+from cellfield.plotting.scales import number as written
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.maps import GAP, Maps
 

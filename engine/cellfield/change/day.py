@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
+from cellfield.base.progress import Progress, part, silent
 from cellfield.dataset import Dataset
-from cellfield.field import Field
-from cellfield.progress import Progress, part, silent
+from cellfield.results.field import Field
 
 MOST_FRAMES = 48
 

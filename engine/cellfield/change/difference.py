@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
+from cellfield.base.errors import InputError
 from cellfield.dataset import Dataset
-from cellfield.errors import InputError, warn
-from cellfield.field import Field
-from cellfield.layer import Layer, Result, square_table
 from cellfield.methods.problem import Run
-from cellfield.reconstruction import TRUTH, fit_field, true_field
+from cellfield.model.layer import Layer, square_table
+from cellfield.results.field import Field
+from cellfield.results.reconstruction import TRUTH, fit_field, true_field
+from cellfield.results.result import Result
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
-    from cellfield.sums import Sums, Zones
+    from cellfield.results.sums import Sums, Zones
 
 MEASURES = ("absolute", "percent", "share")
 # Yang et al.'s comparisons, as (period, baseline).
@@ -65,7 +66,7 @@ class Difference(Result):
 
     def sum_by(self, zones: "Zones" = "districts") -> "Sums":
         """The change of each district, or of each polygon of a file or GeoDataFrame, by area overlap."""
-        from cellfield.sums import sum_by
+        from cellfield.results.sums import sum_by
 
         return sum_by(self, zones)
 
@@ -136,34 +137,6 @@ class Difference(Result):
             settings=first.provenance(chosen=False) | own,
             centre=0.0,
         )
-
-
-def difference(
-    dataset: Dataset,
-    period: str,
-    baseline: str,
-    method: str | None = None,
-    *,
-    measure: str = "absolute",
-    **settings: Any,
-) -> Difference:
-    """Map what changes from `baseline` to `period`.
-
-    Volumes over windows of unequal length are compared per hour.
-
-    Parameters
-    ----------
-    method
-        Any method of `cellfield.reconstruct`, or ``truth`` where the dataset has one.
-    measure
-        ``absolute``; ``percent`` of the baseline; or ``share``, the change in each square's share of
-        the city in percentage points, which removes a city-wide rise.
-    settings
-        As for `cellfield.reconstruct`.
-    """
-    result = fit_difference(dataset, period, baseline, method, measure, settings, Run())
-    warn(result.notes)
-    return result
 
 
 def fit_difference(

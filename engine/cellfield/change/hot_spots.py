@@ -1,17 +1,20 @@
 """Connected areas of strong gain or loss."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import ndimage, sparse
 
-from cellfield.arrays import Floats
-from cellfield.change.difference import Difference
-from cellfield.errors import InputError
-from cellfield.layer import Layer
-from cellfield.outlines import outlines
+from cellfield.base.arrays import Floats
+from cellfield.base.errors import InputError
+from cellfield.model.layer import Layer
+from cellfield.model.outlines import outlines
+
+if TYPE_CHECKING:
+    from cellfield.change.difference import Difference
 
 STRONGEST = 0.05
 
@@ -22,7 +25,7 @@ def threshold_keeping(values: Floats, share: float = STRONGEST) -> float:
     return float(np.quantile(sizes, 1 - share)) if len(sizes) and share < 1 else 0.0
 
 
-def hot_spots(difference: Difference, threshold: float | None) -> gpd.GeoDataFrame:
+def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataFrame:
     dataset, values = difference.dataset, difference.values
     grid = dataset.grid
     threshold = threshold_keeping(values) if threshold is None else threshold
@@ -61,7 +64,7 @@ def hot_spots(difference: Difference, threshold: float | None) -> gpd.GeoDataFra
     return spots
 
 
-def hot_spot_layer(difference: Difference, threshold: float | None) -> Layer:
+def hot_spot_layer(difference: "Difference", threshold: float | None) -> Layer:
     """The hot spots in the form that the writers take."""
     threshold = threshold_keeping(difference.values) if threshold is None else threshold
     spots, layer = hot_spots(difference, threshold), difference.layer()

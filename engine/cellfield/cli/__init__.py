@@ -8,7 +8,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any, NoReturn
 
-from cellfield.errors import CellfieldWarning, InputError
+from cellfield.base.errors import CellfieldWarning, InputError
 
 COMMANDS = ("reconstruct", "difference", "evaluate", "bandwidth", "stays", "telecom", "ratio", "save")
 

@@ -3,9 +3,9 @@
 import argparse
 from typing import Any
 
+from cellfield.base.errors import warn
 from cellfield.cli.evaluate import add_folder
 from cellfield.cli.progress import progress_bar
-from cellfield.errors import warn
 
 
 def add_parser(commands: Any) -> None:
@@ -24,9 +24,9 @@ def run(options: argparse.Namespace) -> None:
 
     from cellfield.evaluation.bandwidth import bandwidth_tables
     from cellfield.evaluation.charts import method_label
+    from cellfield.evaluation.report import write_evaluation
     from cellfield.evaluation.study import Evaluation
-    from cellfield.readers.stations import read_positions
-    from cellfield.writers.charts import write_evaluation
+    from cellfield.readers.inputs.stations import read_positions
 
     stations, _, notes = read_positions(options.stations, options.crs)
     warn(notes)

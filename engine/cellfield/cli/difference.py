@@ -3,11 +3,11 @@
 import argparse
 from typing import Any
 
+from cellfield.base.errors import InputError, warn
 from cellfield.cli.inputs import add_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
 from cellfield.cli.reconstruct import add_output
 from cellfield.cli.settings import add_settings, given_settings
-from cellfield.errors import InputError, warn
 from cellfield.writers import check_format, write
 
 

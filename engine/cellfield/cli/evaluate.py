@@ -27,8 +27,8 @@ def add_folder(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from cellfield.evaluation.study import evaluate
-    from cellfield.writers.charts import write_evaluation
+    from cellfield.api.evaluate import evaluate
+    from cellfield.evaluation.report import write_evaluation
 
     dataset = load_inputs(options)
     with progress_bar() as progress:

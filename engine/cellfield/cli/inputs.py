@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cellfield.errors import InputError, warn
+from cellfield.base.errors import InputError, warn
 
 if TYPE_CHECKING:
     from cellfield.dataset import Dataset
@@ -63,7 +63,7 @@ def has_inputs(options: argparse.Namespace) -> bool:
 def load_inputs(options: argparse.Namespace) -> "Dataset":
     """Read the dataset, with a progress bar if it takes long, and raise its notes as warnings."""
     from cellfield.cli.progress import progress_bar
-    from cellfield.readers.load import read_dataset
+    from cellfield.loading.load import read_dataset
 
     arguments = input_arguments(options)
     with progress_bar() as progress:

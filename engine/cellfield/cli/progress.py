@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from cellfield.progress import Progress
+from cellfield.base.progress import Progress
 
 
 @contextmanager

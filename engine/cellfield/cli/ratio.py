@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cellfield.base.errors import InputError, warn
 from cellfield.cli.inputs import add_inputs, has_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
 from cellfield.cli.settings import add_settings, given_settings
-from cellfield.errors import InputError, warn
 from cellfield.ratios.settings import BY, METHODS, RatioSettings
 from cellfield.writers import FORMATS, check_format, write
 
@@ -85,10 +85,11 @@ def run(options: argparse.Namespace) -> None:
     reading = {name: getattr(options, name) for name in ("id", "neighbours", "by", "crs")}
     reading["reconstruction"] = _reconstruction(options.reconstruction or ())
 
-    from cellfield.ratios.compare import counts_of, fit_ratios, unused_notes
+    from cellfield.api.ratio import counts_of
+    from cellfield.base.atomic import write_bytes
+    from cellfield.ratios.compare import fit_ratios, unused_notes
     from cellfield.ratios.models import compare_models
     from cellfield.ratios.result import as_json
-    from cellfield.writers.atomic import write_bytes
 
     zones = _zones(options)
     with progress_bar() as progress:
@@ -109,7 +110,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _zones(options: argparse.Namespace) -> "str | Dataset":
     """The path of a layer or table, or the dataset that the inputs describe."""
-    from cellfield.readers.files import format_of, local_file
+    from cellfield.readers.formats.files import format_of, local_file
 
     path = options.folder or options.zones
     others = {"crs": None, "folder" if options.folder else "zones": None}

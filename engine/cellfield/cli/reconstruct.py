@@ -3,10 +3,10 @@
 import argparse
 from typing import Any
 
+from cellfield.base.errors import warn
 from cellfield.cli.inputs import add_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
 from cellfield.cli.settings import add_settings, given_settings
-from cellfield.errors import warn
 from cellfield.writers import FORMATS, check_format, write
 
 
@@ -31,7 +31,7 @@ def add_output(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> None:
     from cellfield.methods.problem import Run
-    from cellfield.reconstruction import fit_field
+    from cellfield.results.reconstruction import fit_field
 
     check_format(options.out)
     dataset = load_inputs(options)

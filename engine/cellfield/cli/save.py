@@ -19,7 +19,7 @@ def add_parser(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from cellfield.writers.saved import check_destination, save_dataset
+    from cellfield.store.write import check_destination, save_dataset
 
     check_destination(options.out)
     dataset = load_inputs(options)

@@ -4,7 +4,7 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
-from cellfield.settings import CHOICES, Settings
+from cellfield.model.settings import CHOICES, Settings
 
 
 def add_settings(parser: argparse.ArgumentParser, *, method: bool = True, truth: bool = False) -> None:

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from cellfield.base.errors import InputError, warn
 from cellfield.cli.progress import progress_bar
-from cellfield.errors import InputError, warn
 
 _ENDINGS = (".csv", ".xlsx", ".parquet")
 _SETTINGS = (
@@ -68,7 +68,7 @@ def add_parser(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from cellfield.stays.count import count_stays
+    from cellfield.api.stays import count_stays
     from cellfield.writers.tables import write_table
 
     out = Path(options.out)

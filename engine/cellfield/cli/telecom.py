@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from cellfield.base.errors import warn
 from cellfield.cli.progress import progress_bar
-from cellfield.errors import warn
 
 
 def add_parser(commands: Any) -> None:
@@ -23,8 +23,8 @@ def add_parser(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from cellfield.readers.telecom import read_telecom
-    from cellfield.writers.saved import check_destination
+    from cellfield.readers.inputs.telecom.activity import read_telecom
+    from cellfield.store.write import check_destination
 
     check_destination(options.out)
     activities = options.activity.split(",")

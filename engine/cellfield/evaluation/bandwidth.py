@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
-from cellfield.arrays import Floats
-from cellfield.errors import InputError
+from cellfield.base.arrays import Floats
+from cellfield.base.errors import InputError
+from cellfield.base.progress import Progress, part, silent
 from cellfield.methods.spacing import relative_spacing
-from cellfield.progress import Progress, part, silent
 
 KINDS = ("kde-fixed", "kde")
 TRIALS = 50

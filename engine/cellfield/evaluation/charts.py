@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cellfield.arrays import Floats
-from cellfield.methods import METHODS
+from cellfield.base.arrays import Floats
+from cellfield.model.methods import METHODS
 
 MEASURE_LABELS = {
     "mre": "Mean relative error (MRE)",

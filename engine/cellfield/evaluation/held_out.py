@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from cellfield.arrays import Floats, Integers
-from cellfield.coverage import Coverage
-from cellfield.errors import InputError
+from cellfield.base.arrays import Floats, Integers
+from cellfield.base.errors import InputError
+from cellfield.base.progress import Progress, part, silent
 from cellfield.evaluation.measures import normalised_error
 from cellfield.methods.problem import Problem, Run
-from cellfield.progress import Progress, part, silent
-from cellfield.reconstruction import solve
-from cellfield.settings import Settings
-from cellfield.stations import Stations
+from cellfield.model.settings import Settings
+from cellfield.model.stations import Stations
+from cellfield.network.coverage import Coverage
+from cellfield.results.reconstruction import solve
 
 FOLDS = 8
 # Most patches keep their size in each fold, so that the test resembles the real problem.

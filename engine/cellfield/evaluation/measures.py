@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cellfield.arrays import Floats
-from cellfield.field import Field
-from cellfield.reconstruction import pose
+from cellfield.base.arrays import Floats
+from cellfield.results.field import Field
+from cellfield.results.reconstruction import pose
 
 TOP_SHARE = 0.05
 
@@ -65,3 +65,8 @@ def score(field: Field, truth: Floats) -> dict[str, float]:
         "totals_broken": totals_broken(field),
         "coverage": interval_coverage(field, truth),
     }
+
+
+def percent_error(estimate: Floats, truth: Floats) -> Floats:
+    """Each square's error in per cent of its truth; NaN where that is zero."""
+    return 100 * (estimate / np.where(truth > 0, truth, np.nan) - 1)

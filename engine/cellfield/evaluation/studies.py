@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
+from cellfield.base.progress import Progress, part
 from cellfield.dataset import Dataset
 from cellfield.evaluation import held_out
 from cellfield.evaluation.bandwidth import KINDS, bandwidth_tables
 from cellfield.evaluation.measures import relative_errors, score, totals_broken
-from cellfield.field import Field
-from cellfield.methods import METHODS
-from cellfield.methods.css import default_rho
 from cellfield.methods.problem import Run
-from cellfield.progress import Progress, part
-from cellfield.reconstruction import fit_field, pose
-from cellfield.settings import Settings
+from cellfield.methods.splines.css import default_rho
+from cellfield.model.methods import METHODS
+from cellfield.model.settings import Settings
+from cellfield.results.field import Field
+from cellfield.results.reconstruction import fit_field, pose
 
 Tables = dict[str, pd.DataFrame]
 Trial = tuple[dict[str, Any], Settings]

@@ -6,15 +6,14 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from cellfield.caching import Recent
-from cellfield.dataset import Dataset
-from cellfield.errors import InputError, warn
+from cellfield.base.caching import Recent
+from cellfield.base.errors import InputError
+from cellfield.base.progress import Progress, part
 from cellfield.evaluation.bandwidth import best_bandwidth
 from cellfield.evaluation.charts import method_label
 from cellfield.evaluation.held_out import best_lambda
 from cellfield.evaluation.studies import STUDIES, Plan, Tables
-from cellfield.progress import Progress, part, silent
-from cellfield.reconstruction import pose
+from cellfield.results.reconstruction import pose
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,28 +67,9 @@ class Evaluation:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write each table as CSV, each chart as PNG, and a one-file report."""
-        from cellfield.writers.charts import write_evaluation
+        from cellfield.evaluation.report import write_evaluation
 
         write_evaluation(self, folder)
-
-
-def evaluate(dataset: Dataset, *, seeds: int = 5, progress: Progress = silent, **settings: Any) -> Evaluation:
-    """Compare the methods: against the truth where there is one, and on held-out stations always.
-
-    Parameters
-    ----------
-    seeds
-        How many networks of each size are simulated from the truth. Sweeps use the first three.
-    progress
-        Called with the fraction done and the step under way.
-    settings
-        As for `cellfield.reconstruct`. The variants with features use all of them unless some are named.
-    """
-    if seeds < 1:
-        raise InputError(f"An evaluation needs at least one seed, not {seeds}.")
-    *_, evaluation = growing(Plan(dataset, dataset.settings.changed(**settings), seeds), progress, Recent(0))
-    warn(evaluation.notes)
-    return evaluation
 
 
 def growing(plan: Plan, progress: Progress, known: Recent) -> Iterator[Evaluation]:

@@ -5,10 +5,10 @@ Each kernel is normalised over the region's squares, so the field sums to the su
 
 import numpy as np
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.methods.spacing import relative_spacing
-from cellfield.settings import Settings
+from cellfield.model.settings import Settings
 
 # In bandwidths. The kernel is below 2e-8 of its peak there.
 REACH = 6.0

@@ -15,8 +15,8 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 from scipy.spatial import KDTree
 
-from cellfield.arrays import Flags, Floats
-from cellfield.grid import Grid
+from cellfield.base.arrays import Flags, Floats
+from cellfield.model.grid import Grid
 
 
 def stiffness(grid: Grid) -> sparse.csr_array:

@@ -1,7 +1,7 @@
 """Patched estimation: each total spread evenly over its patch."""
 
 from cellfield.methods.problem import Fit, Problem, Run
-from cellfield.settings import Settings
+from cellfield.model.settings import Settings
 
 
 def fit(problem: Problem, settings: Settings, run: Run) -> Fit:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from cellfield.arrays import Flags, Floats, Integers
-from cellfield.caching import cached_property
-from cellfield.coverage import Coverage
-from cellfield.grid import Grid
+from cellfield.base.arrays import Flags, Floats, Integers
+from cellfield.base.caching import cached_property
+from cellfield.base.progress import Progress, silent
 from cellfield.methods.mesh import fill_gaps, stiffness
-from cellfield.progress import Progress, silent
-from cellfield.stations import Stations
+from cellfield.model.grid import Grid
+from cellfield.model.stations import Stations
+from cellfield.network.coverage import Coverage
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree, QhullError, Voronoi
 
-from cellfield.arrays import Floats, Integers
+from cellfield.base.arrays import Floats, Integers
 
 
 def relative_spacing(points: Floats) -> Floats:

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cellfield.arrays import Floats
-from cellfield.errors import InputError, listing
-from cellfield.ratios.counts import Counts
+from cellfield.base.arrays import Floats
+from cellfield.base.errors import InputError, listing
+from cellfield.model.counts import Counts
 from cellfield.ratios.settings import RatioSettings
-from cellfield.readers.columns import is_bookkeeping, named_column
-from cellfield.readers.crs import WGS84, transform
+from cellfield.readers.geometry.crs import WGS84, transform
+from cellfield.readers.parsing.columns import is_bookkeeping, named_column
 
 MOST_CATEGORIES = 20
 # A column with less than this share of its spread left once the earlier ones are taken out adds nothing.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

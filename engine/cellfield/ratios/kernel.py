@@ -7,9 +7,9 @@ import shapely
 from scipy.spatial.distance import cdist
 from scipy.special import ndtr
 
-from cellfield.arrays import Floats, Integers
-from cellfield.progress import Progress, silent
-from cellfield.ratios.counts import Counts
+from cellfield.base.arrays import Floats, Integers
+from cellfield.base.progress import Progress, silent
+from cellfield.model.counts import Counts
 from cellfield.ratios.neighbours import areas_of
 
 TRIM = 5

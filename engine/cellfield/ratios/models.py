@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cellfield.errors import InputError
-from cellfield.progress import Progress, silent
+from cellfield.base.errors import InputError
+from cellfield.base.progress import Progress, silent
+from cellfield.model.counts import Counts
 from cellfield.ratios.bym.fit import fit_bym
-from cellfield.ratios.counts import Counts
 from cellfield.ratios.settings import TERMS, RatioSettings, names
 
 Model = str | Iterable[str]

@@ -5,24 +5,14 @@ import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from cellfield.arrays import Integers, Texts
-from cellfield.errors import InputError
-from cellfield.ratios.counts import Counts
+from cellfield.base.arrays import Texts
+from cellfield.base.errors import InputError
+from cellfield.model.counts import Counts, link
 
 # A gap is a sliver if it is under this share of the smaller zone's width, and under this many metres.
 SLIVER_SHARE, SLIVER_METRES = 0.01, 25.0
 # Beyond this the matrix is dense in effect, and the fit takes minutes and gigabytes.
 MOST_LINKS = 2_000_000
-
-
-def link(first: Integers, second: Integers, size: int) -> sparse.csr_array:
-    """The symmetric matrix of ones for pairs listed once or twice. A zone is not its own neighbour."""
-    first, second = first[first != second], second[first != second]
-    links = sparse.csr_array(
-        (np.ones(2 * len(first)), (np.r_[first, second], np.r_[second, first])), (size, size)
-    )
-    links.data[:] = 1
-    return links
 
 
 def neighbours_of(counts: Counts, radius: float | None) -> sparse.csr_array:

@@ -8,16 +8,16 @@ import numpy as np
 import shapely
 from scipy import sparse
 
-from cellfield.arrays import Floats, Texts
+from cellfield.base.arrays import Floats, Texts
+from cellfield.base.errors import InputError, listing
+from cellfield.base.progress import Progress, silent
 from cellfield.change.difference import fit_difference
 from cellfield.dataset import Dataset
-from cellfield.errors import InputError, listing
 from cellfield.methods.problem import Run
-from cellfield.outlines import outlines
-from cellfield.progress import Progress, silent
-from cellfield.ratios.counts import Counts
+from cellfield.model.counts import Counts
+from cellfield.model.outlines import outlines
 from cellfield.ratios.settings import BY
-from cellfield.readers.headers import unique_names
+from cellfield.readers.parsing.headers import unique_names
 
 
 def period_counts(

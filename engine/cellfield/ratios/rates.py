@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.ratios.result import Ratios
 
 

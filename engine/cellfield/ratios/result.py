@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cellfield.arrays import Flags, Floats
-from cellfield.caching import cached_property
-from cellfield.layer import Layer, Result
-from cellfield.ratios.counts import Counts
+from cellfield.base.arrays import Flags, Floats
+from cellfield.base.caching import cached_property
+from cellfield.model.counts import Counts
+from cellfield.model.layer import Layer
 from cellfield.ratios.estimate import Estimate
 from cellfield.ratios.models import Model, compare_models
 from cellfield.ratios.settings import METHODS, RatioSettings
 from cellfield.ratios.threshold import pools_holding
+from cellfield.results.result import Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)

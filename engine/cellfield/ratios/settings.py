@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from cellfield.errors import InputError, listing
+from cellfield.base.errors import InputError, listing
 
 METHODS = {"raw": "Raw", "threshold": "Pooled", "bym": "Bayesian", "kernel": "Kernel"}
 TERMS = ("distance", "sides", "west")

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
-from cellfield.arrays import Flags, Floats, Integers
-from cellfield.progress import Progress, silent
-from cellfield.ratios.counts import Counts
+from cellfield.base.arrays import Flags, Floats, Integers
+from cellfield.base.progress import Progress, silent
+from cellfield.model.counts import Counts
 from cellfield.ratios.neighbours import neighbours_of
 
 # Sums of the same fractions in another order must reach the same threshold.

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from cellfield.arrays import Integers
+from cellfield.base.arrays import Integers
 
 _MASKS = np.array([2 ** (8 * count) - 1 for count in range(9)], np.uint64)
 

@@ -23,13 +23,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cellfield.arrays import Integers
-from cellfield.errors import InputError
-from cellfield.progress import Progress, silent
-from cellfield.readers.records import RecordFile, as_text, discreetly
-from cellfield.readers.records_files import Block, Rows
-from cellfield.readers.records_stations import Sightings
-from cellfield.readers.records_times import MINUTE, read_times
+from cellfield.base.arrays import Integers
+from cellfield.base.errors import InputError
+from cellfield.base.progress import Progress, silent
+from cellfield.readers.formats.streams import Block, Rows
+from cellfield.readers.inputs.records.files import RecordFile, as_text, discreetly
+from cellfield.readers.inputs.records.stations import Sightings
+from cellfield.readers.parsing.record_times import MINUTE, read_times
 from cellfield.stays.fingerprints import fingerprints
 from cellfield.stays.rules import (
     Records,

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellfield.arrays import Flags, Integers
-from cellfield.errors import InputError
-from cellfield.readers.records_times import MINUTE
+from cellfield.base.arrays import Flags, Integers
+from cellfield.base.errors import InputError
+from cellfield.readers.parsing.record_times import MINUTE
 
 _LONGEST = 366 * 24 * 60
 

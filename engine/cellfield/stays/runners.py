@@ -7,9 +7,9 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from cellfield.errors import InputError
-from cellfield.progress import Progress
-from cellfield.readers.records import discreetly
+from cellfield.base.errors import InputError
+from cellfield.base.progress import Progress
+from cellfield.readers.inputs.records.files import discreetly
 
 _Result = TypeVar("_Result")
 CONNECT_SECONDS = 10

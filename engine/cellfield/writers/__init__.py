@@ -5,10 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cellfield.errors import InputError
+from cellfield.base.errors import InputError
 
 if TYPE_CHECKING:
-    from cellfield.layer import Layer
+    from cellfield.model.layer import Layer
 
 # Each is module:function of a (Layer, Path) writer, imported on first use.
 FORMATS = {

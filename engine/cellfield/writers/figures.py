@@ -18,9 +18,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.path import Path as Outline
 
-from cellfield.layer import Layer
-from cellfield.scales import Scale, distance, number, round_down
-from cellfield.writers.atomic import write_bytes
+from cellfield.base.atomic import write_bytes
+from cellfield.model.layer import Layer
+from cellfield.plotting.scales import Scale, distance, number, round_down
 from cellfield.writers.metadata import metadata
 
 # Users' names are never TeX, and SVG text stays editable.

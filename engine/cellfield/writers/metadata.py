@@ -2,7 +2,7 @@
 
 import json
 
-from cellfield.layer import Layer
+from cellfield.model.layer import Layer
 
 
 def metadata(layer: Layer) -> dict[str, str]:

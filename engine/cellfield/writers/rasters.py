@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from cellfield.arrays import Integers
-from cellfield.layer import Layer
-from cellfield.writers.atomic import write_bytes
+from cellfield.base.arrays import Integers
+from cellfield.base.atomic import write_bytes
+from cellfield.model.layer import Layer
 from cellfield.writers.metadata import metadata
 
 ZONE_PIXELS = 1000

@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from cellfield.headings import heading_of
-from cellfield.layer import Layer
-from cellfield.resources import resource
-from cellfield.scales import number
-from cellfield.writers.atomic import write_bytes
+from cellfield.base.atomic import write_bytes
+from cellfield.base.resources import resource
+from cellfield.model.layer import Layer
+from cellfield.plotting.headings import heading_of
+from cellfield.plotting.scales import number
 from cellfield.writers.figures import map_figure
 
 TABLE_ROWS = 25

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cellfield.errors import InputError
-from cellfield.layer import Layer
-from cellfield.writers.atomic import atomic, write_bytes
+from cellfield.base.atomic import atomic, write_bytes
+from cellfield.base.errors import InputError
+from cellfield.model.layer import Layer
 from cellfield.writers.metadata import metadata
 
 EXCEL_ROWS = 1_048_575

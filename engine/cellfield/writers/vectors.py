@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pyogrio
 
-from cellfield.layer import Layer
-from cellfield.writers.atomic import write_bytes
+from cellfield.base.atomic import write_bytes
+from cellfield.model.layer import Layer
 from cellfield.writers.metadata import metadata
 
 

@@ -7,8 +7,8 @@ import shapely
 import cellfield
 from cellfield.change.day import course
 from cellfield.dataset import Dataset
-from cellfield.reconstruction import true_field
-from cellfield.series import Series, Timeline
+from cellfield.model.series import Series, Timeline
+from cellfield.results.reconstruction import true_field
 from cities import SOUTH, WEST, grid_of
 
 

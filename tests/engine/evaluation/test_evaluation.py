@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import cellfield
+from cellfield.base.progress import Cancelled
 from cellfield.evaluation import held_out, measures
-from cellfield.progress import Cancelled
-from cellfield.reconstruction import pose
-from cellfield.settings import Settings
+from cellfield.model.settings import Settings
+from cellfield.results.reconstruction import pose
 from cities import rough_city, with_totals
 
 

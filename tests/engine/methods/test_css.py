@@ -5,16 +5,16 @@ import pytest
 from scipy.optimize import LinearConstraint, minimize
 
 import cellfield
-from cellfield.coverage import cover
 from cellfield.dataset import Dataset
 from cellfield.evaluation.measures import mean_relative_error, normalised_error
-from cellfield.methods.bending import Bending
 from cellfield.methods.mesh import stiffness
 from cellfield.methods.problem import Run
-from cellfield.methods.projection import Projection
-from cellfield.reconstruction import fit_field
-from cellfield.series import Series
-from cellfield.settings import Settings
+from cellfield.methods.splines.bending import Bending
+from cellfield.methods.splines.projection import Projection
+from cellfield.model.series import Series
+from cellfield.model.settings import Settings
+from cellfield.network.coverage import cover
+from cellfield.results.reconstruction import fit_field
 from cities import grid_of, ragged, rough_city, stations_at
 
 
@@ -148,7 +148,7 @@ def test_css_on_milan(milan_cases):
 @pytest.mark.parametrize("shape", [(150, 7), (70, 2), (90, 1), (1, 90), (3, 40)])
 @pytest.mark.parametrize("share", [0.15, 0.8, 1])
 def test_the_product_in_strips_is_the_plain_product(monkeypatch, shape, share):
-    monkeypatch.setattr("cellfield.methods.bending.STRIP_SQUARES", 1)
+    monkeypatch.setattr("cellfield.methods.splines.bending.STRIP_SQUARES", 1)
     random = np.random.default_rng(0)
     grid = grid_of(random.random(shape) < share)
     bending, bend, field = Bending.of(grid), stiffness(grid).toarray(), random.normal(size=len(grid))

@@ -3,7 +3,7 @@ import pytest
 
 import cellfield
 from cellfield.methods.spacing import relative_spacing
-from cellfield.settings import Settings
+from cellfield.model.settings import Settings
 from cities import rough_city, with_totals
 
 

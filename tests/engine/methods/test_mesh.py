@@ -5,7 +5,7 @@ from skfem import Basis, ElementTriP1, MeshTri
 from skfem.models.poisson import laplace
 
 from cellfield.methods.mesh import fill_gaps, stiffness
-from cellfield.methods.ssr import smoother
+from cellfield.methods.splines.ssr import smoother
 from cities import grid_of, ragged
 
 

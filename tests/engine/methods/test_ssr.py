@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import cellfield
-from cellfield.methods import ssr
 from cellfield.methods.mesh import stiffness
-from cellfield.settings import Settings
+from cellfield.methods.splines import ssr
+from cellfield.model.settings import Settings
 from cities import grid_of, ragged, rough_city, with_totals
 
 

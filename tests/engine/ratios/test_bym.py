@@ -5,11 +5,12 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 
-from cellfield.progress import Cancelled
+from cellfield.api.ratio import counts_of, ratio
+from cellfield.base.progress import Cancelled
 from cellfield.ratios.bym import cholesky
 from cellfield.ratios.bym.graph import scaled_graph
 from cellfield.ratios.bym.lattice import Lattice
-from cellfield.ratios.compare import counts_of, fit_ratios, ratio
+from cellfield.ratios.compare import fit_ratios
 from cellfield.ratios.settings import RatioSettings
 from ratio_cases import lonlat, places, queen, sample_posterior, spatial_covariance, square_zones
 

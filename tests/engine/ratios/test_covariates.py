@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from cellfield import InputError
-from cellfield.ratios.compare import counts_of, fit_ratios
+from cellfield.api.ratio import counts_of
+from cellfield.ratios.compare import fit_ratios
 from cellfield.ratios.covariates import Covariate
 from cellfield.ratios.settings import RatioSettings
 from ratio_cases import lonlat, places, square_zones

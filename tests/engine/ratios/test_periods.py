@@ -6,11 +6,12 @@ import pytest
 import shapely
 
 from cellfield import Dataset, InputError
-from cellfield.grid import Grid
-from cellfield.ratios.compare import counts_of, fit_ratios
+from cellfield.api.ratio import counts_of
+from cellfield.model.grid import Grid
+from cellfield.model.series import Series, Timeline
+from cellfield.model.stations import Stations
+from cellfield.ratios.compare import fit_ratios
 from cellfield.ratios.settings import RatioSettings
-from cellfield.series import Series, Timeline
-from cellfield.stations import Stations
 from ratio_cases import CRS, SOUTH, WEST
 
 

@@ -6,7 +6,7 @@ import shapely
 from cellfield import CellfieldWarning, InputError, ratio
 from cellfield.ratios import neighbours
 from cellfield.ratios.neighbours import neighbours_of
-from cellfield.readers.zones import count_columns, read_counts
+from cellfield.readers.inputs.zones import count_columns, read_counts
 from ratio_cases import CRS, SOUTH, WEST, places, queen, square_zones
 
 

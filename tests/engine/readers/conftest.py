@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cellfield
-from cellfield.errors import warn
+from cellfield.base.errors import warn
 from cities import with_totals
 from driving import Driver
 from reader_cases import squares

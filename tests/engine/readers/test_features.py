@@ -4,7 +4,7 @@ import rasterio
 import shapely
 
 from cellfield import InputError
-from cellfield.readers.load import read_dataset
+from cellfield.loading.load import read_dataset
 from reader_cases import SOUTH, WEST, box, centres, layer, said, squares, stations
 
 

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from cellfield import InputError
-from cellfield.readers.load import read_dataset
+from cellfield.loading.load import read_dataset
 from reader_cases import SOUTH, WEST, box, centres, layer, lonlat, said, squares, stations
 
 GEOD = pyproj.Geod(ellps="WGS84")

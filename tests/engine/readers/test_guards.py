@@ -15,12 +15,13 @@ import pyproj
 import pytest
 import rasterio
 
-from cellfield import InputError, limits
-from cellfield.readers.crs import parse_crs
-from cellfield.readers.layers import read_layer
-from cellfield.readers.load import read_dataset
-from cellfield.readers.preview import preview
-from cellfield.readers.tables import read_table
+from cellfield import InputError
+from cellfield.base import limits
+from cellfield.loading.load import read_dataset
+from cellfield.loading.preview import preview
+from cellfield.readers.geometry.crs import parse_crs
+from cellfield.readers.geometry.layers import read_layer
+from cellfield.readers.parsing.tables import read_table
 from reader_cases import SOUTH, WEST, box, layer, said, squares, stations
 
 

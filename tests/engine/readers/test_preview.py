@@ -1,7 +1,7 @@
 import pytest
 
-from cellfield.readers.load import read_dataset
-from cellfield.readers.preview import preview
+from cellfield.loading.load import read_dataset
+from cellfield.loading.preview import preview
 from reader_cases import box, layer, squares, stations
 
 

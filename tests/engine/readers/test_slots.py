@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from cellfield import InputError
-from cellfield.readers.load import read_dataset
+from cellfield.loading.load import read_dataset
 from reader_cases import TOTALS, said, squares, stations
 
 SITES, SQUARES = stations().drop(columns="total"), squares()

@@ -11,9 +11,9 @@ import pytest
 import shapely
 
 from cellfield import InputError
-from cellfield.readers import records_files
-from cellfield.readers.load import read_dataset
-from cellfield.readers.telecom import read_telecom
+from cellfield.loading.load import read_dataset
+from cellfield.readers.formats import streams as records_files
+from cellfield.readers.inputs.telecom.activity import read_telecom
 
 ORIGINAL = "sms-call-internet-mi-2013-11-01.txt"
 MIDNIGHT = 1383260400000

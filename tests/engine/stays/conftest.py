@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from cellfield import count_stays, load
-from cellfield.resources import resource
+from cellfield.base.resources import resource
 
 
 @pytest.fixture(scope="session")

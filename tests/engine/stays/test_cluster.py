@@ -8,8 +8,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 from cellfield import InputError
-from cellfield.readers.records import inspect_records
-from cellfield.stays import count as counting
+from cellfield.api import stays as counting
+from cellfield.readers.inputs.records.files import inspect_records
 from cellfield.stays import parts, runners
 
 

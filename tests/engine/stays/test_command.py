@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import cellfield
-from cellfield.progress import Cancelled
-from cellfield.stays import count as counting
+from cellfield.api import stays as counting
+from cellfield.base.progress import Cancelled
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from cellfield import InputError, count_stays
-from cellfield.readers import records_files
+from cellfield.readers.formats import streams as records_files
 
 SECRET = "imsi2220"
 TIMES = pd.to_datetime(["2024-02-13 09:00", "2024-02-13 09:30", "2024-02-13 13:00", "2024-02-13 13:45"])

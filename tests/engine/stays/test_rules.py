@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from cellfield.readers import records as reader
-from cellfield.stays import count as counting
+from cellfield.api import stays as counting
+from cellfield.readers.inputs.records import files as reader
 from cellfield.stays import parts
 from cellfield.stays.fingerprints import fingerprints
 from cellfield.stays.rules import Records, Rules, find_stays, one_per_instant, without_repeats

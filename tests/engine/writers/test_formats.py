@@ -19,8 +19,8 @@ from PIL import Image
 from python_calamine import CalamineWorkbook
 
 import cellfield
+from cellfield.base.atomic import atomic
 from cellfield.writers import FORMATS
-from cellfield.writers.atomic import atomic
 from cities import SOUTH, WEST, rough_city
 
 NAMES = ["=1+1", "<b>x</b>", "$$\\x$$", '@SUM("a",1)']

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.methods.kriging.features import Design
 from cellfield.methods.kriging.lattice import Lattice
 from cellfield.methods.kriging.patches import Patches
@@ -14,7 +14,7 @@ from cellfield.methods.kriging.selection import JITTER, Model, choose
 from cellfield.methods.kriging.siting import Siting
 from cellfield.methods.kriging.uncertainty import error_batches, log_intervals
 from cellfield.methods.problem import Fit, Problem, Run
-from cellfield.settings import Settings
+from cellfield.model.settings import Settings
 
 # More drawn values than this come in single precision.
 MOST_DOUBLES = 4_000_000

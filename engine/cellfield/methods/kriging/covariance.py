@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cellfield.arrays import Floats
-from cellfield.caching import cached_property
+from cellfield.base.arrays import Floats
+from cellfield.base.caching import cached_property
 
 # Radial frequencies and their weights, for averaging a spectrum over a disc as large as the lattice's.
 _FREQUENCIES = np.geomspace(1e-4, 2 * np.sqrt(np.pi), 200)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 
 # The intercept's prior variance.
 VAGUE = 1e4

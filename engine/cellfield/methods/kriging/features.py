@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.methods.kriging.lattice import Lattice
 from cellfield.methods.kriging.patches import Patches, exponential
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from cellfield.arrays import Flags, Floats, Integers
-from cellfield.caching import Recent, cached_property
-from cellfield.grid import Grid
+from cellfield.base.arrays import Flags, Floats, Integers
+from cellfield.base.caching import Recent, cached_property
 from cellfield.methods.mesh import stiffness
+from cellfield.model.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cellfield.arrays import Flags, Floats
-from cellfield.caching import cached_property
+from cellfield.base.arrays import Flags, Floats
+from cellfield.base.caching import cached_property
 from cellfield.methods.kriging.lattice import Lattice
 from cellfield.methods.problem import Problem
 

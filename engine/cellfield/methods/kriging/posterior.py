@@ -4,13 +4,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from cellfield.arrays import Floats
-from cellfield.caching import cached_property
+from cellfield.base.arrays import Floats
+from cellfield.base.caching import cached_property
+from cellfield.base.progress import Progress
 from cellfield.methods.kriging.patches import Patches
 from cellfield.methods.kriging.selection import Model
 from cellfield.methods.kriging.siting import Siting
 from cellfield.methods.kriging.variance import integrate_variance
-from cellfield.progress import Progress
 
 # The largest misfit of a log total that is left for the final scaling to remove.
 TOLERANCE = 1e-3

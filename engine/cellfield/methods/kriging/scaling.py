@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.methods.kriging.patches import LOG_LIMIT, Patches, exponential
 from cellfield.methods.mesh import factorise
 

@@ -7,7 +7,8 @@ from itertools import chain, product
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from cellfield.arrays import Floats, Integers
+from cellfield.base.arrays import Floats, Integers
+from cellfield.base.progress import Progress
 from cellfield.methods.kriging.covariance import Covariance
 from cellfield.methods.kriging.effects import VAGUE, Effects, learn
 from cellfield.methods.kriging.features import Design
@@ -15,7 +16,6 @@ from cellfield.methods.kriging.patches import Patches
 from cellfield.methods.kriging.siting import Siting
 from cellfield.methods.kriging.variance import PRIOR_MEDIAN, integrate_variance
 from cellfield.methods.kriging.windows import Window, groups
-from cellfield.progress import Progress
 
 # The candidates; lengths are in units of the patches' spacing.
 RANGES = (0.5, 1.5, 4.5, 13.5)

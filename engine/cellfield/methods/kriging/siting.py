@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.methods.kriging.patches import Patches, exponential
 from cellfield.methods.problem import Problem
 

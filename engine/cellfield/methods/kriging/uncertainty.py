@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
+from cellfield.base.progress import Progress
 from cellfield.methods.kriging.patches import Patches
 from cellfield.methods.kriging.posterior import Posterior
 from cellfield.methods.kriging.scaling import sweep
-from cellfield.progress import Progress
 
 # This many give an interval's width to 5%.
 INTERVAL_DRAWS = 200

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from cellfield.arrays import Floats, Integers
+from cellfield.base.arrays import Floats, Integers
 from cellfield.methods.kriging.covariance import Covariance
 from cellfield.methods.kriging.lattice import Lattice
 from cellfield.methods.kriging.patches import Patches

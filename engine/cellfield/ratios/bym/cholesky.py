@@ -6,7 +6,7 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 
 # The factors' entries that are held at once for the inverses.
 BATCH_ENTRIES = 4_000_000

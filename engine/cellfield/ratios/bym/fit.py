@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cellfield.errors import InputError, listing
-from cellfield.progress import Progress
+from cellfield.base.errors import InputError, listing
+from cellfield.base.progress import Progress
+from cellfield.base.threads import one_blas_thread
+from cellfield.model.counts import Counts
 from cellfield.ratios.bym.cholesky import Cholesky
 from cellfield.ratios.bym.graph import Graph, scaled_graph
 from cellfield.ratios.bym.laplace import Model
 from cellfield.ratios.bym.posterior import estimate_dispersion, fit_posterior
-from cellfield.ratios.counts import Counts
 from cellfield.ratios.covariates import design_of
 from cellfield.ratios.estimate import Estimate
 from cellfield.ratios.neighbours import neighbours_of
 from cellfield.ratios.settings import RatioSettings
-from cellfield.threads import one_blas_thread
 
 # With fewer zones, the data say little of how much the ratios vary.
 FEW_ZONES = 10

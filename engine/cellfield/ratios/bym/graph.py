@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from cellfield.arrays import Flags, Floats, Integers
+from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.ratios.bym.cholesky import Cholesky
 
 

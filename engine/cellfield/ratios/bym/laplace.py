@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 from cellfield.ratios.bym.cholesky import Cholesky
 from cellfield.ratios.bym.graph import Graph
 

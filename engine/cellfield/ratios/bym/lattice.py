@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from cellfield.arrays import Floats, Integers
+from cellfield.base.arrays import Floats, Integers
 
 T = TypeVar("T")
 Cell = tuple[int, ...]

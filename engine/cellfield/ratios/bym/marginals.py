@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, wrightomega
 
-from cellfield.arrays import Floats
+from cellfield.base.arrays import Floats
 
 # The quadrature reaches as far as the log density falls by this much.
 DEPTH, NODES = 14.0, 28

@@ -6,8 +6,8 @@ from itertools import count
 import numpy as np
 from scipy.special import gammaln, ndtr, xlogy
 
-from cellfield.arrays import Floats
-from cellfield.progress import Progress, silent
+from cellfield.base.arrays import Floats
+from cellfield.base.progress import Progress, silent
 from cellfield.ratios.bym.laplace import Gaussian, Hyperparameters, Mode, Model
 from cellfield.ratios.bym.lattice import Lattice
 from cellfield.ratios.bym.marginals import Marginals, bisect

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from cellfield.base.progress import silent
+from cellfield.base.threads import one_blas_thread
 from cellfield.methods.kriging import windows
 from cellfield.methods.kriging.covariance import Covariance
 from cellfield.methods.kriging.effects import regress
@@ -16,8 +18,6 @@ from cellfield.methods.kriging.posterior import Posterior
 from cellfield.methods.kriging.selection import choose
 from cellfield.methods.kriging.siting import Siting
 from cellfield.methods.kriging.variance import integrate_variance
-from cellfield.progress import silent
-from cellfield.threads import one_blas_thread
 from kriging_cases import block, grid_of, krige, nmae, observe, random_field, scatter
 
 

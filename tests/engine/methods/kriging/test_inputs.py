@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from cellfield.base.progress import Cancelled
 from cellfield.methods.problem import Run
-from cellfield.progress import Cancelled
 from kriging_cases import (
     as_discs,
     block,

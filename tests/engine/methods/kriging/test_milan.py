@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import cellfield
-from cellfield.overlap import overlap
-from cellfield.reconstruction import fit_field
-from cellfield.settings import Settings
+from cellfield.model.overlap import overlap
+from cellfield.model.settings import Settings
+from cellfield.results.reconstruction import fit_field
 from kriging_cases import covered, nmae
 
 

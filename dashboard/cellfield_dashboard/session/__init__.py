@@ -1,0 +1,1 @@
+"""What one browser has open: the state of its controls, its links and its background work."""

@@ -1,0 +1,113 @@
+"""The state as text, for the URL and for saved datasets. Whatever comes back is validated."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+import param
+
+from cellfield.base.errors import InputError
+from cellfield.dataset import Dataset
+from cellfield.ratios.settings import RatioSettings
+from cellfield.results.reconstruction import TRUTH
+from cellfield_dashboard.session.periods import first_comparison
+from cellfield_dashboard.session.state import SETTINGS, State
+
+LONGEST_TEXT = 500
+Texts = dict[str, list[str]]
+
+
+def initial_state(dataset: Dataset) -> State:
+    """The dataset's own settings and saved view, over defaults that suit it."""
+    settings = dataset.settings
+    values = {name: getattr(settings, name) for name in SETTINGS}
+    values |= {
+        "period": settings.period or dataset.periods[0],
+        "features": list(dataset.resolve_features(settings.features)),
+    }
+    if dataset.stations is None and settings.station_count is None:
+        values["station_count"] = dataset.default_station_count
+    state = State(**values, zones="patch" if dataset.zones is None else "layer")
+    state.method = settings.method
+    saved = {name: value if isinstance(value, list) else [value] for name, value in dataset.view.items()}
+    apply(state, {name: [str(item) for item in items] for name, items in saved.items()}, dataset)
+    if not (state.compare and state.baseline):
+        state.compare, state.baseline = first_comparison(dataset, state.days)
+    return state
+
+
+def as_texts(state: State) -> Texts:
+    texts = {}
+    for name in State.controls():
+        value = getattr(state, name)
+        texts[name] = [_text(item) for item in value] or [""] if isinstance(value, list) else [_text(value)]
+    return texts
+
+
+def changed(state: State, base: Texts) -> Texts:
+    return {name: items for name, items in as_texts(state).items() if items != base[name]}
+
+
+def query(state: State, base: Texts) -> str:
+    """The URL's query for whatever differs from the base."""
+    return f"?{text}" if (text := urlencode(changed(state, base), doseq=True)) else ""
+
+
+def apply(state: State, texts: Mapping[str, list[str]], dataset: Dataset) -> list[str]:
+    """Set the controls whose values are valid, and name those that are not."""
+    refused = []
+    for name in State.controls():
+        if name in texts:
+            try:
+                setattr(state, name, _suited(name, _value(state.param[name], texts[name]), dataset))
+            except (ValueError, TypeError, IndexError):
+                refused.append(name)
+    return refused
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _value(parameter: param.Parameter, items: list[str]) -> Any:
+    if any(len(item) > LONGEST_TEXT for item in items):
+        raise ValueError
+    if isinstance(parameter, param.List | param.ListSelector):
+        return list(dict.fromkeys(filter(None, items)))
+    text = items[-1]
+    if isinstance(parameter, param.Boolean):
+        return bool(["false", "true"].index(text.lower()))
+    if not isinstance(parameter, param.Number):
+        return text
+    if not text and parameter.allow_None:
+        return None
+    if not math.isfinite(float(text)):
+        raise ValueError
+    return int(text) if isinstance(parameter, param.Integer) else float(text)
+
+
+def _suited(name: str, value: Any, dataset: Dataset) -> Any:
+    """The value, if this dataset can take it."""
+    if name in ("period", "compare", "baseline") or (name == "days" and value):
+        dataset.slots_in(value)
+    elif name == "point" and value:
+        RatioSettings(point=value)
+    elif name == "features":
+        return list(dataset.resolve_features(value))
+    elif name == "overlays":
+        # Tiles come from outside, so only the user's own click may turn them on.
+        return [overlay for overlay in value if overlay != "basemap"]
+    elif name == "station_count":
+        fits = (
+            dataset.stations is not None
+            if value is None
+            else dataset.truth is not None and value <= len(dataset.grid)
+        )
+        if not fits:
+            raise InputError(name)
+    elif dataset.truth is None and (name, value) in (("method", TRUTH), ("show", "error")):
+        raise InputError(name)
+    return value

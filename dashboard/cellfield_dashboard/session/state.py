@@ -1,0 +1,126 @@
+"""Every control's value, in one object. Widgets, links, the tour and saved datasets all go through it."""
+
+from typing import Any
+
+import param
+
+from cellfield.change.difference import MEASURES
+from cellfield.model.methods import METHODS
+from cellfield.model.settings import CHOICES, Settings
+from cellfield.ratios.settings import TERMS
+from cellfield.results.reconstruction import TRUTH
+
+TABS = ("maps", "change", "ratios", "accuracy", "data")
+OVERLAYS = ("stations", "patches", "districts", "basemap")
+# The controls that are also the engine's settings, under the same names.
+SETTINGS = (
+    "period",
+    "features",
+    "lam",
+    "rho",
+    "solver",
+    "bandwidth",
+    "cutoff",
+    "station_count",
+    "seed",
+    "placement",
+)
+
+
+def family(method: str) -> str:
+    """Variants such as kde and kde-fixed share a map."""
+    return method.partition("-")[0]
+
+
+def variants(name: str) -> list[str]:
+    return sorted(method for method in METHODS if family(method) == name)
+
+
+class State(param.Parameterized):
+    tab = param.Selector(objects=list(TABS))
+    presenting = param.Boolean(False)
+    dark = param.Boolean(False)
+    overlays = param.ListSelector([], objects=list(OVERLAYS))
+
+    method = param.Selector(default="kriging", objects=[TRUTH, *METHODS])
+    period = param.String("")
+    features = param.List([], item_type=str)
+    lam = param.Number(10.0, bounds=(0, 1e12))
+    rho = param.Number(None, bounds=(1e-9, 1e12), allow_None=True)
+    solver = param.Selector(objects=list(CHOICES["solver"]))
+    bandwidth = param.Number(500.0, bounds=(1e-3, 1e7))
+    cutoff = param.Boolean(False)
+    station_count = param.Integer(None, bounds=(1, None), allow_None=True)
+    seed = param.Integer(0, bounds=(0, 2**63 - 1))
+    placement = param.Selector(objects=list(CHOICES["placement"]))
+
+    # Maps
+    iteration = param.Integer(None, bounds=(0, 1_000_000), allow_None=True)
+    ssr = param.Selector(objects=variants("ssr"))
+    kde = param.Selector(objects=variants("kde"))
+    layout = param.Selector(objects=["all", "one", "districts"])
+    show = param.Selector(objects=["activity", "error", "uncertainty"])
+    log = param.Boolean(True)
+
+    # Change
+    compare = param.String("")
+    baseline = param.String("")
+    days = param.String("")
+    measure = param.Selector(objects=list(MEASURES))
+    strongest = param.Number(0.1, bounds=(0.005, 1))
+    change_layout = param.Selector(objects=["all", "one", "districts", "day"])
+    frame = param.Integer(0, bounds=(0, None))
+
+    # Ratios
+    zones = param.Selector(objects=["layer", "patch", "district"])
+    numerator = param.String("")
+    denominator = param.String("")
+    smoothing = param.Selector(objects=["threshold", "kernel"])
+    threshold = param.Number(None, bounds=(0, 1e30), allow_None=True)
+    radius = param.Number(None, bounds=(1, 1e8), allow_None=True)
+    covariates = param.List([], item_type=str)
+    terms = param.ListSelector([], objects=list(TERMS))
+    point = param.String("")
+    term = param.Selector(
+        objects=["ratio", "fitted", "rate", "spatial", "independent", "standard_error", "probability"]
+    )
+    population = param.String("")
+    per = param.Integer(1000, bounds=(1, 10**9))
+    centre = param.Selector(objects=["overall", "one"])
+    fade = param.Boolean(False)
+    min_count = param.Integer(0, bounds=(0, 10**9))
+
+    # Accuracy
+    topic = param.Selector(objects=["methods", "settings", "held-out"])
+    error = param.Selector(objects=["mre", "nmae", "top_found"])
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        self.param.watch(self._follow_variants, ["method", "ssr", "kde"])
+
+    @classmethod
+    def controls(cls) -> list[str]:
+        return [name for name in cls.param if name != "name"]
+
+    def shown_methods(self) -> list[str]:
+        """One method of each family, in the order of the table."""
+        names = dict.fromkeys(map(family, METHODS))
+        return [getattr(self, name) if name in ("ssr", "kde") else name for name in names]
+
+    def settings(self, method: str | None = None, **changes: Any) -> Settings:
+        """The engine's settings. The truth is no method, so it stands for the default one."""
+        method = method or self.method
+        values: dict[str, Any] = {name: getattr(self, name) for name in SETTINGS} | {
+            "period": self.period or None
+        }
+        if method != TRUTH:
+            values["method"] = method
+        return Settings(**values | changes)
+
+    def _follow_variants(self, *events: param.parameterized.Event) -> None:
+        name = family(self.method)
+        if name in ("ssr", "kde"):
+            if any(event.name == "method" for event in events):
+                setattr(self, name, self.method)
+            else:
+                self.method = getattr(self, name)

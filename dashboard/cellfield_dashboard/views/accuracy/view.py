@@ -1,0 +1,197 @@
+"""The Accuracy tab: how far can I trust it?"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from cellfield.base.progress import Progress
+from cellfield.evaluation.charts import MEASURE_LABELS, charts, method_label
+from cellfield.evaluation.studies import Plan
+from cellfield.evaluation.study import Evaluation, growing
+from cellfield.plotting.headings import headings_of
+from cellfield_dashboard.charts.panes import figure_pane
+from cellfield_dashboard.charts.tables import Table
+from cellfield_dashboard.session.recipes import Recipe, invocation, recipe, stated
+from cellfield_dashboard.session.session import Session
+from cellfield_dashboard.views.shared.base import View, side
+from cellfield_dashboard.views.shared.settings import SettingControls
+from cellfield_dashboard.widgets.boxes import across, stack
+from cellfield_dashboard.widgets.controls import button, toolbar
+from cellfield_dashboard.widgets.text import Text
+
+if TYPE_CHECKING:
+    from cellfield.writers.report import Section
+
+# The four charts of each topic; "errors" is the table.
+TOPICS = {
+    "methods": ("errors", "errors_by_network", "error_distribution", "cross_section"),
+    "settings": ("error_by_lambda", "error_by_bandwidth", "error_by_station_count", "convergence"),
+    "held-out": ("held_out_error", "held_out_by_lambda", "cross_validation", "log_density"),
+}
+WITHOUT_TRUTH = {
+    "methods": ("held_out_error", "totals_broken", "held_out_by_lambda", "convergence"),
+    "settings": ("cross_validation", "log_density"),
+}
+COLUMNS = headings_of("method", "mre", "nmae", "top_found", "totals_broken", "coverage")
+AGAINST_TRUTH = (
+    "MRE is the mean relative error per square, which nearly empty squares dominate. NMAE is the sum of all "
+    "errors over the sum of the truth. "
+)
+HELD_OUT = (
+    "Held-out error needs no truth: neighbouring stations are merged, and each method must split their "
+    "totals again."
+)
+
+
+class AccuracyView(View):
+    """The studies run in the background, and each chart appears when its study is done."""
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.evaluation: Evaluation | None = None
+        self._plan: Plan | None = None
+        self._stopped = False
+        self._drawn: list[Any] = [None] * 4
+        truth = self.dataset.truth is not None
+        self._topics = TOPICS if truth else WITHOUT_TRUTH
+        topics = (
+            {"Methods": "methods", "Settings": "settings", "With no truth": "held-out"}
+            if truth
+            else {"Methods": "methods", "KDE bandwidth": "settings"}
+        )
+        self._run = button("Cancel", self._toggle)
+        measures = {label: name for name, label in MEASURE_LABELS.items()}
+        self.sidebar = side(
+            *(
+                [self.controls.select("error", "Measure", "What the error charts show.", measures)]
+                if truth
+                else []
+            ),
+            *SettingControls(self)(
+                "period", "station_count", "lam", "bandwidth", "features", "seed", "placement"
+            ),
+            Text(
+                "hint", HELD_OUT if self.dataset.truth is None else AGAINST_TRUTH + HELD_OUT, margin=(12, 16)
+            ).pane,
+        )
+        self._table = Table("errors")
+        self._titles = [Text("heading", margin=(4, 8, 0, 8)) for _ in self._drawn]
+        self._boxes = [stack() for _ in self._drawn]
+        self._cells = [
+            stack(title.pane, box, styles={"font-size": "calc(12px * var(--type, 1))"})
+            for title, box in zip(self._titles, self._boxes, strict=True)
+        ]
+        self._rows = [across(*self._cells[start : start + 2], margin=(0, 8)) for start in (0, 2)]
+        self.main = self.frame(toolbar(self.controls.segments("topic", topics), self._run), *self._rows)
+
+    def refresh(self) -> None:
+        plan = Plan(self.dataset, self.state.settings("kriging", rho=None, solver="admm"))
+        if plan != self._plan:
+            self._plan, self._stopped, self.evaluation = plan, False, None
+        if not self._stopped:
+            self.work.submit("studies", plan, partial(self._study, plan), self._finished, 0.3)
+        self._draw()
+
+    def leave(self) -> None:
+        """Sweeps would slow the other tabs, so an unfinished run stops, and starts again on return."""
+        if self.work.pending("studies"):
+            self.work.cancel("studies")
+
+    def section(self) -> "Callable[[], Section] | None":
+        from cellfield.evaluation.report import evaluation_section
+
+        return partial(evaluation_section, self.evaluation) if self.evaluation else None
+
+    def recipe(self) -> Recipe:
+        state = self.state
+        keywords = {"period": state.period} if len(self.dataset.timeline) > 1 else {}
+        for method in ("ssr", "kde"):
+            keywords |= stated(state.settings(method), method, self.dataset)
+        return recipe(
+            self.dataset,
+            "evaluate",
+            keywords,
+            invocation("cellfield.evaluate", [], keywords, True),
+            "evaluation",
+        )
+
+    def _study(self, plan: Plan, progress: Progress) -> Plan:
+        for evaluation in growing(plan, progress, self.session.studies):
+            self.session.later(partial(self._grown, plan, evaluation))
+        return plan
+
+    def _grown(self, plan: Plan, evaluation: Evaluation) -> None:
+        if plan == self._plan and len(evaluation.tables) >= len(
+            self.evaluation.tables if self.evaluation else ()
+        ):
+            self.evaluation, self.notes = evaluation, evaluation.notes
+            self._draw()
+
+    def _finished(self, _: Plan) -> None:
+        self._draw()
+
+    def _toggle(self) -> None:
+        self._stopped = not self._stopped
+        self.work.cancel("studies")
+        self.update()
+
+    def _draw(self) -> None:
+        evaluation, running = self.evaluation, self.work.pending("studies")
+        self._run.param.update(
+            label="Resume the studies" if self._stopped else "Cancel the studies",
+            visible=running or self._stopped,
+        )
+        self.finding.say(
+            (evaluation and evaluation.finding)
+            or ("The studies were cancelled." if self._stopped else "Comparing the methods…")
+        )
+        tables = evaluation.tables if evaluation else {}
+        ready = {
+            chart.name: chart
+            for chart in charts(tables, evaluation.unit if evaluation else "", self.state.error)
+        }
+        names = self._topics[self.state.topic]
+        self._rows[1].visible = len(names) > 2
+        for place, name in enumerate(names):
+            chart = ready.get(name)
+            if name == "errors" and name in tables:
+                self._titles[place].say("Each method on the present network")
+                self._table.show(
+                    tables[name].assign(method=tables[name]["method"].map(method_label)).sort_values("nmae"),
+                    COLUMNS,
+                    wide="method",
+                    share=0.26,
+                )
+                self._put(place, name, self._table.panel)
+            elif chart is not None:
+                self._titles[place].say(chart.title)
+                key = self._plan, name, chart.y_label
+                if self._drawn[place] != key:
+                    self._drawn[place] = key
+                    self.work.submit(
+                        f"chart {place}", object(), partial(_plot, chart), partial(self._plotted, place, key)
+                    )
+            else:
+                reason = (
+                    "Waiting for this study…"
+                    if running
+                    else "Cancelled before this study ran."
+                    if self._stopped
+                    else "This study does not apply: see the notes."
+                )
+                self._titles[place].say("")
+                self._put(place, reason, Text("reason", reason, margin=(80, 20)).pane)
+
+    def _plotted(self, place: int, key: Any, figure: Any) -> None:
+        if self._drawn[place] == key:
+            self._boxes[place].objects = [figure_pane(figure)]
+
+    def _put(self, place: int, key: Any, content: Any) -> None:
+        if self._drawn[place] != key:
+            self._drawn[place], self._boxes[place].objects = key, [content]
+
+
+def _plot(chart: Any, _: Progress) -> Any:
+    from cellfield_dashboard.charts.plots import plot
+
+    return plot(chart)

@@ -1,0 +1,105 @@
+"""A fitted field as the Maps tab shows it: its error, its uncertainty, and the words that go with it."""
+
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from cellfield.base.arrays import Floats
+from cellfield.base.caching import cached_property
+from cellfield.evaluation import measures
+from cellfield.plotting.scales import number
+from cellfield.results.field import Field
+from cellfield.results.findings import relative_width, typical_interval
+
+CHOSEN = {
+    "rho": "Step ρ",
+    "range_metres": "Range, m",
+    "smoothing_metres": "Smoothing, m",
+    "sd": "Spread of log activity",
+    "nugget": "Noise per square",
+    "siting": "Weight of station sites",
+    "outliers": "Outlying stations",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Mapped:
+    """A field with what is shown of it, worked out off the session's thread."""
+
+    field: Field
+    truth: Floats | None
+    detail: str
+    sentence: str
+
+    @cached_property
+    def error(self) -> Floats | None:
+        if self.truth is None or self.field.is_truth:
+            return None
+        return measures.percent_error(self.field.values, self.truth)
+
+    @cached_property
+    def uncertainty(self) -> Floats | None:
+        return relative_width(self.field)
+
+
+def error_detail(field: Field, truth: Floats | None) -> str:
+    if field.is_truth:
+        return "what the operator cannot see"
+    if truth is None:
+        broken = measures.totals_broken(field)
+        return f"totals off by {broken:.0%}" if broken > 0.005 else "totals kept"
+    mre, nmae = (
+        measures.mean_relative_error(field.values, truth),
+        measures.normalised_error(field.values, truth),
+    )
+    return f"error: MRE {mre:.3f} · NMAE {nmae:.3f}" if np.isfinite(mre) else "no activity to compare with"
+
+
+def interval_detail(mapped: Mapped) -> str:
+    typical = f"typically {typical_interval(mapped.field)}"
+    if mapped.truth is None:
+        return f"{typical} per square, less for sums"
+    return f"{typical}; {measures.interval_coverage(mapped.field, mapped.truth):.0%} hold the truth"
+
+
+def facts(field: Field) -> str:
+    """What a method was given, what it chose, and what each feature contributed."""
+
+    def table(rows: dict[str, Any]) -> str:
+        cells = (
+            f'<tr><td>{escape(name)}</td><td class="number">{escape(value)}</td></tr>'
+            for name, value in rows.items()
+        )
+        return f"<table>{''.join(cells)}</table>"
+
+    grid = field.dataset.grid
+    rows = {
+        "Squares": f"{len(grid):,} of {grid.size:.0f} m",
+        "Sum": number(np.nansum(field.values)),
+        "Peak": number(np.nanmax(field.values)),
+    }
+    if field.is_truth:
+        return f"<h3>The truth</h3>{table(rows)}"
+    rows |= {"Filled from neighbours": f"{field.filled.sum():,}"} if field.filled.any() else {}
+    chosen = {CHOSEN.get(name, name): number(value) for name, value in field.fit.chosen.items()}
+    html = f"<h3>{field.label}</h3>{table(rows | chosen)}<h3>What each feature contributed</h3>"
+    if not field.contributions:
+        return html + (
+            "No features are in use."
+            if "features" in field.settings.used()
+            else "This method takes no features."
+        )
+    if field.settings.method != "kriging":
+        return (
+            html
+            + "Volume added by one unit of it:"
+            + table({name: number(value, signed=True) for name, value in field.contributions.items()})
+        )
+    ranked = sorted(field.contributions.items(), key=lambda item: -abs(np.log(item[1])))
+    return (
+        html
+        + "Change in activity where it is one standard deviation higher:"
+        + table({name: f"{value - 1:+.0%}" for name, value in ranked})
+    )

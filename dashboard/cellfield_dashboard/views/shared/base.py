@@ -1,0 +1,131 @@
+"""What every tab has: a finding, a sidebar, background work with its status, and things to take away."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import panel as pn
+
+from cellfield.dataset import Dataset
+from cellfield.model.layer import Layer
+from cellfield_dashboard.charts.colours import Colours
+from cellfield_dashboard.session.recipes import Recipe
+from cellfield_dashboard.session.session import Session
+from cellfield_dashboard.session.work import Work
+from cellfield_dashboard.widgets.boxes import stack
+from cellfield_dashboard.widgets.controls import Controls
+from cellfield_dashboard.widgets.text import Text, bullets, count
+
+if TYPE_CHECKING:
+    from cellfield.writers.report import Section
+
+Exports = dict[str, Callable[[], Layer]]
+FLAGS = {
+    "square-size": "a square size in the Data tab",
+    "boundary": "a boundary file",
+    "crs": "the CRS in the Data tab",
+    "timezone": "the time zone in the Data tab",
+    "date-order": "the Dates setting",
+    "column": "the file's column boxes",
+    "totals": "a file of totals",
+    "stations": "a file of stations",
+    "squares": "a file of squares",
+    "truth": "a file of the truth",
+    "threshold": "threshold",
+}
+_FLAG = re.compile(r"--([a-z-]+)(?: [\w.]+=[A-Z]+| [A-Z]{3,}\b)?")
+
+
+class View(ABC):
+    """A tab. `refresh` is called whenever the state changes while it is open.
+
+    It asks for everything that it shows; `Work` and the charts skip whatever has not changed.
+    """
+
+    sidebar: pn.Column
+    main: pn.Column
+
+    def __init__(self, session: Session) -> None:
+        self.session, self.dataset, self.state = session, session.dataset, session.state
+        self.work = Work(session.later, self.show_status)
+        self.controls = Controls(session.state, self.complain)
+        self.finding = Text("finding", margin=(4, 16, 0, 16))
+        self._problem, self._status = Text("problem"), Text("status", margin=(0, 16, 0, 4), align="center")
+        self._legend = Text("legend", sizing_mode=None, align="center")
+        self._complaint = ""
+        # Buttons that stand beside the finding.
+        self.beside: list[Any] = []
+        self.notes: Iterable[str] = ()
+        self.credit = credit_of(self.dataset)
+
+    @abstractmethod
+    def refresh(self) -> None: ...
+
+    def exports(self) -> Exports:
+        """What can be downloaded, by name. The functions are called off the session's thread."""
+        return {}
+
+    def section(self) -> "Callable[[], Section] | None":
+        """A function that makes this tab's part of the report, from what is on screen now."""
+        return None
+
+    def recipe(self) -> Recipe | None:
+        return None
+
+    def leave(self) -> None:  # noqa: B027
+        """Called when another tab is opened."""
+
+    def update(self) -> None:
+        self._complaint = ""
+        self.refresh()
+        self.show_status()
+
+    def complain(self, message: str) -> None:
+        self._complaint = message
+        self.show_status()
+
+    def explain(self, *scales: Colours, extra: str = "") -> None:
+        """Show the legends of the scales that are in use."""
+        self._legend.write("".join(colours.legend() for colours in dict.fromkeys(scales)) + extra)
+
+    def frame(self, *parts: Any) -> pn.Column:
+        """The finding, any problem, the tab's own parts, and a footer with the legend and the status."""
+        footer = pn.Row(
+            self._legend.pane, self._status.pane, sizing_mode="stretch_width", margin=(0, 0, 2, 8)
+        )
+        top = pn.Row(self.finding.pane, *self.beside, sizing_mode="stretch_width", margin=(0, 12, 0, 0))
+        return stack(top, self._problem.pane, *parts, footer)
+
+    def reworded(self, message: str) -> str:
+        """The engine's message for someone with controls in place of flags, and no sight of the server."""
+        message = _FLAG.sub(lambda flag: FLAGS.get(flag[1], flag[0]), message)
+        return self.session.uploads.shown(message)
+
+    def show_status(self) -> None:
+        shown = self.reworded
+        problems = dict.fromkeys(filter(None, [self._complaint, *self.work.errors.values()]))
+        self._problem.write("".join(f'<p role="alert">{escape(shown(problem))}</p>' for problem in problems))
+        line = ""
+        if self.work.progress:
+            fraction, step = min(self.work.progress.values())
+            line += f'<span role="status">{escape(step)}…</span><progress value="{fraction:.2f}"></progress>'
+        if notes := [shown(note) for note in dict.fromkeys(self.notes)]:
+            line += f"<details><summary>{count(len(notes), 'note')}</summary>{bullets(notes)}</details>"
+        credit = escape(self.credit)
+        self._status.write(
+            f'<div class="line">{line}</div><div class="credit" title="{credit}">{credit}</div>'
+        )
+
+
+def credit_of(dataset: Dataset) -> str:
+    return f"{dataset.name}. {dataset.attribution}".strip()
+
+
+def side(*parts: Any) -> pn.Column:
+    return pn.Column(*parts, sizing_mode="stretch_width", margin=(8, 0))
+
+
+def heading(text: str) -> Any:
+    return Text("section", text, margin=(10, 16, 2, 16)).pane

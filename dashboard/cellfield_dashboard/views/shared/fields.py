@@ -1,0 +1,82 @@
+"""What the Maps and Change tabs share: maps of squares, overlays, a drawn area, sums by district."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+import panel_material_ui as ui
+import shapely
+
+from cellfield.base.progress import Progress
+from cellfield.change.difference import Difference
+from cellfield.results.field import Field
+from cellfield_dashboard.charts.squares import SquareMaps
+from cellfield_dashboard.session.delivery import batched
+from cellfield_dashboard.session.session import Session
+from cellfield_dashboard.session.state import OVERLAYS
+from cellfield_dashboard.views.shared.base import View
+from cellfield_dashboard.views.shared.districts import Districts, area_total
+from cellfield_dashboard.views.shared.settings import SettingControls
+from cellfield_dashboard.widgets.boxes import stack
+from cellfield_dashboard.widgets.controls import TOGGLE, button
+
+Source = Callable[[Progress], Field | Difference]
+
+
+class FieldView(View):
+    def __init__(self, session: Session, name: str, count: int, columns: int) -> None:
+        super().__init__(session)
+        self.settings = SettingControls(self)
+        self.maps = SquareMaps(name, count, columns, self.dataset, self.work)
+        self.stage = stack()
+        self.districts: Districts | None = None
+        self._name = name
+        self._area: shapely.Geometry | None = None
+        self._area_sentence = ""
+        self.maps.on_lasso(self._selected)
+        look = {"size": "small", "variant": "outlined", "margin": (2, 4), "align": "center"}
+        self._lasso = ui.Toggle(label="Select area", sx=TOGGLE, **look)
+        self._lasso.param.watch(batched(self._toggled), "value")
+        self.beside = [self._lasso, button("Reset zoom", self._reset)]
+
+    def overlay_buttons(self) -> Any:
+        overlays = {name.capitalize(): name for name in OVERLAYS}
+        if self.dataset.districts is None:
+            del overlays["Districts"]
+        return self.controls.segments("overlays", overlays)
+
+    def sum_up(self, by_district: bool, key: Hashable, source: Source) -> str:
+        """Keep the district sums and the drawn area's total current; gives a sentence if either is shown."""
+        if by_district and self.districts is None:
+            self.districts = Districts(self, f"{self._name}-districts")
+            self.stage.append(self.districts.panel)
+        self.stage[0].visible = self._lasso.visible = not by_district
+        if self.districts is not None:
+            self.districts.panel.visible = by_district
+            if by_district:
+                self.districts.refresh(key, source)
+                return self.districts.finding
+        if (area := self._area) is None:
+            return "Drag around an area on any map to get its total." if self._lasso.value else ""
+        self.work.submit(
+            "area", (key, area), lambda progress: area_total(source(progress), area), self._summed
+        )
+        return self._area_sentence
+
+    def _summed(self, sentence: str) -> None:
+        self._area_sentence = sentence
+        self.refresh()
+
+    def _selected(self, area: shapely.Geometry | None) -> None:
+        self._area, self._area_sentence = area, "Summing the selected area…"
+        self.maps.outline("selection", area, lambda: np.array([area]))
+        self.update()
+
+    def _toggled(self, event: Any) -> None:
+        self.maps.use_lasso(event.new)
+        self._selected(None)
+
+    def _reset(self) -> None:
+        self.maps.reset()
+        if self.districts is not None:
+            self.districts.maps.reset()

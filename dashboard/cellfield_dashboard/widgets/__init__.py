@@ -1,0 +1,1 @@
+"""Controls, boxes and text, which every part of the page uses."""

@@ -1,0 +1,1 @@
+"""The public functions, which join reading, computing and raising warnings. One module each."""

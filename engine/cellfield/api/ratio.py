@@ -1,0 +1,134 @@
+"""`cellfield.ratio`, and the reading of its counts."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from cellfield.base.errors import InputError, warn
+from cellfield.base.progress import Progress, silent
+from cellfield.dataset import Dataset
+from cellfield.model.counts import Counts
+from cellfield.ratios.compare import fit_ratios, unused_notes
+from cellfield.ratios.periods import period_counts
+from cellfield.ratios.result import Ratios
+from cellfield.ratios.settings import RatioSettings
+from cellfield.readers.geometry.crs import CRSLike
+from cellfield.readers.inputs.neighbours import read_neighbours
+from cellfield.readers.inputs.zones import read_counts
+from cellfield.readers.parsing.tables import Source
+
+
+def ratio(
+    zones: Source | Dataset,
+    numerator: str,
+    denominator: str,
+    method: str = "bym",
+    *,
+    id: str | None = None,
+    threshold: float | None = None,
+    neighbours: Source | None = None,
+    radius: float | None = None,
+    features: str | Iterable[str] = (),
+    point: tuple[float, float] | None = None,
+    terms: str | Iterable[str] = (),
+    dispersion: float | str | None = None,
+    bandwidth: float | None = None,
+    min_count: float = 0,
+    by: str | None = None,
+    reconstruction: Mapping[str, Any] | None = None,
+    crs: CRSLike | None = None,
+) -> Ratios:
+    """Map one count against another, zone by zone, by the methods of Loh (2013).
+
+    Parameters
+    ----------
+    zones
+        A layer or table, as a path or a data frame; or a dataset, for its own zones or with `by`.
+    numerator, denominator
+        Two columns; with `by`, two periods.
+    method
+        ``raw``; ``threshold``, which pools each zone with its nearest; ``bym``, a Poisson model with
+        spatial and independent errors; or ``kernel``, the adaptive relative risk.
+    id
+        The column that names the zones. By default it is found by its header.
+    threshold
+        The T that a pool's denominators must reach. By default, the one that minimises C(T).
+    neighbours
+        A table with a pair of ids on each row. With it, the zones need no geometry.
+    radius
+        Or neighbours are the zones whose centroids are within this many metres. With neither, they touch.
+    features
+        Columns to use as covariates in bym, or ``"all"``. Text is taken as categories.
+    point
+        The longitude and latitude that `terms` refer to.
+    terms
+        Any of ``distance`` in km (the default with a point), ``sides`` for a separate slope of distance on
+        the west and on the east, and ``west`` for a step between them.
+    dispersion
+        The k in Var U = k·μ, or ``"estimate"``. By default 1 for whole counts, and estimated for volumes.
+    bandwidth
+        The kernel's h0 in metres. By default, Scott's rule.
+    min_count
+        Leave every value empty for zones whose numerator or denominator is this or less. 0 is off.
+    by
+        ``patch`` compares the stations' totals in two periods, and ``district`` the districts' sums of
+        the reconstructed fields.
+    reconstruction
+        With `by`, the method and settings of `cellfield.reconstruct`: ``{"method": "css", "lam": 5}``.
+    crs
+        For x and y columns, or a layer that states none.
+    """
+    model: Any = {"features": features, "point": point, "terms": terms, "dispersion": dispersion}
+    settings = RatioSettings(method, threshold, radius, bandwidth=bandwidth, min_count=min_count, **model)
+    counts = counts_of(
+        zones,
+        numerator,
+        denominator,
+        id=id,
+        neighbours=neighbours,
+        by=by,
+        reconstruction=reconstruction,
+        crs=crs,
+    )
+    ratios = fit_ratios(counts, settings)
+    warn((*unused_notes(counts, settings), *ratios.notes))
+    return ratios
+
+
+def counts_of(
+    zones: Source | Dataset,
+    numerator: str,
+    denominator: str,
+    *,
+    id: str | None = None,
+    neighbours: Source | None = None,
+    by: str | None = None,
+    reconstruction: Mapping[str, Any] | None = None,
+    crs: CRSLike | None = None,
+    progress: Progress = silent,
+) -> Counts:
+    """The reading half of `ratio`. Keep the result while only the settings change: it caches their work."""
+    if by is None and reconstruction:
+        raise InputError(
+            "Reconstruction settings apply only to two periods. Add --by patch or --by district."
+        )
+    if not isinstance(zones, Dataset):
+        if by is not None:
+            raise InputError(
+                f"--by {by} compares two periods of a dataset. Give a dataset in place of the zones."
+            )
+        return read_counts(zones, numerator, denominator, id=id, neighbours=neighbours, crs=crs)
+    if by is not None:
+        if id is not None:
+            raise InputError(f"With --by {by} the zones have their own ids. Leave out --id.")
+        counts = period_counts(zones, numerator, denominator, by, reconstruction, progress)
+        notes = list(counts.notes)
+        links = None if neighbours is None else read_neighbours(neighbours, counts.ids, notes)
+        return replace(counts, links=links, notes=tuple(notes))
+    if zones.zones is None:
+        raise InputError(
+            "This dataset has no zones. To compare two periods, add --by patch or --by district."
+        )
+    id, credit = id or zones.zones.columns[0], zones.attribution
+    counts = read_counts(zones.zones, numerator, denominator, id=id, neighbours=neighbours, credit=credit)
+    return replace(counts, source={"dataset": zones.name})

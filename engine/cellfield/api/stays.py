@@ -1,0 +1,142 @@
+"""`cellfield.count_stays`."""
+
+import math
+import os
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from numbers import Real
+from pathlib import Path
+
+import pandas as pd
+
+from cellfield.base.errors import InputError, warn
+from cellfield.base.progress import Progress, silent
+from cellfield.base.suppress import suppressed
+from cellfield.readers.formats.files import FilePath
+from cellfield.readers.geometry.crs import CRSLike
+from cellfield.readers.inputs.records.files import discreetly, inspect_records
+from cellfield.readers.inputs.records.stations import read_station_table
+from cellfield.readers.parsing.tables import Source
+from cellfield.readers.parsing.times import check_timezone
+from cellfield.stays import parts
+from cellfield.stays.count import count_files
+from cellfield.stays.days import read_periods
+from cellfield.stays.rules import Rules
+from cellfield.stays.runners import open_runner
+
+# A part of this many records is sorted within the default memory. A larger one spills, and is slower.
+PART_ROWS = 5_000_000
+
+
+_MOST_PARTS = 4096
+
+
+def count_stays(
+    records: Source | Iterable[FilePath],
+    *,
+    stations: Source | None = None,
+    periods: str | Sequence[str] | None = None,
+    timezone: str | None = None,
+    min_stay: float = 30,
+    max_gap: float = 720,
+    max_flip: float = 10,
+    min_count: float = 15,
+    columns: Mapping[str, str] | None = None,
+    date_order: str | None = None,
+    crs: CRSLike | None = None,
+    memory: float = 1,
+    work_folder: FilePath | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> pd.DataFrame:
+    """Count the people who stay at each station in each period, as in Yang et al. (2017).
+
+    A stay is a run of one user's consecutive records at one station, from its first record to its last.
+    A user counts once for a station and period on a day if a stay there overlaps the period by `min_stay`.
+    Several days are averaged. No user id reaches the result, a warning or an error.
+
+    Parameters
+    ----------
+    records
+        A file, a folder, several of them, or a data frame. CSV, gzip and Parquet may be of any size. The
+        columns are a user id, a time, and longitude and latitude or a station id.
+    stations
+        A table or layer of station ids and positions, for records that name their stations.
+    periods
+        Such as ``"morning"``, ``"weekdays 22:00-02:00"`` or ``"late=22-02"``. By default the paper's five
+        and the two commutes.
+    timezone
+        The zone of the periods, such as ``"Europe/Rome"``. Without it, times are taken as written, and
+        epoch times as UTC.
+    min_stay
+        The least overlap of a stay with a period, in minutes.
+    max_gap
+        The most minutes between two records of one stay.
+    max_flip
+        Records at B between two at A are ignored if all are within this many minutes of one of those two.
+        0 keeps them.
+    min_count
+        Totals of this or fewer become NaN. 0 keeps them all.
+    columns
+        The name, or number from 1, of any column that is not recognised: ``user``, ``time``, ``date``,
+        ``station``, ``lon`` or ``lat``; and ``stations.id`` and so on for the station table.
+    date_order
+        ``"day-first"`` or ``"month-first"``, where no date in the records settles it.
+    crs
+        The CRS of the station table, if it has x and y columns.
+    memory
+        The gigabytes that a task may sort in before it spills to disk. Reading takes up to 1 GB more.
+    work_folder
+        Where to make the private folder of working files, which is removed at the end. By default the
+        system's temporary folder.
+    scheduler
+        The address of a Dask scheduler, whose workers must share the records and `work_folder`.
+    progress
+        Called with the fraction done and the step under way.
+
+    Returns
+    -------
+    ``station_id, lon, lat, period, total``, with a row for every station that has a record and every period
+    that the records cover. It is valid as the `stations` of `cellfield.load`.
+
+    Warns
+    -----
+    CellfieldWarning
+        For rows and days that were left out, and for totals that were suppressed.
+    """
+    rules, notes = Rules(min_stay, max_gap, max_flip), list[str]()
+    choices = {role: str(name) for role, name in (columns or {}).items()}
+    wanted = read_periods(periods, rules)
+    timezone = None if timezone is None else check_timezone(timezone)
+    _check_numbers(min_count, memory)
+    table = None if stations is None else read_station_table(stations, choices, crs, notes)
+    with open_runner(scheduler) as runner, _private_folder(work_folder) as name:
+        folder = Path(name).resolve()
+        files = inspect_records(records, stations, choices, date_order, folder, notes, progress)
+        count = min(max(math.ceil(sum(file.size for file in files) / PART_ROWS), runner.slots), _MOST_PARTS)
+        space = parts.Workspace(folder, count, memory, runner.threads)
+        timezone = timezone if files[0].dated else None
+        result = count_files(files, table, wanted, rules, timezone, space, runner, notes, progress)
+    hidden = suppressed(result.total.to_numpy(), min_count)
+    if hidden.any():
+        notes.append(
+            f"{hidden.sum():,} of {len(hidden):,} totals are {min_count:g} or fewer, and are left empty so "
+            "that nobody is singled out. --min-count changes that."
+        )
+    warn(dict.fromkeys(notes))
+    return result.assign(total=result.total.mask(hidden))
+
+
+def _check_numbers(min_count: float, memory: float) -> None:
+    for name, value, least in ("min_count", min_count, 0), ("memory", memory, 0.1):
+        if not (isinstance(value, Real) and least <= float(value) < 1e9):
+            raise InputError(f"The setting {name} must be a number of at least {least}, not {value}.")
+
+
+def _private_folder(parent: FilePath | None) -> "tempfile.TemporaryDirectory[str]":
+    """Open to this user alone, as the parts still trace single people."""
+    if parent is not None and not os.path.isdir(parent):  # noqa: PTH112 (Path.is_dir raises on long names)
+        raise InputError(f"There is no folder {parent}. Make it, or choose another --work-folder.")
+    make = partial(tempfile.TemporaryDirectory, prefix="cellfield-", dir=parent, ignore_cleanup_errors=True)
+    return discreetly(make, "the working files")

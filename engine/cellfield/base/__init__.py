@@ -1,0 +1,1 @@
+"""What everything uses: errors, progress, caches, limits, array types and safe writing."""

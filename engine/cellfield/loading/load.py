@@ -1,0 +1,180 @@
+"""From a user's files to a dataset."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from pathlib import Path
+from typing import Any, Literal
+
+from cellfield.base.errors import InputError, warn
+from cellfield.base.progress import Progress, silent
+from cellfield.base.resources import resource
+from cellfield.dataset import Dataset
+from cellfield.readers.formats.files import FilePath
+from cellfield.readers.geometry.crs import CRSLike, parse_crs
+from cellfield.readers.inputs.assembly import FILES, assemble
+from cellfield.readers.inputs.features import feature_layers_of
+from cellfield.readers.parsing.choices import Choices
+from cellfield.readers.parsing.tables import Source
+from cellfield.readers.parsing.times import DATE_ORDERS, check_timezone
+from cellfield.store.read import open_dataset
+
+SAMPLE = "sample"
+
+
+def load(
+    folder: FilePath | None = None,
+    *,
+    stations: Source | None = None,
+    totals: Source | None = None,
+    squares: Source | None = None,
+    boundary: Source | None = None,
+    square_size: float | None = None,
+    truth: Source | None = None,
+    crs: CRSLike | None = None,
+    districts: Source | None = None,
+    zones: Source | None = None,
+    exclude: Source | None = None,
+    feature_layers: Mapping[str, Any] | Sequence[Any] | None = None,
+    columns: Mapping[str, str] | None = None,
+    timezone: str | None = None,
+    date_order: Literal["day-first", "month-first"] | None = None,
+    slot_minutes: float | None = None,
+    quantity: Literal["volume", "people"] | None = None,
+    name: str | None = None,
+) -> Dataset:
+    """Read a city's data. Each input is a file's path, a DataFrame or a GeoDataFrame.
+
+    Whatever is repaired, merged or left out is raised as a `CellfieldWarning` and kept in the dataset's
+    `notes`. Whatever is ambiguous raises `InputError`.
+
+    Parameters
+    ----------
+    folder
+        A saved dataset's folder or zip, or ``"sample"``. Other inputs replace its own, except its squares.
+    stations
+        ``station_id, lon, lat, total``, and perhaps ``azimuth`` and a ``period`` or ``time``; or a column of
+        totals per period. A polygon layer gives totals per polygon.
+    totals
+        The totals, if they are in a file of their own, joined to the stations by id.
+    squares
+        ``square_id, lon, lat`` of the centres, then features; or a polygon layer of squares.
+    boundary, square_size
+        The region's outline and a side in metres, in place of `squares`. With neither, the region is drawn
+        around the stations. Beside `squares`, a boundary cuts them.
+    truth
+        ``square_id``, a value, and perhaps a ``period`` or ``time``. Stations can then be simulated.
+    crs
+        The CRS of ``x, y`` columns, and of layers that state none.
+    districts, zones, exclude
+        Polygon layers: named areas to label maps, areas to sum over, and areas to cut from the region.
+    feature_layers
+        Layers or GeoTIFFs, in a list or by name. ``(layer, attribute)`` sums an attribute, and
+        ``(layer, attribute, "mean")`` averages it.
+    columns
+        Headers by role, in place of a guess: ``{"total": "MB", "stations.id": "site"}``.
+    timezone
+        Such as ``Europe/Rome``. Epoch times and times with an offset are converted to it.
+    date_order
+        How to read a date such as 01/02/2024.
+    slot_minutes
+        The length of a timed slot. By default, the longest that divides all the gaps between times.
+    quantity
+        Over a period, a ``volume`` (the default) is summed and ``people`` are averaged.
+    name
+        The title on maps and reports. By default, the name of the file of stations or truth.
+    """
+    dataset = read_dataset(**locals())
+    warn(dataset.notes)
+    return dataset
+
+
+def load_sample() -> Dataset:
+    """The synthetic sample city, with three days of hourly truth from which stations are simulated."""
+    return replace(open_dataset(resource("sample_data") / "city"), source={"folder": SAMPLE})
+
+
+def read_dataset(
+    folder: FilePath | None = None,
+    *,
+    base: Dataset | None = None,
+    progress: Progress = silent,
+    **arguments: Any,
+) -> Dataset:
+    """`load` for the engine and the dashboard: notes stay on the dataset and are not raised.
+
+    `base` is an open dataset to add to, in place of a folder.
+    """
+    given = {key: value for key, value in arguments.items() if value is not None}
+    for key in given.keys() - load.__annotations__.keys():
+        raise TypeError(f"There is no input named {key!r}.")
+    layers = feature_layers_of(given.pop("feature_layers", None))
+    sources = {key: given[key] for key in FILES if key in given}
+    _check(folder is not None or base is not None, given)
+    earlier = base.source if base else {}
+    base = base if folder is None else _open(folder)
+    zone = check_timezone(given["timezone"]) if "timezone" in given else base.timezone if base else None
+    choices = Choices(
+        {str(key): str(header) for key, header in given.get("columns", {}).items()},
+        parse_crs(given["crs"]) if "crs" in given else None,
+        zone,
+        given.get("date_order"),
+        given.get("slot_minutes"),
+    )
+    dataset = assemble(base, sources, layers, given.get("square_size"), choices, progress)
+    source = {key: _plain(value) for key, value in ({"folder": folder} | given).items() if value is not None}
+    if not source.get("columns", True):
+        del source["columns"]
+    if layers:
+        source["feature_layers"] = {
+            name: _plain(layer.source)
+            if layer.attribute is None
+            else (_plain(layer.source), *layer[1 : 3 if layer.statistic == "mean" else 2])
+            for name, layer in layers.items()
+        }
+    for key in earlier.keys() & source.keys() & {"columns", "feature_layers"}:
+        source[key] = earlier[key] | source[key]
+    stated = {key: given[key] for key in ("name", "quantity") if key in given}
+    first = given.get("stations", given.get("truth"))
+    if base is None and isinstance(first, str | os.PathLike):
+        stated.setdefault("name", Path(first).stem)
+    return replace(dataset, timezone=zone, source={**earlier, **source}, **stated)
+
+
+def _open(folder: FilePath) -> Dataset:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError("The first argument is a saved dataset. Give a table by name, as in stations=table.")
+    return load_sample() if folder == SAMPLE and not Path(SAMPLE).exists() else open_dataset(folder)
+
+
+def _check(based: bool, given: dict[str, Any]) -> None:
+    if not based and not given.keys() & {"stations", "truth"}:
+        raise InputError(
+            "There is nothing to map. Give --stations, --truth, a saved dataset, or the word sample."
+        )
+    if based and given.keys() & {"squares", "square_size"}:
+        raise InputError(
+            "A saved dataset has its own squares. Leave out --squares and --square-size, or the dataset."
+        )
+    for key, (low, high) in {"square_size": (0.1, 1e6), "slot_minutes": (1, 600_000)}.items():
+        value = given.get(key, low)
+        if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
+            raise InputError(
+                f"--{key.replace('_', '-')} must be a number from {low:g} to {high:,.0f}, not {value}."
+            )
+    for key, allowed in {"date_order": DATE_ORDERS, "quantity": ("volume", "people")}.items():
+        if given.get(key, allowed[0]) not in allowed:
+            raise InputError(f"--{key.replace('_', '-')} must be {' or '.join(allowed)}, not {given[key]}.")
+    if not isinstance(given.get("columns", {}), Mapping):
+        raise InputError("columns must map roles to headers, as in {'total': 'traffic'}.")
+
+
+def _plain(value: Any) -> Any:
+    """An argument as it can be written in code. A frame has no such form, so a name stands for it."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if hasattr(value, "to_wkt") and hasattr(value, "srs"):
+        return value.to_string()
+    return f"<{type(value).__name__}>" if hasattr(value, "iloc") else value

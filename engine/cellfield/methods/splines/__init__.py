@@ -1,0 +1,1 @@
+"""Liu et al.'s methods: spatial spline regression and constrained spatial smoothing."""

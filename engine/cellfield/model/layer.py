@@ -1,0 +1,83 @@
+"""A result as a table with places: what the writers take, and what every result converts through."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cellfield.base.errors import InputError
+from cellfield.model.grid import Grid
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One row per square or zone.
+
+    Attributes
+    ----------
+    table
+        The columns of the CSV contract, the id first. A suppressed or undefined value is NaN.
+    value
+        The column that a map shows.
+    grid, geometry
+        The grid, for a row per square; or each row's shape. Zones read from a table have neither.
+    settings
+        The method and settings, as JSON values, for the formats that can carry them.
+    centre
+        The value that a diverging scale is centred on; None for a sequential scale.
+    log
+        Whether a map should use a log scale.
+    """
+
+    table: pd.DataFrame
+    value: str
+    title: str
+    unit: str
+    grid: Grid | None = None
+    geometry: "gpd.GeoSeries | None" = None
+    credit: str = ""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    centre: float | None = None
+    log: bool = False
+
+    @property
+    def value_columns(self) -> list[str]:
+        """The numeric columns other than the id and position."""
+        numeric = self.table.iloc[:, 1:].select_dtypes(["number", "bool"]).columns
+        return [name for name in numeric if name not in ("lon", "lat")]
+
+    def to_geodataframe(self) -> "gpd.GeoDataFrame":
+        import geopandas as gpd
+
+        if self.grid is not None:
+            return gpd.GeoDataFrame(self.table, geometry=self.grid.polygons(), crs=self.grid.crs)
+        if self.geometry is None:
+            raise InputError("These zones have no geometry. Write a .csv or .xlsx file instead.")
+        return gpd.GeoDataFrame(self.table, geometry=self.geometry.to_numpy(), crs=self.geometry.crs)
+
+    def to_xarray(self) -> "xr.Dataset":
+        import xarray as xr
+
+        if self.grid is None:
+            return xr.Dataset.from_dataframe(self.table.set_index(self.table.columns[0]))
+        grid = self.grid
+        rasters = {
+            name: (("y", "x"), grid.raster(self.table[name].to_numpy(float))) for name in self.value_columns
+        }
+        coordinates = {
+            "y": grid.south + (np.arange(grid.shape[0]) + 0.5) * grid.height,
+            "x": grid.west + (np.arange(grid.shape[1]) + 0.5) * grid.width,
+        }
+        return xr.Dataset(rasters, coordinates, attrs={"crs": grid.crs.to_wkt(), "unit": self.unit})
+
+
+def square_table(grid: Grid, **columns: Any) -> pd.DataFrame:
+    """``square_id, lon, lat`` followed by the given columns."""
+    lon, lat = grid.lonlat
+    return pd.DataFrame({"square_id": grid.ids, "lon": lon.round(7), "lat": lat.round(7), **columns})

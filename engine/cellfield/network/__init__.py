@@ -1,0 +1,1 @@
+"""Which squares each station serves, and simulated networks."""

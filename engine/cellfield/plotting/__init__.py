@@ -1,0 +1,1 @@
+"""Scales, palettes and wording that the figures and the dashboard share."""

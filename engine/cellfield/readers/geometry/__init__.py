@@ -1,0 +1,1 @@
+"""Where things are: CRSs, positions, lattices, regions and masts."""

@@ -1,0 +1,141 @@
+"""Polygons: areas with totals in place of stations, districts and zones."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from cellfield.base import limits
+from cellfield.base.arrays import Texts
+from cellfield.base.errors import InputError, listing
+from cellfield.model.grid import Grid
+from cellfield.model.series import Series
+from cellfield.model.stations import Stations
+from cellfield.readers.geometry.layers import Shapes
+from cellfield.readers.geometry.masts import merged_name, numbered
+from cellfield.readers.inputs.stations import JUST_OUTSIDE_METRES, joined_totals, note_outside
+from cellfield.readers.inputs.values import read_values, value_columns, volume_in
+from cellfield.readers.parsing.choices import Choices
+from cellfield.readers.parsing.columns import is_bookkeeping, matches
+from cellfield.readers.parsing.joins import id_columns, ids_in, join_columns
+from cellfield.readers.parsing.tables import Table
+from cellfield.readers.parsing.wording import counted, figure
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+# Less overlap than this share of the smaller polygon comes from outlines drawn twice.
+_SLIVER = 0.01
+
+
+def read_areas(
+    shapes: Shapes, totals: Table | None, choices: Choices, grid: Grid
+) -> tuple[Stations, Series | None]:
+    """A station for each polygon, in the grid's CRS, and the totals if there are any."""
+    flat = shapes.table.take(~(shapely.area(shapes.geometry) > 0))
+    shapes = shapes.polygons()
+    table = shapes.table
+    limits.check(len(table), limits.STATIONS, f"{table.name} has", "polygons", "Keep those of one region")
+    own, theirs = join_columns(table, totals, choices) if totals else (_key(table, "stations", choices), [])
+    ids = ids_in(table, own) if own else None
+    outlines = pd.Series(shapely.to_wkb(shapely.normalize(shapes.geometry)))
+    series = None
+    if totals is not None and ids is not None:
+        items, names = pd.factorize(ids, sort=True)
+        series, _ = joined_totals(totals, theirs, names.to_numpy(object), table.name, choices)
+        if (again := ids.duplicated().to_numpy()).any():
+            table.note(f"polygons with one id are joined into one area: {listing(ids[again].unique())}.")
+    else:
+        # Rows of one outline are one area: its slots, or parts of its total.
+        items = pd.factorize(outlines, sort=ids is not None)[0]
+        if (columns := value_columns(table, "stations", choices, own))[0]:
+            series = read_values(table, "stations", choices, columns, items, items.max() + 1)
+            if volume := volume_in(flat, columns[0]):
+                table.note(f"the volume lost with the shapes that have no area is {figure(volume)}.")
+    groups = pd.Series(items).groupby(items).indices.values()
+    areas = np.array([_union(shapes.geometry[rows]) for rows in groups], object)
+    texts = np.char.mod("%d", items + 1) if ids is None else ids.to_numpy(object)
+    labels = np.array(numbered([merged_name(list(texts[rows])) for rows in groups]), object)
+
+    points = shapely.point_on_surface(areas)
+    kept = shapely.dwithin(areas, shapely.box(*grid.bounds), 0) | shapely.dwithin(
+        points, shapely.box(*grid.bounds), JUST_OUTSIDE_METRES
+    )
+    if not kept.any():
+        raise InputError(f"No polygon in {table.name} is in the region. Check the files and --crs.")
+    if not kept.all():
+        lost = f" The volume lost is {figure(np.nansum(series.values[:, ~kept]))}." if series else ""
+        table.note(f"left out {counted((~kept).sum(), 'polygon')} far away: {listing(labels[~kept])}.{lost}")
+    order = np.array(sorted(np.flatnonzero(kept), key=lambda number: (len(labels[number]), labels[number])))
+    x, y = shapely.get_coordinates(points[order]).T.copy()
+    stations = Stations(labels[order], x, y, areas=areas[order])
+    _note_overlaps(
+        table, areas[order], stations.ids, "each keeps its own total, and they share those squares"
+    )
+    note_outside(table, grid, stations)
+    return stations, series and Series(series.values[:, order], series.timeline)
+
+
+def read_districts(shapes: Shapes, choices: Choices) -> "gpd.GeoDataFrame":
+    """The columns name and geometry."""
+    import geopandas as gpd
+
+    table = shapes.table
+    limits.check(len(table), limits.ZONES, f"{table.name} has", "districts", "Keep those of one region")
+    column = name_column(table, choices)
+    names = table.text(column) if column else pd.Series(table.lines).astype("str")
+    return gpd.GeoDataFrame({"name": names}, geometry=shapes.geometry, crs=shapes.crs)
+
+
+def read_zones(shapes: Shapes, choices: Choices) -> "gpd.GeoDataFrame":
+    """The id, the other attributes and the geometry."""
+    table = shapes.table
+    limits.check(len(table), limits.ZONES, f"{table.name} has", "zones", "Keep those of one region")
+    frame = shapes.to_frame()
+    key = _key(table, "zones", choices)
+    name = key[0] if key else "zone_id"
+    ids = (table.text(name) if key else pd.Series(table.lines).astype("str")).tolist()
+    if len(set(ids)) < len(ids):
+        table.note(
+            f"ids are repeated, and were numbered, in {table.rows(pd.Series(ids).duplicated().to_numpy())}."
+        )
+    frame = frame.drop(columns=name, errors="ignore")
+    frame.insert(0, name, pd.Series(numbered(ids), dtype="str"))
+    _note_overlaps(table, shapes.geometry, frame[name].to_numpy(object), "what is in both counts in each")
+    return frame
+
+
+def name_column(table: Table, choices: Choices) -> str | None:
+    """The column headed as a name, else the column of words that tells most rows apart."""
+    if choices.chosen(table, "districts", "name") is not None:
+        return choices.column(table, "districts", "name")
+    worded = [name for name in table.columns if table.text(name).str.contains(r"[^\d\s.,:+TZ-]").mean() > 0.5]
+    candidates = matches(worded, "name") or [name for name in worded if not is_bookkeeping(name)] or worded
+    return max(candidates, key=lambda name: table.text(name).nunique(), default=None)
+
+
+def _key(table: Table, which: str, choices: Choices) -> list[str]:
+    """The id column of a layer that is joined to nothing, where a wrong guess changes only labels."""
+    if choices.chosen(table, which, "id") is not None:
+        return id_columns(table, which, choices)
+    marked = [name for name in table.columns if is_bookkeeping(name) and name.lower() != "fid"]
+    coded = matches(table.columns, ("(station|zone)?id", r"geoid\d*|(zone|area|district)?code"))
+    candidates = [*coded, *matches(table.columns, "station_id"), *marked, name_column(table, Choices())]
+    return [name for name in candidates if name and table.text(name).nunique() > len(table) / 1000][:1]
+
+
+def _union(polygons: Texts) -> shapely.Geometry:
+    alike = shapely.equals_exact(polygons, polygons[0]).all()
+    return polygons[0] if alike else shapely.union_all(polygons)
+
+
+def _note_overlaps(table: Table, polygons: Texts, ids: Texts, result: str) -> None:
+    first, second = shapely.STRtree(polygons).query(polygons, predicate="intersects")
+    first, second = first[first < second], second[first < second]
+    common = shapely.area(shapely.intersection(polygons[first], polygons[second]))
+    areas = shapely.area(polygons)
+    real = common > _SLIVER * np.minimum(areas[first], areas[second])
+    if real.any():
+        pairs = listing(f"{a} with {b}" for a, b in zip(ids[first[real]], ids[second[real]], strict=True))
+        table.note(f"polygons overlap or are repeated in {counted(real.sum(), 'pair')}; {result}: {pairs}.")

@@ -1,0 +1,1 @@
+"""Location records, which are too many to hold in memory."""

@@ -1,0 +1,1 @@
+"""The files of Telecom Italia's Big Data Challenge."""

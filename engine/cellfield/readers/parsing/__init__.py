@@ -1,0 +1,1 @@
+"""One parser for each kind of value: headers, columns, numbers, times and ids."""

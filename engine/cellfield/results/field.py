@@ -1,0 +1,122 @@
+"""A field: a value per square, with how it was made."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cellfield.base.arrays import Flags, Floats
+from cellfield.base.threads import one_blas_thread
+from cellfield.dataset import Dataset
+from cellfield.methods.problem import Fit
+from cellfield.model.layer import Layer, square_table
+from cellfield.model.methods import METHODS
+from cellfield.model.settings import Settings
+from cellfield.results.result import Result
+
+if TYPE_CHECKING:
+    from cellfield.results.sums import Sums, Zones
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Field(Result):
+    """A reconstructed field. Arrays have one value per square, in the order of `to_dataframe`."""
+
+    # With the stations that were used, simulated or not.
+    dataset: Dataset
+    settings: Settings
+    fit: Fit
+    filled: Flags
+    """The squares whose station's total is unknown, and which were filled from their neighbours."""
+    simulated: bool = False
+    is_truth: bool = False
+
+    def __repr__(self) -> str:
+        return f"<Field by {self.label}: {len(self.values):,} squares, {self.unit}>"
+
+    @property
+    def values(self) -> Floats:
+        return self.fit.values
+
+    @property
+    def lower(self) -> Floats | None:
+        """The lower end of each square's 90% interval, for kriging."""
+        return self.fit.lower
+
+    @property
+    def upper(self) -> Floats | None:
+        """The upper end of each square's 90% interval, for kriging."""
+        return self.fit.upper
+
+    @property
+    def contributions(self) -> Mapping[str, float]:
+        """By feature: kriging's factor per standard deviation, or the other methods' volume per unit."""
+        return self.fit.contributions
+
+    @property
+    def residuals(self) -> Floats | None:
+        """ADMM's relative primal and dual residuals at each iteration, for css."""
+        return self.fit.residuals
+
+    @property
+    def unit(self) -> str:
+        return self.unit_per("square")
+
+    def at(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
+        """The field at any points, per square of area; NaN outside the region."""
+        lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
+        grid = self.dataset.grid
+        x, y = np.atleast_1d(*grid.from_lonlat(lon.ravel(), lat.ravel()))
+        inside = grid.locate(x, y) >= 0
+        return np.where(inside, grid.interpolation(x, y) @ self.values, np.nan).reshape(lon.shape)
+
+    def sum_by(self, zones: "Zones" = "districts") -> "Sums":
+        """The total of each district, or of each polygon of a file or GeoDataFrame, by area overlap."""
+        from cellfield.results.sums import sum_by
+
+        return sum_by(self, zones)
+
+    @property
+    def label(self) -> str:
+        return "Truth" if self.is_truth else METHODS[self.settings.method].label
+
+    def unit_per(self, per: str) -> str:
+        return self.dataset.unit(self.settings.period, per)
+
+    def summed(self, add: Callable[[Floats], Floats], draws: int) -> tuple[Floats, Floats | None]:
+        """Some sums of squares, and draws of them where the method gives intervals."""
+        with one_blas_thread():
+            drawn = self.fit.draws(draws) if self.fit.draws and self.settings.intervals else None
+        return add(self.values), None if drawn is None else add(drawn)
+
+    def provenance(self, *, chosen: bool = True) -> dict[str, Any]:
+        """The method and the settings that it read, and those that it chose."""
+        settings = self.settings
+        method = "truth" if self.is_truth else settings.method
+        record: dict[str, Any] = {"dataset": self.dataset.name, "method": method, "period": settings.period}
+        if not self.is_truth:
+            record |= settings.used() | (dict(self.fit.chosen) if chosen else {})
+        if self.simulated:
+            count = len(self.dataset.stations or ())
+            record |= {"station_count": count, "seed": settings.seed, "placement": settings.placement}
+        return {name: value for name, value in record.items() if value is not None}
+
+    def layer(self) -> Layer:
+        columns = {"estimate": self.values}
+        if self.lower is not None and self.upper is not None:
+            columns |= {"lower": self.lower, "upper": self.upper}
+        if self.filled.any():
+            columns["filled"] = self.filled.astype(int)
+        dataset = self.dataset
+        return Layer(
+            square_table(dataset.grid, **columns),
+            "estimate",
+            title=", ".join(filter(None, [f"{dataset.name}: {self.label}", self.settings.period])),
+            unit=self.unit,
+            grid=dataset.grid,
+            credit=dataset.attribution,
+            settings=self.provenance(),
+            log=True,
+        )

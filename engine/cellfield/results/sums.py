@@ -1,0 +1,104 @@
+"""Sums of a field or a difference by zone."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any, Protocol, TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from cellfield.base.arrays import Floats
+from cellfield.base.errors import InputError, warn
+from cellfield.dataset import Dataset
+from cellfield.model.layer import Layer
+from cellfield.model.overlap import overlap
+from cellfield.results.result import Result
+
+Zones: TypeAlias = str | PathLike[str] | gpd.GeoDataFrame
+DRAWS = 200
+
+
+class Summable(Protocol):
+    """A result with a value per square, such as a field or a difference."""
+
+    @property
+    def dataset(self) -> Dataset: ...
+
+    def layer(self) -> Layer: ...
+
+    def unit_per(self, per: str) -> str: ...
+
+    def summed(self, add: Callable[[Floats], Floats], draws: int) -> tuple[Floats, Floats | None]: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sums(Result):
+    """A row per zone: ``name, area_km2``, the value, and for kriging its 90% ``lower`` and ``upper``."""
+
+    content: Layer
+
+    def __repr__(self) -> str:
+        return f"<Sums for {len(self.content.table):,} zones: {self.content.unit}>"
+
+    def layer(self) -> Layer:
+        return self.content
+
+
+def sum_by(result: Summable, zones: Zones) -> Sums:
+    """Sum into the dataset's districts, or into other polygons, splitting squares by area."""
+    dataset = result.dataset
+    if isinstance(zones, str) and zones == "districts":
+        if dataset.districts is None:
+            raise InputError("This dataset has no districts. Give --districts, or a polygon file to sum by.")
+        return sum_into(result, dataset.districts, dataset.district_overlap, "district")
+    named, notes = read_named_zones(dataset, zones)
+    warn(notes)
+    return sum_into(result, named, overlap(dataset.grid, named.geometry.to_numpy()), "zone")
+
+
+def read_named_zones(dataset: Dataset, zones: Zones) -> tuple[gpd.GeoDataFrame, tuple[str, ...]]:
+    """Read polygons just as the dataset's own districts would be, with the notes on them."""
+    from cellfield.loading.load import read_dataset
+
+    read = read_dataset(base=replace(dataset, notes=()), districts=zones)
+    assert read.districts is not None
+    return read.districts, read.notes
+
+
+def sum_into(result: Summable, zones: gpd.GeoDataFrame, shares: sparse.csr_array, per: str) -> Sums:
+    """`shares` is the overlap of the zones with the squares."""
+    layer = result.layer()
+    area = shares.sum(axis=1) * result.dataset.grid.size**2 / 1e6
+    columns = totals(result, shares)
+    columns = {layer.value: columns.pop("value"), **columns}
+    # A zone outside the region is unknown, not zero.
+    table = pd.DataFrame({"name": zones["name"].to_numpy(), "area_km2": area}).join(
+        pd.DataFrame(columns).where(pd.Series(area > 0), axis=0)
+    )
+    return Sums(
+        replace(
+            layer,
+            table=table,
+            title=f"{layer.title}, by {per}",
+            unit=result.unit_per(per),
+            grid=None,
+            geometry=zones.geometry,
+            log=False,
+        )
+    )
+
+
+def totals(result: Summable, shares: sparse.csr_array) -> dict[str, Any]:
+    """``value`` for each row of shares, and its 90% ``lower`` and ``upper`` from joint draws."""
+
+    def add(fields: Floats) -> Floats:
+        return (shares.astype(fields.dtype) @ fields.T).T
+
+    value, draws = result.summed(add, DRAWS)
+    if draws is None:
+        return {"value": value}
+    lower, upper = np.quantile(draws, [0.05, 0.95], axis=0)
+    return {"value": value, "lower": np.minimum(lower, value), "upper": np.maximum(upper, value)}

@@ -1,0 +1,1 @@
+"""The saved dataset: its manifest, and reading and writing it."""

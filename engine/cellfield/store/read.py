@@ -1,0 +1,225 @@
+"""Opening a saved dataset. Nothing is guessed, and everything is checked."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+import pyproj
+import shapely
+from shapely.errors import ShapelyError
+
+from cellfield.base import limits
+from cellfield.base.arrays import Floats, Texts
+from cellfield.base.errors import InputError
+from cellfield.dataset import Dataset
+from cellfield.model.grid import Grid
+from cellfield.model.periods import parse_period
+from cellfield.model.series import Series, Timeline
+from cellfield.model.settings import Settings
+from cellfield.model.stations import Stations
+from cellfield.readers.formats.files import (
+    MANIFEST,
+    FilePath,
+    entries,
+    format_of,
+    local_file,
+    open_zip,
+    reading,
+)
+from cellfield.readers.formats.parquet import read_parquet
+from cellfield.readers.geometry.crs import parse_crs
+from cellfield.readers.parsing.times import check_timezone
+from cellfield.store.manifest import PARTS, parse_manifest
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+
+_DAMAGED = (ValueError, TypeError, KeyError, IndexError, pa.ArrowException, ShapelyError)
+
+
+def open_dataset(source: FilePath) -> Dataset:
+    """Open a dataset folder, its ``dataset.toml``, or a zip of it."""
+    with _files(source) as (name, read):
+        manifest = parse_manifest(read(MANIFEST), name)
+        tables = {}
+        for part in manifest["files"].keys() & PARTS:
+            file = manifest["files"][part]
+            if not re.fullmatch(r"\w[\w .-]*", file):
+                raise InputError(
+                    f"{name} points to '{file[:80]}', which is not a file inside it. Save it again."
+                )
+            tables[part] = read_parquet(read(file), f"{file} in {name}", with_geometry=True)
+            limits.check_unpacked(sum(table.nbytes for table in tables.values()), name)
+    try:
+        return _dataset(manifest, tables, name)
+    except InputError:
+        raise
+    except _DAMAGED as error:
+        cause = str(error).strip("'\"").partition("\n")[0][:200]
+        raise InputError(f"The dataset {name} is damaged: {cause}. Save it again from its inputs.") from None
+
+
+@contextmanager
+def _files(source: FilePath) -> Iterator[tuple[str, Callable[[str], bytes]]]:
+    """The dataset's name, and a function that reads a file in it."""
+    path = Path(source)
+    path = path.parent if path.name == MANIFEST else path
+    with reading(path.name):
+        is_folder = path.is_dir()
+    if is_folder:
+        name = path.resolve().name
+
+        def read(file: str) -> bytes:
+            with reading(f"{file} in {name}"):
+                if (path / file).is_symlink():
+                    raise InputError(
+                        f"{file} in {name} is a link, which is not followed. Copy the file there."
+                    )
+                if not (path / file).is_file():
+                    hint = "Give plain files with --stations" if file == MANIFEST else "Save it again"
+                    raise InputError(f"{name} is not a whole saved dataset: it has no {file}. {hint}.")
+                limits.check_unpacked((path / file).stat().st_size, file)
+                return (path / file).read_bytes()
+
+        yield name, read
+        return
+    if format_of(zipped := local_file(source)) != "dataset":
+        raise InputError(f"{zipped.name} is not a saved dataset. Give a table of stations with --stations.")
+    with open_zip(zipped) as archive:
+        inside = {PurePosixPath(entry.filename): entry for entry in entries(archive)}
+        roots = [each.parent for each in inside if each.name == MANIFEST]
+        if len(roots) != 1:
+            raise InputError(f"{zipped.name} holds {len(roots)} datasets. Zip one on its own.")
+
+        def unzip(file: str) -> bytes:
+            if roots[0] / file not in inside:
+                raise InputError(
+                    f"{zipped.name} is not a whole saved dataset: it has no {file}. Save it again."
+                )
+            return archive.read(inside[roots[0] / file])
+
+        yield zipped.name, unzip
+
+
+def _dataset(manifest: dict[str, Any], tables: dict[str, pa.Table], name: str) -> Dataset:
+    grid = _grid(manifest["grid"], tables["squares"], name)
+    stations = _stations(tables["stations"], name) if "stations" in tables else None
+    if ("totals" in tables) != (stations is not None) or not tables.keys() & {"totals", "truth"}:
+        raise ValueError("it needs stations with totals, or a truth")
+    for text in manifest.get("periods", {}).values():
+        parse_period(text, manifest["periods"])
+    features = {}
+    if (table := tables.get("features")) is not None:
+        _check_ids(table, grid.ids, "features")
+        features = {
+            table.column_names[place]: _numbers(table[place]) for place in range(1, table.num_columns)
+        }
+    return Dataset(
+        grid,
+        stations,
+        totals=_series(manifest, tables, "totals", stations.ids) if stations else None,
+        truth=_series(manifest, tables, "truth", grid.ids) if "truth" in tables else None,
+        features=features,
+        districts=_polygons(tables.get("districts"), grid.crs, name, ["name"]),
+        zones=_polygons(tables.get("zones"), grid.crs, name, []),
+        timezone=check_timezone(manifest["timezone"]) if "timezone" in manifest else None,
+        named_periods=manifest.get("periods", {}),
+        settings=Settings().changed(**manifest.get("settings", {})),
+        notes=tuple(manifest.get("notes", ())),
+        **{
+            key: manifest[key]
+            for key in ("name", "credit", "synthetic", "quantity", "view")
+            if key in manifest
+        },
+    )
+
+
+def _grid(about: dict[str, Any], table: pa.Table, name: str) -> Grid:
+    limits.check(len(table), limits.SQUARES, f"{name} has", "squares", "Use larger squares")
+    rows, columns = (
+        table[key].cast(pa.int32()).to_numpy().astype(np.int64, casting="safe") for key in ("row", "column")
+    )
+    west, south, width, height = (float(about[key]) for key in ("west", "south", "width", "height"))
+    crs = parse_crs(about["crs"], name)
+    grid = Grid(crs, west, south, width, height, rows, columns, *_positions(table), _ids(table))
+    if not (crs.is_projected and np.isfinite([west, south, width, height]).all() and min(width, height) > 0):
+        raise ValueError("its grid is not a lattice in metres")
+    limits.check(
+        grid.shape[0] * grid.shape[1], limits.LATTICE, f"{name} spans", "places", "Use larger squares"
+    )
+    if min(rows.min(), columns.min()) < 0 or (grid.index >= 0).sum() != len(grid):
+        raise ValueError("its squares do not each have a place on the lattice")
+    return grid
+
+
+def _stations(table: pa.Table, name: str) -> Stations:
+    limits.check(len(table), limits.STATIONS, f"{name} has", "stations", "Keep those of one region")
+    azimuths = _numbers(table["azimuth"]) if "azimuth" in table.column_names else None
+    areas = _geometry(table) if "geometry" in table.column_names else None
+    return Stations(_ids(table), *_positions(table), azimuths, areas)
+
+
+def _series(manifest: dict[str, Any], tables: dict[str, pa.Table], part: str, ids: Texts) -> Series:
+    about, table = manifest.get(part, {}), tables[part]
+    _check_ids(table, ids, part)
+    limits.check_values(table.num_columns - 1, len(ids), part)
+    values = np.stack([_numbers(column) for column in table.columns[1:]])
+    if "labels" in about:
+        timeline = Timeline(tuple(about["labels"]))
+    else:
+        starts = np.array([header.split(" ")[0] for header in table.column_names[1:]], "datetime64")
+        timeline = Timeline((), starts, float(about.get("minutes", 60)), about.get("dated", True))
+        if np.isnat(starts).any():
+            raise ValueError(f"a slot of its {part} has no time")
+    if len(timeline) != len(values) or not 0 < timeline.minutes < np.inf or (values < 0).any():
+        raise ValueError(f"its {part} do not match their slots, or are negative")
+    return Series(values, timeline)
+
+
+def _polygons(
+    table: pa.Table | None, crs: pyproj.CRS, name: str, needed: list[str]
+) -> "gpd.GeoDataFrame | None":
+    if table is None:
+        return None
+    import geopandas as gpd
+
+    limits.check(len(table), limits.ZONES, f"{name} has", "zones", "Keep those of one region")
+    table.select(needed)
+    return gpd.GeoDataFrame(table.drop_columns("geometry").to_pandas(), geometry=_geometry(table), crs=crs)
+
+
+def _geometry(table: pa.Table) -> Texts:
+    geometry = shapely.from_wkb(table["geometry"].to_numpy())
+    if not (shapely.is_valid(geometry) & (shapely.get_dimensions(geometry) == 2)).all():
+        raise ValueError("a polygon is missing or not valid")
+    return geometry
+
+
+def _ids(table: pa.Table) -> Texts:
+    ids = table[0].cast(pa.large_string())
+    if not len(ids) or ids.null_count or len(ids.unique()) < len(ids):
+        raise ValueError(f"its {table.column_names[0]} values are missing or repeated")
+    return ids.to_numpy()
+
+
+def _check_ids(table: pa.Table, ids: Texts, part: str) -> None:
+    if not np.array_equal(table[0].to_numpy(), ids):
+        raise ValueError(f"the rows of its {part} are not in the order of their ids")
+
+
+def _positions(table: pa.Table) -> tuple[Floats, Floats]:
+    x, y = _numbers(table["x"]), _numbers(table["y"])
+    if np.isnan(x + y).any():
+        raise ValueError("a position is missing")
+    return x, y
+
+
+def _numbers(column: pa.ChunkedArray) -> Floats:
+    values = (column if column.type == pa.float32() else column.cast(pa.float64())).to_numpy().copy()
+    if np.isinf(values).any():
+        raise ValueError("a value is infinite")
+    return values
