@@ -17,6 +17,8 @@ from cellfield.model.series import Series, Timeline
 from cellfield.model.settings import DEFAULT_STATION_COUNT, Settings
 from cellfield.model.stations import Stations
 from cellfield.network.coverage import Coverage, cover
+from cellfield.network.margin import Surroundings, find_margin
+from cellfield.network.realistic import realistic_network
 from cellfield.network.simulation import simulate_stations
 
 if TYPE_CHECKING:
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
 class Dataset:
     """Everything known about one city. Make one with `cellfield.load`.
 
-    The public attributes are `name`, `notes`, `periods` and `feature_names`; the rest may change.
+    The public attributes are `name`, `notes`, `account`, `periods` and `feature_names`; the rest may change.
     """
 
     grid: Grid
@@ -40,6 +42,11 @@ class Dataset:
     districts: "gpd.GeoDataFrame | None" = None
     # In the grid's CRS, with counts to compare as ratios; the first column is the id.
     zones: "gpd.GeoDataFrame | None" = None
+    # Roads, rails, water and landmarks by name, in the grid's CRS, with the columns name and geometry.
+    context: Mapping[str, "gpd.GeoDataFrame"] = field(default_factory=dict)
+    # The operator's own coverage, stations x squares: the share of each square that each station serves.
+    connections: sparse.csr_array | None = None
+    surroundings: Surroundings = field(default_factory=Surroundings)
     name: str = "Your data"
     credit: str = ""
     synthetic: bool = False
@@ -53,6 +60,8 @@ class Dataset:
     view: Mapping[str, Any] = field(default_factory=dict)
     # What was repaired, merged or left out on reading.
     notes: tuple[str, ...] = ()
+    # Sentences on what was read: the sheet and columns, and the file's sum beside the mapped sum.
+    account: tuple[str, ...] = ()
     # The arguments of `load` that gave this dataset, so that code to repeat a view can be shown.
     source: Mapping[str, Any] = field(default_factory=dict)
 
@@ -121,8 +130,52 @@ class Dataset:
                 "Stations can be simulated only from a truth. Give --truth, or --stations alone."
             )
         count = settings.station_count or self.default_station_count
-        truth, key = self.truth, (count, settings.seed, settings.placement)
+        truth, key = self.truth, (count, settings.seed, settings.placement, settings.network)
         return self.cache.get(("network", *key), lambda: self._simulate(truth, *key))
+
+    def modelled(self, period: str | None = None) -> "Dataset":
+        """What a method works on: the stations in service in a period, on the region and its margin.
+
+        The region's own squares come first, so ``values[..., : len(self.grid)]`` cuts a field back to it.
+        """
+        serving = self._in_service(period)
+        return serving._with_margin or serving
+
+    def goes_on(self, period: str | None = None) -> bool:
+        """Whether the network goes on beyond the boundary, so that some of the totals lie outside."""
+        return self._in_service(period)._with_margin is not None
+
+    def _in_service(self, period: str | None) -> "Dataset":
+        stations, timeline = self.stations, self.timeline
+        if stations is None or stations.service is None or timeline.starts is None or not timeline.dated:
+            return self
+        serving = stations.in_service(timeline.starts[self.slots_in(period)]).any(axis=0)
+        if serving.all() or not serving.any():
+            return self
+        return self.cache.get(("serving", serving.tobytes()), lambda: self._with(np.flatnonzero(serving)))
+
+    @cached_property
+    def _with_margin(self) -> "Dataset | None":
+        # The operator's own shares name their squares, so they leave no room for a margin.
+        if self.stations is None or self.connections is not None:
+            return None
+        margin = find_margin(self.grid, self.features, self.stations, self.surroundings)
+        if margin is None:
+            return None
+        wide = self._with(margin.stations, grid=margin.grid, features=margin.features, truth=None)
+        wide.__dict__["_with_margin"] = None
+        return wide
+
+    def _with(self, stations: Integers, **changes: Any) -> "Dataset":
+        """A copy with only some of the stations."""
+        assert self.stations is not None and self.totals is not None
+        return replace(
+            self,
+            stations=self.stations.take(stations),
+            totals=Series(self.totals.values[:, stations], self.totals.timeline),
+            connections=None if self.connections is None else self.connections[stations],
+            **changes,
+        )
 
     def slots_in(self, period: str | None) -> Integers:
         return self.timeline.select(period, self.named_periods)
@@ -162,12 +215,16 @@ class Dataset:
         slots = series.timeline.select(period, self.named_periods)
         return series.combine(slots, add=self.quantity == "volume")
 
-    def _simulate(self, truth: Series, count: int, seed: int, placement: str) -> "Dataset":
+    def _simulate(self, truth: Series, count: int, seed: int, placement: str, kind: str) -> "Dataset":
         # Placed by all the activity, so that every period has the same network.
         activity = np.nansum(truth.values, axis=0) if placement == "activity" else np.ones(len(self.grid))
         stations = simulate_stations(self.grid, activity, count, seed)
-        coverage = cover(self.grid, stations)
-        totals = Series((coverage.matrix @ truth.values.T).T, truth.timeline)
-        network = replace(self, stations=stations, totals=totals)
-        network.__dict__["coverage"] = coverage
+        if kind == "realistic":
+            stations, shares = realistic_network(self.grid, stations, seed)
+        else:
+            shares = (coverage := cover(self.grid, stations)).matrix
+        totals = Series((shares @ truth.values.T).T, truth.timeline)
+        network = replace(self, stations=stations, totals=totals, connections=None)
+        if kind == "ideal":
+            network.__dict__["coverage"] = coverage
         return network

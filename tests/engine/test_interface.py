@@ -42,7 +42,7 @@ for module in pkgutil.walk_packages(cellfield.__path__, "cellfield."):
     assert not imported_after(everything) & {"panel", "bokeh", "holoviews", "datashader"}
     parser = """
 from cellfield.cli import build_parser
-from cellfield_dashboard import serve
+from cellfield_dashboard.server import command as serve
 build_parser([serve]).format_help()"""
     assert not imported_after(parser) & {"numpy", "pandas", "panel"}
 

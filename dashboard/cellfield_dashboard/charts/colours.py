@@ -4,17 +4,10 @@ from html import escape
 from typing import Any
 
 import numpy as np
-from bokeh.palettes import Magma256, RdBu11, Viridis256, interp_palette
 
 from cellfield.base.arrays import Floats
+from cellfield.plotting.palettes import DIVERGING, MUTED, SEQUENTIAL
 from cellfield.plotting.scales import Scale, number
-
-SEQUENTIAL = Viridis256[::2]
-# For what is not activity: uncertainty and standard errors.
-SECONDARY = Magma256[240:40:-2]
-# Blue to red, which colour-blind readers can tell apart.
-DIVERGING = interp_palette(RdBu11[1:-1], 127)
-MUTED = "#e6e6e6"
 
 
 class Colours:

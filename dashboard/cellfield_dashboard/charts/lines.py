@@ -10,11 +10,12 @@ from bokeh import models
 from bokeh.plotting import figure
 
 from cellfield.base.arrays import Floats
+from cellfield.plotting.palettes import CATEGORIES
 from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.widgets.boxes import stack
 from cellfield_dashboard.widgets.text import Text, plain
 
-COLOURS = ("#0072B2", "#E69F00")
+COLOURS = CATEGORIES
 SHORT_NUMBERS = """
 if (tick != 0 && Math.abs(tick) < 0.001) return tick.toExponential(0)
 return tick.toLocaleString("en", {notation: "compact", maximumSignificantDigits: 3})"""

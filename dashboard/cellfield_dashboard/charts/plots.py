@@ -9,6 +9,7 @@ import numpy as np
 from bokeh.models import CustomJSTickFormatter, FixedTicker
 
 from cellfield.evaluation.charts import Chart, Line
+from cellfield.plotting.palettes import RED
 from cellfield_dashboard.charts.lines import SHORT_NUMBERS
 from cellfield_dashboard.widgets.text import plain
 
@@ -78,5 +79,5 @@ def _bars(chart: Chart, place: int) -> list[Any]:
     parts = [boxes.opts(color=line.colour, line_color=None, show_legend=True, backend="bokeh", **hover)]
     if line.spread is not None:
         whiskers = hv.Segments((lengths - line.spread, middle, lengths + line.spread, middle))
-        parts.append(whiskers.opts(color="#D55E00", line_width=1.5, backend="bokeh"))
+        parts.append(whiskers.opts(color=RED, line_width=1.5, backend="bokeh"))
     return parts

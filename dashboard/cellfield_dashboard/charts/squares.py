@@ -11,7 +11,8 @@ from bokeh import models
 from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
 from cellfield.model.outlines import borders
-from cellfield_dashboard.charts.colours import SEQUENTIAL, Colours
+from cellfield.plotting.palettes import SEQUENTIAL
+from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.frame import script
 from cellfield_dashboard.charts.maps import GAP, Maps
 from cellfield_dashboard.charts.pixels import MOST_POINTS, WHOLE_SIDE, Window, image, thinned

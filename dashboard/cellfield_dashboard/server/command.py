@@ -54,7 +54,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _serve(options: argparse.Namespace, password: str | None) -> None:
     from cellfield.loading.load import load_sample
-    from cellfield.results.reconstruction import pose
+    from cellfield.results.posing import pose
 
     zone_file = None
     if options.zones and not has_inputs(argparse.Namespace(**vars(options) | {"zones": None})):

@@ -24,6 +24,7 @@ def initial_state(dataset: Dataset) -> State:
     values = {name: getattr(settings, name) for name in SETTINGS}
     values |= {
         "period": settings.period or dataset.periods[0],
+        "coverage": settings.coverage or "",
         "features": list(dataset.resolve_features(settings.features)),
     }
     if dataset.stations is None and settings.station_count is None:

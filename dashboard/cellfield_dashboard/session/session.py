@@ -87,6 +87,8 @@ class Session:
             settings.station_count,
             settings.seed,
             settings.placement,
+            settings.network,
+            settings.coverage,
             *settings.used().values(),
         )
 

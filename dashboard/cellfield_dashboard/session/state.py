@@ -24,6 +24,8 @@ SETTINGS = (
     "station_count",
     "seed",
     "placement",
+    "network",
+    "coverage",
 )
 
 
@@ -42,17 +44,20 @@ class State(param.Parameterized):
     dark = param.Boolean(False)
     overlays = param.ListSelector([], objects=list(OVERLAYS))
 
-    method = param.Selector(default="kriging", objects=[TRUTH, *METHODS])
+    method = param.Selector(default=Settings.method, objects=[TRUTH, *METHODS])
     period = param.String("")
     features = param.List([], item_type=str)
-    lam = param.Number(10.0, bounds=(0, 1e12))
+    lam = param.Number(Settings.lam, bounds=(0, 1e12))
     rho = param.Number(None, bounds=(1e-9, 1e12), allow_None=True)
     solver = param.Selector(objects=list(CHOICES["solver"]))
-    bandwidth = param.Number(500.0, bounds=(1e-3, 1e7))
+    bandwidth = param.Number(Settings.bandwidth, bounds=(1e-3, 1e7))
     cutoff = param.Boolean(False)
     station_count = param.Integer(None, bounds=(1, None), allow_None=True)
     seed = param.Integer(0, bounds=(0, 2**63 - 1))
     placement = param.Selector(objects=list(CHOICES["placement"]))
+    network = param.Selector(objects=list(CHOICES["network"]))
+    # Empty is each method's own default.
+    coverage = param.Selector(objects=["", *CHOICES["coverage"]])
 
     # Maps
     iteration = param.Integer(None, bounds=(0, 1_000_000), allow_None=True)
@@ -111,7 +116,8 @@ class State(param.Parameterized):
         """The engine's settings. The truth is no method, so it stands for the default one."""
         method = method or self.method
         values: dict[str, Any] = {name: getattr(self, name) for name in SETTINGS} | {
-            "period": self.period or None
+            "period": self.period or None,
+            "coverage": self.coverage or None,
         }
         if method != TRUTH:
             values["method"] = method

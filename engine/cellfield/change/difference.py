@@ -136,6 +136,8 @@ class Difference(Result):
             credit=self.dataset.attribution,
             settings=first.provenance(chosen=False) | own,
             centre=0.0,
+            districts=self.dataset.districts,
+            context=self.dataset.context,
         )
 
 

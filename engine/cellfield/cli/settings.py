@@ -23,6 +23,12 @@ def add_settings(parser: argparse.ArgumentParser, *, method: bool = True, truth:
         help="a label in the data, morning, 22:00-02:00, 'weekdays night', a date, ...",
     )
     add("--features", metavar="A,B|all", help="the features to use (default none)")
+    add(
+        "--coverage",
+        choices=CHOICES["coverage"],
+        help="who serves each square: the nearest station, overlapping radio, or whichever the totals favour "
+        "(default auto for kriging, radio for em, else nearest)",
+    )
     add("--lam", type=float, metavar="X", help="smoothness λ of ssr and css (default 10)")
     add("--rho", type=float, metavar="X", help="ADMM step ρ: changes the path, not the map (default 10√λ)")
     add("--solver", choices=CHOICES["solver"], help="the solver for css (default admm)")
@@ -32,6 +38,11 @@ def add_settings(parser: argparse.ArgumentParser, *, method: bool = True, truth:
     add("--cutoff", action=switch, help="cut KDE's kernels off at one bandwidth (default no)")
     add("--intervals", action=switch, help="kriging's 90%% intervals (default yes)")
     add("--station-count", type=int, metavar="N", help="simulate N stations from the truth (default 200)")
+    add(
+        "--network",
+        choices=CHOICES["network"],
+        help="whether simulated phones use the nearest mast, or sectors under radio (default ideal)",
+    )
     add("--seed", type=int, metavar="N", help="the seed of the simulated network (default 0)")
     add(
         "--placement",

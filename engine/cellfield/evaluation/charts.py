@@ -8,14 +8,15 @@ import pandas as pd
 
 from cellfield.base.arrays import Floats
 from cellfield.model.methods import METHODS
+from cellfield.plotting.palettes import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, VIOLET
 
 MEASURE_LABELS = {
     "mre": "Mean relative error (MRE)",
     "nmae": "Error as a share of volume (NMAE)",
     "top_found": "Share of the busiest 5% found",
 }
-# Okabe and Ito's colours, which colour-blind readers can tell apart. A family shares a hue.
-_COLOURS = ("#999999", "#E69F00", "#D55E00", "#0072B2", "#CC79A7", "#8C6BB1", "#009E73", "#56B4E9")
+# In the order of the methods. A family shares a hue.
+_COLOURS = (GREY, ORANGE, RED, BLUE, PINK, VIOLET, GREEN, SKY)
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,7 @@ def charts(tables: Mapping[str, pd.DataFrame], unit: str, measure: str = "mre") 
     made = []
     if (table := tables.get("errors_by_network")) is not None:
         groups = enumerate(table.groupby("stations"))
-        bars = [
-            _bars(rows, measure, f"{count} stations", ("#9ecae1", "#0072B2")[n % 2])
-            for n, (count, rows) in groups
-        ]
+        bars = [_bars(rows, measure, f"{count} stations", (SKY, BLUE)[n % 2]) for n, (count, rows) in groups]
         made.append(
             Chart("errors_by_network", "Each method, with the spread over seeds", "", error, bars, bars=True)
         )
@@ -114,7 +112,7 @@ def charts(tables: Mapping[str, pd.DataFrame], unit: str, measure: str = "mre") 
                 "Share of volume in the wrong patch (no bar: none)",
             ),
         ):
-            made.append(Chart(column, title, "", label, [_bars(table, column, label, "#0072B2")], bars=True))
+            made.append(Chart(column, title, "", label, [_bars(table, column, label, BLUE)], bars=True))
     if (table := tables.get("convergence")) is not None:
         lines = [
             Line(

@@ -14,7 +14,7 @@ from cellfield.methods.problem import Problem, Run
 from cellfield.model.settings import Settings
 from cellfield.model.stations import Stations
 from cellfield.network.coverage import Coverage
-from cellfield.results.reconstruction import solve
+from cellfield.results.posing import solve
 
 FOLDS = 8
 # Most patches keep their size in each fold, so that the test resembles the real problem.

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellfield.base.arrays import Floats
 from cellfield.results.field import Field
-from cellfield.results.reconstruction import pose
+from cellfield.results.posing import pose
 
 TOP_SHARE = 0.05
 
@@ -44,7 +44,9 @@ def top_found(estimate: Floats, truth: Floats) -> float:
 def totals_broken(field: Field) -> float:
     """Σ|Af − z| / Σz: the share of the volume that is in the wrong patch."""
     problem, _ = pose(field.dataset, field.settings.period)
-    return normalised_error(problem.matrix @ (field.values - problem.patchless), problem.totals)
+    return normalised_error(
+        problem.matrix @ ((field.uncut or field.fit).values - problem.patchless), problem.totals
+    )
 
 
 def interval_coverage(field: Field, truth: Floats) -> float:

@@ -18,7 +18,8 @@ from cellfield.methods.splines.css import default_rho
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
 from cellfield.results.field import Field
-from cellfield.results.reconstruction import fit_field, pose
+from cellfield.results.posing import pose
+from cellfield.results.reconstruction import fit_field
 
 Tables = dict[str, pd.DataFrame]
 Trial = tuple[dict[str, Any], Settings]

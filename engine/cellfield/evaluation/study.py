@@ -13,7 +13,7 @@ from cellfield.evaluation.bandwidth import best_bandwidth
 from cellfield.evaluation.charts import method_label
 from cellfield.evaluation.held_out import best_lambda
 from cellfield.evaluation.studies import STUDIES, Plan, Tables
-from cellfield.results.reconstruction import pose
+from cellfield.results.posing import pose
 
 
 @dataclass(frozen=True, eq=False, repr=False)

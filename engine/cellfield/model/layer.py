@@ -33,6 +33,8 @@ class Layer:
         The value that a diverging scale is centred on; None for a sequential scale.
     log
         Whether a map should use a log scale.
+    districts, context
+        The dataset's named areas, and its roads, rails, water and landmarks, for a figure to draw.
     """
 
     table: pd.DataFrame
@@ -45,6 +47,8 @@ class Layer:
     settings: Mapping[str, Any] = field(default_factory=dict)
     centre: float | None = None
     log: bool = False
+    districts: "gpd.GeoDataFrame | None" = None
+    context: Mapping[str, "gpd.GeoDataFrame"] = field(default_factory=dict)
 
     @property
     def value_columns(self) -> list[str]:

@@ -9,7 +9,13 @@ from cellfield.base.errors import InputError
 from cellfield.model.methods import METHODS
 
 DEFAULT_STATION_COUNT = 200
-CHOICES = {"method": tuple(METHODS), "solver": ("admm", "osqp"), "placement": ("activity", "uniform")}
+CHOICES = {
+    "method": tuple(METHODS),
+    "solver": ("admm", "osqp"),
+    "placement": ("activity", "uniform"),
+    "network": ("ideal", "realistic"),
+    "coverage": ("auto", "nearest", "radio"),
+}
 
 
 @dataclass(frozen=True)
@@ -29,10 +35,13 @@ class Settings:
     station_count: int | None = None
     seed: int = 0
     placement: str = "activity"
+    network: str = "ideal"
+    # None is the method's own default.
+    coverage: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices:
+            if getattr(self, name) not in choices and (name, getattr(self, name)) != ("coverage", None):
                 raise InputError(f"Unknown {name} '{getattr(self, name)}'. Choose from {', '.join(choices)}.")
         self._check("lam", Real, 0, 1e12)
         self._check("bandwidth", Real, 1e-3, 1e7)

@@ -32,6 +32,10 @@ class Field(Result):
     """The squares whose station's total is unknown, and which were filled from their neighbours."""
     simulated: bool = False
     is_truth: bool = False
+    # The fit over the region and its margin, where the network goes on beyond the boundary.
+    uncut: Fit | None = None
+    outside: float = 0.0
+    """The share of the stations' activity that lies outside the region."""
 
     def __repr__(self) -> str:
         return f"<Field by {self.label}: {len(self.values):,} squares, {self.unit}>"
@@ -59,6 +63,11 @@ class Field(Result):
     def residuals(self) -> Floats | None:
         """ADMM's relative primal and dual residuals at each iteration, for css."""
         return self.fit.residuals
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know of this field, as it was warned."""
+        return self.fit.notes
 
     @property
     def unit(self) -> str:
@@ -99,8 +108,10 @@ class Field(Result):
         if not self.is_truth:
             record |= settings.used() | (dict(self.fit.chosen) if chosen else {})
         if self.simulated:
-            count = len(self.dataset.stations or ())
-            record |= {"station_count": count, "seed": settings.seed, "placement": settings.placement}
+            record["station_count"] = settings.station_count or self.dataset.default_station_count
+            record |= {name: getattr(settings, name) for name in ("seed", "placement", "network")}
+        if self.uncut is not None and chosen:
+            record["share_outside"] = round(self.outside, 4)
         return {name: value for name, value in record.items() if value is not None}
 
     def layer(self) -> Layer:
@@ -119,4 +130,6 @@ class Field(Result):
             credit=dataset.attribution,
             settings=self.provenance(),
             log=True,
+            districts=dataset.districts,
+            context=dataset.context,
         )

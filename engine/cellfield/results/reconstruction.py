@@ -1,18 +1,14 @@
 """From a dataset and settings to a field."""
 
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 
-from cellfield.base.arrays import Floats
-from cellfield.base.errors import InputError, listing
-from cellfield.base.threads import one_blas_thread
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Fit, Problem, Run
-from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
 from cellfield.results.field import Field
+from cellfield.results.posing import pose, solve
 
 TRUTH = "truth"
 
@@ -21,10 +17,34 @@ def fit_field(dataset: Dataset, settings: Settings, run: Run | None = None) -> F
     """`reconstruct` for the engine and the dashboard: notes stay on the result and are not raised."""
     network = dataset.observed(settings)
     settings = settings.changed(features=network.resolve_features(settings.features))
+    if network is not dataset and settings.network == "ideal" and settings.coverage is None:
+        # That is what an ideal network means, so there is nothing to choose.
+        settings = settings.changed(coverage="nearest")
     problem, notes = pose(network, settings.period)
     fit = solve(problem, settings, run)
-    fit = replace(fit, notes=notes + fit.notes)
-    return Field(network, settings, fit, problem.filled, simulated=network is not dataset)
+    return field_of(network, settings, problem, replace(fit, notes=notes + fit.notes), network is not dataset)
+
+
+def field_of(network: Dataset, settings: Settings, problem: Problem, fit: Fit, simulated: bool) -> Field:
+    """A fit of `problem` as a field on the region, with the margin cut off if there is one."""
+    size = len(network.grid)
+    if not network.goes_on(settings.period):
+        return Field(network, settings, fit, problem.filled, simulated)
+    draws, whole = fit.draws, float(np.nansum(network.totals_in(settings.period)))
+    outside = float(np.clip(1 - fit.values[:size].sum() / whole, 0, 1)) if whole else 0.0
+    note = (
+        f"The network goes on beyond the boundary. About {outside:.0%} of the stations' activity lies "
+        "outside the region, and is not on the map."
+    )
+    cut = replace(
+        fit,
+        values=fit.values[:size],
+        lower=None if fit.lower is None else fit.lower[:size],
+        upper=None if fit.upper is None else fit.upper[:size],
+        draws=None if draws is None else lambda count: draws(count)[:, :size],
+        notes=(*fit.notes, note),
+    )
+    return Field(network, settings, cut, problem.filled[:size], simulated, uncut=fit, outside=outside)
 
 
 def true_field(dataset: Dataset, period: str | None) -> Field:
@@ -33,62 +53,3 @@ def true_field(dataset: Dataset, period: str | None) -> Field:
     # Hours and units must be the truth's, whose slots may differ from the stations'.
     alone = dataset if dataset.totals is None else replace(dataset, stations=None, totals=None)
     return Field(alone, Settings(period=period), Fit(values), np.zeros(len(values), bool), is_truth=True)
-
-
-def pose(network: Dataset, period: str | None) -> tuple[Problem, tuple[str, ...]]:
-    """The problem of one period on a dataset that has stations, and what the user should know of it."""
-    return network.cache.get(("problem", period), lambda: _pose(network, period))
-
-
-def solve(problem: Problem, settings: Settings, run: Run | None = None) -> Fit:
-    """Run the settings' method, and add the totals of stations that have no patch."""
-    method = METHODS[settings.method]
-    module, name = method.function.split(":")
-    with one_blas_thread():
-        fit = getattr(import_module(f"cellfield.methods.{module}"), name)(problem, settings, run or Run())
-    return _shifted(fit, problem.patchless) if method.by_patch and problem.patchless.any() else fit
-
-
-def _pose(network: Dataset, period: str | None) -> tuple[Problem, tuple[str, ...]]:
-    totals, stations = network.totals_in(period), network.stations
-    assert stations is not None and network.totals is not None
-    problem = Problem(network.grid, stations, network.coverage, totals, network.features)
-    when = f" in the period '{period}'" if period else ""
-    if not len(problem.rows):
-        raise InputError(f"No station with a patch has a known total{when}, so there is nothing to map.")
-    notes = []
-    if problem.shared:
-        from cellfield.methods.splines.projection import can_keep_totals
-
-        if not can_keep_totals(problem.matrix, problem.totals):
-            problem = replace(problem, coverage=problem.coverage.without_sharing())
-            notes.append(
-                f"The totals{when} cannot all hold while squares are split between stations, "
-                "so each split square went whole to the station with the largest share of it."
-            )
-    remarks = {
-        "have no known total{when}; their patches are filled from their neighbours": np.isnan(totals),
-        "are missing for part of the time{when}; their known slots stand in for the rest": (
-            network.totals.incomplete(network.slots_in(period))
-        ),
-        "serve no square of their own; their totals go to the squares that they stand in": (
-            np.isfinite(totals) & (problem.coverage.sizes == 0)
-        ),
-    }
-    for remark, which in remarks.items():
-        if len(ids := stations.ids[which]):
-            notes.append(
-                f"{len(ids):,} of {len(stations):,} stations {remark.format(when=when)}: {listing(ids)}."
-            )
-    return problem, tuple(notes)
-
-
-def _shifted(fit: Fit, extra: Floats) -> Fit:
-    draws = fit.draws
-    return replace(
-        fit,
-        values=fit.values + extra,
-        lower=None if fit.lower is None else fit.lower + extra,
-        upper=None if fit.upper is None else fit.upper + extra,
-        draws=None if draws is None else lambda count: draws(count) + extra,
-    )

@@ -6,16 +6,32 @@ from typing import Any
 from cellfield.base.errors import InputError
 from cellfield.readers.formats.files import MANIFEST
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES = 5_000_000
-PARTS = ("squares", "features", "stations", "totals", "truth", "districts", "zones")
+PARTS = (
+    "squares",
+    "features",
+    "stations",
+    "totals",
+    "truth",
+    "districts",
+    "zones",
+    "context",
+    "connections",
+    "surroundings",
+    "excluded",
+)
+SERVICE = ("service_start", "service_end")
+FEATURE_PREFIX = "feature:"
 
 _NUMBER = (int, float)
 _SLOTS = {"labels": list, "minutes": _NUMBER, "dated": bool}
 _KINDS: dict[str, Any] = {
     **dict.fromkeys(("name", "credit", "quantity", "timezone"), str),
     "synthetic": bool,
+    "closed": bool,
     "notes": list,
+    "account": list,
     "grid": {"crs": str, **dict.fromkeys(("west", "south", "width", "height"), _NUMBER)},
     "files": dict.fromkeys(PARTS, str),
     "totals": _SLOTS,
@@ -42,7 +58,11 @@ def parse_manifest(data: bytes, name: str) -> dict[str, Any]:
         for key in [f"grid.{key}" for key in _KINDS["grid"]] + ["files.squares"]:
             if key.split(".")[1] not in manifest.get(key.split(".")[0], {}):
                 raise ValueError(f"it lacks {key}")
-        texts = [*manifest.get("notes", ()), *manifest.get("periods", {}).values()]
+        texts = [
+            *manifest.get("notes", ()),
+            *manifest.get("account", ()),
+            *manifest.get("periods", {}).values(),
+        ]
         texts += [label for part in ("totals", "truth") for label in manifest.get(part, {}).get("labels", ())]
         if not all(isinstance(text, str) for text in texts):
             raise ValueError("notes, periods and labels must be text")
@@ -54,6 +74,13 @@ def parse_manifest(data: bytes, name: str) -> dict[str, Any]:
         raise InputError(
             f"Cannot read {MANIFEST} in {name}: {error}. Correct it, or save the dataset again."
         ) from None
+    return _migrated(manifest)
+
+
+def _migrated(manifest: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 only adds to format 1, whose stations always served the squares nearest to them."""
+    if manifest["format"] == 1 and "stations" in manifest["files"]:
+        manifest["settings"] = {"coverage": "nearest"} | manifest.get("settings", {})
     return manifest
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyproj
 import shapely
+from scipy import sparse
 from shapely.errors import ShapelyError
 
 from cellfield.base import limits
@@ -20,7 +21,8 @@ from cellfield.model.grid import Grid
 from cellfield.model.periods import parse_period
 from cellfield.model.series import Series, Timeline
 from cellfield.model.settings import Settings
-from cellfield.model.stations import Stations
+from cellfield.model.stations import ANTENNA_COLUMNS, Stations
+from cellfield.network.margin import Surroundings
 from cellfield.readers.formats.files import (
     MANIFEST,
     FilePath,
@@ -33,7 +35,7 @@ from cellfield.readers.formats.files import (
 from cellfield.readers.formats.parquet import read_parquet
 from cellfield.readers.geometry.crs import parse_crs
 from cellfield.readers.parsing.times import check_timezone
-from cellfield.store.manifest import PARTS, parse_manifest
+from cellfield.store.manifest import FEATURE_PREFIX, PARTS, SERVICE, parse_manifest
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -126,6 +128,10 @@ def _dataset(manifest: dict[str, Any], tables: dict[str, pa.Table], name: str) -
         features=features,
         districts=_polygons(tables.get("districts"), grid.crs, name, ["name"]),
         zones=_polygons(tables.get("zones"), grid.crs, name, []),
+        context=_context(tables.get("context"), grid.crs),
+        connections=_connections(tables.get("connections"), stations, grid),
+        surroundings=_surroundings(tables, manifest.get("closed", False)),
+        account=tuple(manifest.get("account", ())),
         timezone=check_timezone(manifest["timezone"]) if "timezone" in manifest else None,
         named_periods=manifest.get("periods", {}),
         settings=Settings().changed(**manifest.get("settings", {})),
@@ -160,7 +166,45 @@ def _stations(table: pa.Table, name: str) -> Stations:
     limits.check(len(table), limits.STATIONS, f"{name} has", "stations", "Keep those of one region")
     azimuths = _numbers(table["azimuth"]) if "azimuth" in table.column_names else None
     areas = _geometry(table) if "geometry" in table.column_names else None
-    return Stations(_ids(table), *_positions(table), azimuths, areas)
+    antennas = {key: _numbers(table[key]) for key in ANTENNA_COLUMNS if key in table.column_names}
+    service = None
+    if SERVICE[0] in table.column_names:
+        service = np.column_stack([table[key].cast(pa.timestamp("ms")).to_numpy() for key in SERVICE])
+        service = service.astype("datetime64[m]")
+    return Stations(_ids(table), *_positions(table), azimuths, areas, antennas, service)
+
+
+def _connections(table: pa.Table | None, stations: Stations | None, grid: Grid) -> sparse.csr_array | None:
+    if table is None:
+        return None
+    shares = _numbers(table["share"])
+    if stations is None or not (shares >= 0).all():
+        raise ValueError("its connections need stations, and shares that are not negative")
+    places = tuple(
+        table[key].cast(pa.int32()).to_numpy().astype(int, casting="safe") for key in ("station", "square")
+    )
+    return sparse.csr_array((shares, places), (len(stations), len(grid)))
+
+
+def _surroundings(tables: dict[str, pa.Table], closed: bool) -> Surroundings:
+    excluded = _geometry(tables["excluded"])[0] if "excluded" in tables else None
+    if (table := tables.get("surroundings")) is None:
+        return Surroundings(excluded=excluded, closed=closed)
+    features = {key.removeprefix(FEATURE_PREFIX): _numbers(table[key]) for key in table.column_names[2:]}
+    return Surroundings(*_positions(table), features, excluded, closed)
+
+
+def _context(table: pa.Table | None, crs: pyproj.CRS) -> "dict[str, gpd.GeoDataFrame]":
+    if table is None:
+        return {}
+    import geopandas as gpd
+
+    shapes = shapely.from_wkb(table["geometry"].to_numpy())
+    if shapely.is_missing(shapes).any():
+        raise ValueError("a shape of its context is missing")
+    frame = gpd.GeoDataFrame({"name": table["name"].to_pandas()}, geometry=shapes, crs=crs)
+    layers = frame.groupby(table["layer"].to_numpy(), sort=False)
+    return {str(name): rows.reset_index(drop=True) for name, rows in layers}
 
 
 def _series(manifest: dict[str, Any], tables: dict[str, pa.Table], part: str, ids: Texts) -> Series:

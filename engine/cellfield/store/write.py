@@ -30,7 +30,7 @@ from cellfield.dataset import Dataset
 from cellfield.model.series import Series
 from cellfield.readers.formats.files import MANIFEST, format_of
 from cellfield.readers.parsing.headers import unique_names
-from cellfield.store.manifest import FORMAT, PARTS, parse_manifest
+from cellfield.store.manifest import FEATURE_PREFIX, FORMAT, PARTS, SERVICE, parse_manifest
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -114,8 +114,9 @@ def _files(dataset: Dataset) -> dict[str, bytes]:
         "format": FORMAT,
         **{
             key: getattr(dataset, key)
-            for key in ("name", "credit", "synthetic", "quantity", "timezone", "notes")
+            for key in ("name", "credit", "synthetic", "quantity", "timezone", "notes", "account")
         },
+        "closed": dataset.surroundings.closed,
         "grid": {
             "crs": ":".join(code) if code else grid.crs.to_wkt(),
             **{key: float(getattr(grid, key)) for key in ("west", "south", "width", "height")},
@@ -148,15 +149,35 @@ def _tables(dataset: Dataset) -> dict[str, pa.Table]:
         table = pa.table({"station_id": _texts(stations.ids), "x": stations.x, "y": stations.y})
         if stations.azimuths is not None:
             table = table.append_column("azimuth", pa.array(stations.azimuths))
+        for name, values in stations.antennas.items():
+            table = table.append_column(name, pa.array(values))
+        if stations.service is not None:
+            for name, times in zip(SERVICE, stations.service.astype("datetime64[ms]").T, strict=True):
+                table = table.append_column(name, pa.array(times))
         tables["stations"] = (
             table if stations.areas is None else _with_geometry(table, stations.areas, grid.crs)
         )
         tables["totals"] = _wide("station_id", table[0], dataset.totals)
+        if dataset.connections is not None:
+            shares = dataset.connections.tocoo()
+            tables["connections"] = pa.table(
+                {"station": shares.row, "square": shares.col, "share": shares.data}
+            )
     if dataset.truth is not None:
         tables["truth"] = _wide("square_id", ids, dataset.truth)
     for part, frame in (("districts", dataset.districts), ("zones", dataset.zones)):
         if frame is not None:
             tables[part] = _layer(frame, grid.crs)
+    if layers := [frame[["name", "geometry"]].assign(layer=name) for name, frame in dataset.context.items()]:
+        tables["context"] = _layer(pd.concat(layers), grid.crs)
+    around = dataset.surroundings
+    if len(around.x):
+        # The prefix keeps a feature named x apart from the position.
+        features = {FEATURE_PREFIX + name: values for name, values in around.features.items()}
+        tables["surroundings"] = pa.table({"x": around.x, "y": around.y, **features})
+    if around.excluded is not None:
+        shape = np.array([around.excluded], object)
+        tables["excluded"] = _with_geometry(pa.table({"name": ["excluded"]}), shape, grid.crs)
     return tables
 
 

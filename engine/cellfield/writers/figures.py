@@ -13,13 +13,14 @@ import numpy as np
 import shapely
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.path import Path as Outline
 
 from cellfield.base.atomic import write_bytes
 from cellfield.model.layer import Layer
+from cellfield.plotting.palettes import DIVERGING, SEQUENTIAL
 from cellfield.plotting.scales import Scale, distance, number, round_down
 from cellfield.writers.metadata import metadata
 
@@ -55,7 +56,7 @@ def map_figure(layers: Sequence[Layer], ending: str) -> bytes:
     values = [layer.table[layer.value].to_numpy(float) for layer in layers]
     scale = Scale.spanning(values, log=first.log, centre=first.centre)
     norm = (LogNorm if scale.log else Normalize)(scale.low, scale.high)
-    colours = ScalarMappable(norm, "RdBu_r" if scale.diverging else "viridis")
+    colours = ScalarMappable(norm, ListedColormap(DIVERGING if scale.diverging else SEQUENTIAL))
     columns = min(len(layers), 3)
     rows, side = -(-len(layers) // columns), 7.0 if len(layers) == 1 else 3.9
     with drawing(columns * side + 1.2, rows * side * 0.9 + 0.6) as figure:

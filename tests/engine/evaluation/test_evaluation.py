@@ -8,7 +8,7 @@ import cellfield
 from cellfield.base.progress import Cancelled
 from cellfield.evaluation import held_out, measures
 from cellfield.model.settings import Settings
-from cellfield.results.reconstruction import pose
+from cellfield.results.posing import pose
 from cities import rough_city, with_totals
 
 

@@ -149,7 +149,7 @@ def test_a_full_disk_or_a_kill_at_any_step_leaves_the_earlier_dataset(tmp_path, 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("format = 1", "format = 2", "is in dataset format 2"),
+        ("format = 1", "format = 3", "is in dataset format 3"),
         ("format = 1", "format = ", "Cannot read dataset.toml in city"),
         ("format = 1", "", "no format number"),
         ("width = ", "wide = ", "lacks grid.width"),

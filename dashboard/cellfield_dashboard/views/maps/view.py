@@ -12,10 +12,12 @@ from cellfield.base.progress import Progress
 from cellfield.evaluation import held_out
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
+from cellfield.plotting.palettes import SECONDARY
 from cellfield.plotting.scales import Scale
 from cellfield.results.findings import describe_field
-from cellfield.results.reconstruction import TRUTH, pose
-from cellfield_dashboard.charts.colours import SECONDARY, Colours
+from cellfield.results.posing import pose
+from cellfield.results.reconstruction import TRUTH
+from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.lines import Lines
 from cellfield_dashboard.session.recipes import Recipe, invocation, recipe, stated
 from cellfield_dashboard.session.session import Session

@@ -14,6 +14,7 @@ from cellfield.base.errors import InputError
 from cellfield.base.progress import Progress
 from cellfield.model.counts import Counts
 from cellfield.plotting.headings import headings_of
+from cellfield.plotting.palettes import SECONDARY
 from cellfield.plotting.scales import Scale, number
 from cellfield.ratios.compare import fit_ratios
 from cellfield.ratios.findings import describe_ratios
@@ -21,7 +22,7 @@ from cellfield.ratios.models import compare_models
 from cellfield.ratios.rates import rate
 from cellfield.ratios.result import Ratios
 from cellfield.ratios.settings import METHODS
-from cellfield_dashboard.charts.colours import SECONDARY, Colours
+from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.charts.zones import HATCH_KEY, ZoneMaps
 from cellfield_dashboard.session.recipes import Recipe

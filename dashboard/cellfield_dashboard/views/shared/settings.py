@@ -6,7 +6,8 @@ from typing import Any
 from cellfield.base.progress import Progress
 from cellfield.evaluation import bandwidth, held_out
 from cellfield.model.methods import METHODS
-from cellfield.results.reconstruction import TRUTH, pose
+from cellfield.results.posing import pose
+from cellfield.results.reconstruction import TRUTH
 from cellfield_dashboard.session.periods import period_options
 from cellfield_dashboard.session.state import variants
 from cellfield_dashboard.views.shared.base import View

@@ -14,7 +14,7 @@ from cellfield.model.series import Series
 from cellfield.model.stations import Stations
 from cellfield.readers.geometry.layers import Shapes
 from cellfield.readers.geometry.masts import merged_name, numbered
-from cellfield.readers.inputs.stations import JUST_OUTSIDE_METRES, joined_totals, note_outside
+from cellfield.readers.inputs.stations import JUST_OUTSIDE_METRES, joined_totals
 from cellfield.readers.inputs.values import read_values, value_columns, volume_in
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import is_bookkeeping, matches
@@ -73,7 +73,6 @@ def read_areas(
     _note_overlaps(
         table, areas[order], stations.ids, "each keeps its own total, and they share those squares"
     )
-    note_outside(table, grid, stations)
     return stations, series and Series(series.values[:, order], series.timeline)
 
 

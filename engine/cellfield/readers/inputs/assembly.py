@@ -21,7 +21,7 @@ from cellfield.readers.geometry.positions import Positions, read_located, read_r
 from cellfield.readers.inputs.areas import read_areas, read_districts, read_zones
 from cellfield.readers.inputs.features import FeatureLayer, read_feature
 from cellfield.readers.inputs.squares import own_features, read_grid, unswapped
-from cellfield.readers.inputs.stations import joined_totals, read_stations
+from cellfield.readers.inputs.stations import joined_totals, note_outside, read_stations
 from cellfield.readers.inputs.truth import read_truth
 from cellfield.readers.parsing.choices import Choices, missing_column
 from cellfield.readers.parsing.joins import id_columns
@@ -77,12 +77,14 @@ def assemble(
         same = "squares" in sources and inputs.tables["squares"].columns == inputs.tables["truth"].columns
         features = {name: each for name, each in dataset.features.items() if not (same and name in columns)}
         dataset = replace(dataset, truth=truth, features=features)
-    for which in ("exclude",) if laid_out else ("boundary", "exclude"):
-        if which in sources:
-            dataset = _cut(dataset, inputs, which)
+    if "exclude" in sources:
+        dataset = _cut(dataset, inputs, "exclude")
+    uncut = dataset
+    if "boundary" in sources and not laid_out:
+        dataset = _cut(dataset, inputs, "boundary")
 
     progress(0.7, "Placing the stations")
-    dataset, grid = _with_stations(dataset, inputs), dataset.grid
+    dataset, grid = _with_stations(dataset, inputs, uncut), dataset.grid
     if "districts" in sources:
         dataset = replace(dataset, districts=read_districts(inputs.polygons("districts", grid.crs), choices))
     if "zones" in sources:
@@ -171,7 +173,8 @@ def _new_grid(inputs: Inputs, size: float | None) -> tuple[Dataset, bool]:
 def _cut(dataset: Dataset, inputs: Inputs, which: str) -> Dataset:
     """Keep the squares that are mostly inside a boundary, or not mostly inside what is excluded."""
     shapes = inputs.polygons(which, dataset.grid.crs)
-    inside = regions.squares_inside(dataset.grid, shapely.union_all(shapes.geometry))
+    grid, around, outline = dataset.grid, dataset.surroundings, shapely.union_all(shapes.geometry)
+    inside = regions.squares_inside(grid, outline)
     kept: Flags = inside if which == "boundary" else ~inside
     if not kept.any():
         raise InputError(
@@ -180,10 +183,22 @@ def _cut(dataset: Dataset, inputs: Inputs, which: str) -> Dataset:
     shapes.table.note(f"cuts {(~kept).sum():,} of {len(kept):,} squares from the region.")
     truth = dataset.truth and Series(dataset.truth.values[:, kept], dataset.truth.timeline)
     features = {name: values[kept] for name, values in dataset.features.items()}
-    return replace(dataset, grid=regions.subgrid(dataset.grid, kept), truth=truth, features=features)
+    if which == "exclude":
+        around = replace(around, excluded=shapely.union_all([outline, around.excluded]))
+    else:
+        around = around.with_squares(grid, dataset.features, ~kept)
+    return replace(
+        dataset,
+        grid=regions.subgrid(grid, kept),
+        truth=truth,
+        features=features,
+        surroundings=around,
+        connections=None if dataset.connections is None else dataset.connections[:, kept],
+    )
 
 
-def _with_stations(dataset: Dataset, inputs: Inputs) -> Dataset:
+def _with_stations(dataset: Dataset, inputs: Inputs, uncut: Dataset) -> Dataset:
+    """`uncut` is the dataset before a boundary cut its squares."""
     grid, choices, table = dataset.grid, inputs.choices, inputs.tables.get("totals")
     totals: Series | None
     if inputs.has_areas():
@@ -205,12 +220,18 @@ def _with_stations(dataset: Dataset, inputs: Inputs) -> Dataset:
         totals, _ = joined_totals(table, key, stations.ids, "the dataset", choices)
     if totals is None:
         table = inputs.tables["stations"]
-        if dataset.truth is None:
+        if uncut.truth is None:
             raise InputError(
                 f"{table.name} has no total column among {listing(table.columns, 20)}. Name one with "
                 "--column total=NAME, or give the totals in a second file with --totals."
             )
         table.note("has no totals, so each station's total is the truth summed over its patch.")
-        totals = Series((cover(grid, stations).matrix @ dataset.truth.values.T).T, dataset.truth.timeline)
+        totals = Series((cover(uncut.grid, stations).matrix @ uncut.truth.values.T).T, uncut.truth.timeline)
+        dataset = replace(dataset, surroundings=replace(dataset.surroundings, closed=True))
+    elif "stations" in inputs.located:
+        dataset = replace(dataset, surroundings=replace(dataset.surroundings, closed=False))
     settings = dataset.settings.changed(station_count=None, period=None)
-    return replace(dataset, stations=stations, totals=totals, settings=settings)
+    dataset = replace(dataset, stations=stations, totals=totals, settings=settings)
+    if "stations" in inputs.located and not dataset.goes_on():
+        note_outside(inputs.tables["stations"], grid, stations)
+    return dataset

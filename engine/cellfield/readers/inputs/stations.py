@@ -98,10 +98,7 @@ def read_stations(
         series, listed = joined_totals(totals, theirs, antennas.ids, table.name, choices)
     elif columns[0]:
         series = read_values(table, "stations", choices, columns, antennas.of_row, count)
-    stations, series = _merged(table, antennas, series, listed, crs)
-    if grid is not None:
-        note_outside(table, grid, stations)
-    return stations, series
+    return _merged(table, antennas, series, listed, crs)
 
 
 def joined_totals(
