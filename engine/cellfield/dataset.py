@@ -193,21 +193,36 @@ class Dataset:
             return None
         return len(self.slots_in(period)) * self.timeline.minutes / 60
 
-    def unit(self, period: str | None, per: str = "square") -> str:
-        hours = self.hours_in(period)
-        if hours is None:
-            mean = self.quantity == "people" and len(self.slots_in(period)) > 1
-            return f"{self.quantity} per {per}" + (", mean over the period" if mean else "")
-        return f"volume per {per} in " + (f"{hours:,.4g} h" if hours >= 1 else f"{hours * 60:.3g} min")
+    def unit(self, period: str | None, per: str = "square", *, people: bool = False) -> str:
+        """The unit of a period's values, in words. `people` is for values that were scaled to people."""
+        quantity, slots = "people" if people else self.quantity, self.slots_in(period)
+        hours, days = None if people else self.hours_in(period), self._days(slots)
+        if hours is not None:
+            time = f"{hours:,.5g} h" if hours >= 1 else f"{hours * 60:.3g} min"
+            return f"volume per {per} in {time}" + (f", summed over {days} days" if days > 1 else "")
+        if quantity == "people" and len(slots) > 1:
+            return f"people per {per}, mean over " + (
+                f"the period on {days} days" if days > 1 else "the period"
+            )
+        return f"{quantity} per {per}"
+
+    def _days(self, slots: Integers) -> int:
+        """How many days some slots fall on. One night across midnight is one."""
+        if (starts := self.timeline.starts) is None or np.ptp(starts[slots]) < np.timedelta64(1, "D"):
+            return 1
+        return len(np.unique(starts[slots].astype("datetime64[D]")))
 
     def resolve_features(self, names: Sequence[str]) -> tuple[str, ...]:
         """Expand ``all`` and ``none``, and refuse a name that the dataset does not have."""
         if list(names) in (["all"], ["none"], [""]) and names[0] not in self.features:
             return tuple(self.features) if names[0] == "all" else ()
+        self.check_features(names)
+        return tuple(names)
+
+    def check_features(self, names: Sequence[str]) -> None:
         if missing := [name for name in names if name not in self.features]:
             offer = f"The features are {listing(self.features, 30)}" if self.features else "The data has none"
             raise InputError(f"There is no feature named {listing(missing)}. {offer}.")
-        return tuple(names)
 
     def _aggregate(self, series: Series | None, period: str | None, what: str) -> Floats:
         if series is None:

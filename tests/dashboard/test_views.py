@@ -12,8 +12,9 @@ import pytest
 import shapely
 
 from cellfield.dataset import Dataset
-from cellfield.model.methods import METHODS, Method
+from cellfield.model.methods import METHODS
 from cellfield.model.series import Series, Timeline
+from cellfield.results import reconstruction
 from cellfield_dashboard.session import links
 from cellfield_dashboard.session.state import TABS, State
 from cities import SOUTH, WEST, grid_of, stations_at
@@ -26,13 +27,11 @@ def finding(view):
 
 
 def test_a_control_recomputes_only_what_depends_on_it(drive, sample, monkeypatch):
-    fits, fit = Counter(), Method.fit
+    fits, solve = Counter(), reconstruction.solve
     monkeypatch.setattr(
-        Method,
-        "fit",
-        lambda method, problem, settings, run: (
-            fits.update([settings.method]) or fit(method, problem, settings, run)
-        ),
+        reconstruction,
+        "solve",
+        lambda problem, settings, run: fits.update([settings.method]) or solve(problem, settings, run),
     )
     app = drive(sample)
     everything = {"patched", "ssr", "css", "kde", "kriging"}

@@ -85,7 +85,7 @@ class Difference(Result):
     @property
     def divisors(self) -> tuple[float, float]:
         """Volumes over unequal windows are divided by their hours; nothing else is."""
-        first, second = (field.dataset.hours_in(field.settings.period) for field in self.fields)
+        first, second = (field.hours for field in self.fields)
         return (first, second) if first and second and first != second else (1.0, 1.0)
 
     @property
@@ -96,7 +96,7 @@ class Difference(Result):
     def side_unit(self, per: str = "square") -> str:
         if self.divisors != (1.0, 1.0):
             return f"volume per {per} per hour"
-        return self.dataset.unit(self.fields[0].settings.period, per)
+        return self.fields[0].unit_per(per)
 
     def unit_per(self, per: str) -> str:
         return {
@@ -127,13 +127,14 @@ class Difference(Result):
     def layer(self) -> Layer:
         first, second = self.fields
         own = {"baseline": second.settings.period, "measure": self.measure}
+        withheld = first.withheld(first.values) | second.withheld(second.values)
         return Layer(
-            square_table(self.dataset.grid, difference=self.values),
+            square_table(self.dataset.grid, difference=np.where(withheld, np.nan, self.values)),
             "difference",
             title=f"{self.dataset.name}: {self.name} ({first.label})",
             unit=self.unit,
             grid=self.dataset.grid,
-            credit=self.dataset.attribution,
+            credit=first.credit,
             settings=first.provenance(chosen=False) | own,
             centre=0.0,
             districts=self.dataset.districts,

@@ -37,6 +37,17 @@ def add_settings(parser: argparse.ArgumentParser, *, method: bool = True, truth:
     switch = argparse.BooleanOptionalAction
     add("--cutoff", action=switch, help="cut KDE's kernels off at one bandwidth (default no)")
     add("--intervals", action=switch, help="kriging's 90%% intervals (default yes)")
+    add(
+        "--residents",
+        metavar="FEATURE",
+        help="scale the result to people, by a feature that counts residents",
+    )
+    add(
+        "--min-count",
+        type=float,
+        metavar="N",
+        help="withhold squares and zones of N people or fewer (default 0, which withholds none)",
+    )
     add("--station-count", type=int, metavar="N", help="simulate N stations from the truth (default 200)")
     add(
         "--network",

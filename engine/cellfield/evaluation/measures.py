@@ -45,7 +45,7 @@ def totals_broken(field: Field) -> float:
     """Σ|Af − z| / Σz: the share of the volume that is in the wrong patch."""
     problem, _ = pose(field.dataset, field.settings.period)
     return normalised_error(
-        problem.matrix @ ((field.uncut or field.fit).values - problem.patchless), problem.totals
+        problem.matrix @ ((field.solved or field.fit).values - problem.patchless), problem.totals
     )
 
 

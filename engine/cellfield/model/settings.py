@@ -38,6 +38,8 @@ class Settings:
     network: str = "ideal"
     # None is the method's own default.
     coverage: str | None = None
+    residents: str | None = None
+    min_count: float = 0
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -47,11 +49,17 @@ class Settings:
         self._check("bandwidth", Real, 1e-3, 1e7)
         self._check("max_iterations", Integral, 0, 1_000_000)
         self._check("seed", Integral, 0, 2**63 - 1)
+        self._check("min_count", Real, 0, 1e12)
         if self.rho is not None:
             self._check("rho", Real, 1e-9, 1e12)
         if self.station_count is not None:
             self._check("station_count", Integral, 1, 10_000_000)
-        for name, kind in {"period": str | None, "cutoff": bool, "intervals": bool}.items():
+        for name, kind in {
+            "period": str | None,
+            "residents": str | None,
+            "cutoff": bool,
+            "intervals": bool,
+        }.items():
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"The setting {name} cannot be {getattr(self, name)!r}.")
         features: Any = self.features or ()

@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellfield.base.arrays import Flags, Floats
+from cellfield.base.suppress import suppressed
 from cellfield.base.threads import one_blas_thread
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Fit
 from cellfield.model.layer import Layer, square_table
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
+from cellfield.results.people import People
 from cellfield.results.result import Result
 
 if TYPE_CHECKING:
@@ -32,8 +34,9 @@ class Field(Result):
     """The squares whose station's total is unknown, and which were filled from their neighbours."""
     simulated: bool = False
     is_truth: bool = False
-    # The fit over the region and its margin, where the network goes on beyond the boundary.
-    uncut: Fit | None = None
+    # The method's own fit, if `fit` was cut from a margin or scaled to people.
+    solved: Fit | None = None
+    people: People | None = None
     outside: float = 0.0
     """The share of the stations' activity that lies outside the region."""
 
@@ -92,13 +95,32 @@ class Field(Result):
         return "Truth" if self.is_truth else METHODS[self.settings.method].label
 
     def unit_per(self, per: str) -> str:
-        return self.dataset.unit(self.settings.period, per)
+        return self.dataset.unit(self.settings.period, per, people=self.people is not None)
+
+    @property
+    def hours(self) -> float | None:
+        """The time that the values were summed over; None for people, who do not add up over time."""
+        return None if self.people else self.dataset.hours_in(self.settings.period)
+
+    @property
+    def credit(self) -> str:
+        """What must stand beside the numbers: the data's source, and how they were made into people."""
+        least = self.settings.min_count
+        withheld = f"Places with {least:g} people or fewer are withheld." if least else ""
+        return " ".join(
+            filter(None, [self.dataset.attribution, self.people and self.people.assumption, withheld])
+        )
+
+    def withheld(self, people: Floats) -> Flags:
+        """Which of the values, or of some sums of them, are too few people to publish."""
+        return suppressed(people, self.settings.min_count)
 
     def summed(self, add: Callable[[Floats], Floats], draws: int) -> tuple[Floats, Floats | None]:
-        """Some sums of squares, and draws of them where the method gives intervals."""
+        """Some sums of squares, and draws of them where the method gives intervals. NaN is withheld."""
         with one_blas_thread():
             drawn = self.fit.draws(draws) if self.fit.draws and self.settings.intervals else None
-        return add(self.values), None if drawn is None else add(drawn)
+        sums = add(self.values)
+        return np.where(self.withheld(sums), np.nan, sums), None if drawn is None else add(drawn)
 
     def provenance(self, *, chosen: bool = True) -> dict[str, Any]:
         """The method and the settings that it read, and those that it chose."""
@@ -107,10 +129,11 @@ class Field(Result):
         record: dict[str, Any] = {"dataset": self.dataset.name, "method": method, "period": settings.period}
         if not self.is_truth:
             record |= settings.used() | (dict(self.fit.chosen) if chosen else {})
+        record |= {"residents": settings.residents, "min_count": settings.min_count or None}
         if self.simulated:
             record["station_count"] = settings.station_count or self.dataset.default_station_count
             record |= {name: getattr(settings, name) for name in ("seed", "placement", "network")}
-        if self.uncut is not None and chosen:
+        if self.outside and chosen:
             record["share_outside"] = round(self.outside, 4)
         return {name: value for name, value in record.items() if value is not None}
 
@@ -118,6 +141,7 @@ class Field(Result):
         columns = {"estimate": self.values}
         if self.lower is not None and self.upper is not None:
             columns |= {"lower": self.lower, "upper": self.upper}
+        columns = {name: np.where(self.withheld(self.values), np.nan, each) for name, each in columns.items()}
         if self.filled.any():
             columns["filled"] = self.filled.astype(int)
         dataset = self.dataset
@@ -127,7 +151,7 @@ class Field(Result):
             title=", ".join(filter(None, [f"{dataset.name}: {self.label}", self.settings.period])),
             unit=self.unit,
             grid=dataset.grid,
-            credit=dataset.attribution,
+            credit=self.credit,
             settings=self.provenance(),
             log=True,
             districts=dataset.districts,

@@ -1,13 +1,17 @@
 """From a dataset and settings to a field."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from cellfield.base.arrays import Floats
+from cellfield.base.errors import InputError
 from cellfield.dataset import Dataset
-from cellfield.methods.problem import Fit, Problem, Run
+from cellfield.methods.problem import Fit, Run
 from cellfield.model.settings import Settings
 from cellfield.results.field import Field
+from cellfield.results.people import NIGHT, People, find_people, has_night
 from cellfield.results.posing import pose, solve
 
 TRUTH = "truth"
@@ -15,36 +19,85 @@ TRUTH = "truth"
 
 def fit_field(dataset: Dataset, settings: Settings, run: Run | None = None) -> Field:
     """`reconstruct` for the engine and the dashboard: notes stay on the result and are not raised."""
+    network, settings = settled(dataset, settings)
+    problem, notes = pose(network, settings.period)
+    fit = solve(problem, settings, run)
+    field = Field(
+        network, settings, replace(fit, notes=notes + fit.notes), problem.filled, network is not dataset
+    )
+    return finished(field, run)
+
+
+def settled(dataset: Dataset, settings: Settings) -> tuple[Dataset, Settings]:
+    """The dataset with its stations, simulated if need be, and the settings checked against it."""
     network = dataset.observed(settings)
     settings = settings.changed(features=network.resolve_features(settings.features))
     if network is not dataset and settings.network == "ideal" and settings.coverage is None:
         # That is what an ideal network means, so there is nothing to choose.
         settings = settings.changed(coverage="nearest")
-    problem, notes = pose(network, settings.period)
-    fit = solve(problem, settings, run)
-    return field_of(network, settings, problem, replace(fit, notes=notes + fit.notes), network is not dataset)
+    if settings.min_count and not settings.residents and dataset.quantity != "people":
+        raise InputError(
+            "--min-count is a number of people, and these totals are volumes. Scale them with --residents, "
+            "or give --quantity people if they do count people."
+        )
+    return network, settings
 
 
-def field_of(network: Dataset, settings: Settings, problem: Problem, fit: Fit, simulated: bool) -> Field:
-    """A fit of `problem` as a field on the region, with the margin cut off if there is one."""
-    size = len(network.grid)
-    if not network.goes_on(settings.period):
-        return Field(network, settings, fit, problem.filled, simulated)
-    draws, whole = fit.draws, float(np.nansum(network.totals_in(settings.period)))
-    outside = float(np.clip(1 - fit.values[:size].sum() / whole, 0, 1)) if whole else 0.0
+def finished(field: Field, run: Run | None = None) -> Field:
+    """A method's field as the user gets it: cut to the region, and in people if the settings ask for that."""
+    if field.dataset.goes_on(field.settings.period):
+        field = _cut(field)
+    if (people := people_of(field.dataset, field.settings, run)) is None:
+        return field
+    scale = people.scale(field.values, _network_total(field.dataset, field.settings.period))
+    fit = _mapped(field.fit, lambda values: values * scale.astype(values.dtype), people.assumption)
+    return replace(field, fit=fit, solved=field.solved or field.fit, people=people)
+
+
+def people_of(network: Dataset, settings: Settings, run: Run | None = None) -> People | None:
+    """The scaling to people that the settings ask for. One night's field serves every period."""
+    if not (feature := settings.residents):
+        return None
+    network.check_features([feature])
+    if not has_night(network):
+        return find_people(network, feature, None)
+    at_night = settings.changed(
+        period=NIGHT, residents=None, min_count=0, intervals=False, station_count=None
+    )
+
+    def compute() -> People:
+        night = fit_field(network, at_night, run and Run(run.progress)).values
+        return find_people(network, feature, night, _network_total(network, NIGHT))
+
+    return network.cache.get(("people", feature, at_night), compute)
+
+
+def _network_total(network: Dataset, period: str | None) -> float:
+    return float(np.nansum(network.totals_in(period)))
+
+
+def _cut(field: Field) -> Field:
+    size, whole = len(field.dataset.grid), _network_total(field.dataset, field.settings.period)
+    outside = float(np.clip(1 - field.values[:size].sum() / whole, 0, 1)) if whole else 0.0
     note = (
         f"The network goes on beyond the boundary. About {outside:.0%} of the stations' activity lies "
         "outside the region, and is not on the map."
     )
-    cut = replace(
+    fit = _mapped(field.fit, lambda values: values[..., :size], note)
+    return replace(field, fit=fit, filled=field.filled[:size], solved=field.fit, outside=outside)
+
+
+def _mapped(fit: Fit, change: Callable[[Floats], Floats], note: str) -> Fit:
+    """The same change to a fit's values, intervals and draws."""
+    draws = fit.draws
+    return replace(
         fit,
-        values=fit.values[:size],
-        lower=None if fit.lower is None else fit.lower[:size],
-        upper=None if fit.upper is None else fit.upper[:size],
-        draws=None if draws is None else lambda count: draws(count)[:, :size],
+        values=change(fit.values),
+        lower=None if fit.lower is None else change(fit.lower),
+        upper=None if fit.upper is None else change(fit.upper),
+        draws=None if draws is None else lambda count: change(draws(count)),
         notes=(*fit.notes, note),
     )
-    return Field(network, settings, cut, problem.filled[:size], simulated, uncut=fit, outside=outside)
 
 
 def true_field(dataset: Dataset, period: str | None) -> Field:

@@ -8,14 +8,21 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
+from scipy import sparse
 
 import cellfield
 from cellfield import InputError
+from cellfield.dataset import Dataset
 from cellfield.loading.load import read_dataset
+from cellfield.model.series import Series, Timeline
 from cellfield.model.settings import Settings
+from cellfield.network.margin import Surroundings
+from cities import SOUTH, WEST, grid_of, hourly, stations_at
 from reader_cases import TOTALS, box, centres, layer, lonlat, patched, squares, stations
 
 VERSION_1 = Path(__file__).parents[2] / "fixtures" / "dataset_v1"
+VERSION_2 = VERSION_1.with_name("dataset_v2")
 
 
 def with_sectors():
@@ -54,6 +61,30 @@ def with_areas():
     )
 
 
+def with_everything():
+    """What the version 2 fixture holds: all that format 1 could not."""
+    grid = grid_of(np.ones((2, 3)))
+    service = np.array([["NaT", "2024-03-01T09:00"], ["2024-03-01T09:00", "NaT"]], "datetime64[m]")
+    antennas = {"height": np.array([30, np.nan]), "kind": np.array([0.0, 2.0])}
+    road = shapely.LineString([(WEST, SOUTH), (WEST + 300, SOUTH + 100)])
+    return Dataset(
+        grid,
+        stations_at([[1, 1], [2, 1]], azimuths=np.array([90, np.nan]), antennas=antennas, service=service),
+        Series(np.array([[5.0, 0], [0, 7]]), Timeline((), hourly("2024-03-01T08", 2).starts)),
+        features={"x": np.arange(6.0)},
+        context={
+            "roads": gpd.GeoDataFrame({"name": ["High Street"]}, geometry=[road], crs=grid.crs),
+            "landmarks": gpd.GeoDataFrame({"name": ["Hall"]}, geometry=[road.centroid], crs=grid.crs),
+        },
+        connections=sparse.csr_array([[1, 0.5, 0, 1, 0.25, 0], [0, 0.5, 1, 0, 0.75, 1]]),
+        surroundings=Surroundings(
+            np.array([WEST - 50]), np.array([SOUTH + 50]), {"x": np.array([9.0])}, road.envelope, True
+        ),
+        settings=Settings(coverage="radio", residents="x", min_count=5),
+        account=("Read the column total.",),
+    )
+
+
 def assert_same(ours, theirs, tolerance=0):
     if hasattr(ours, "__dataclass_fields__"):
         for field in fields(ours):
@@ -62,6 +93,8 @@ def assert_same(ours, theirs, tolerance=0):
     elif isinstance(ours, gpd.GeoDataFrame):
         pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
         assert ours.crs == theirs.crs
+    elif sparse.issparse(ours):
+        np.testing.assert_array_equal(ours.toarray(), theirs.toarray())
     elif isinstance(ours, dict):
         assert list(ours) == list(theirs)
         for key in ours:
@@ -79,7 +112,7 @@ def contents(path):
 
 
 @pytest.mark.parametrize("name", ["city", "city.zip"])
-@pytest.mark.parametrize("make", [with_sectors, with_areas])
+@pytest.mark.parametrize("make", [with_sectors, with_areas, with_everything])
 def test_the_round_trip_is_exact_and_the_bytes_repeat(tmp_path, make, name):
     dataset = make()
     dataset.save(tmp_path / name)
@@ -89,7 +122,13 @@ def test_the_round_trip_is_exact_and_the_bytes_repeat(tmp_path, make, name):
 
 
 def test_version_1_still_opens():
-    assert_same(with_areas(), read_dataset(VERSION_1), tolerance=1e-3)
+    expected = with_areas()
+    expected = replace(expected, settings=expected.settings.changed(coverage="nearest"), account=())
+    assert_same(expected, read_dataset(VERSION_1), tolerance=1e-3)
+
+
+def test_version_2_still_opens():
+    assert_same(with_everything(), read_dataset(VERSION_2))
 
 
 def test_its_polygons_open_in_a_gis():

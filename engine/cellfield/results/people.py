@@ -1,0 +1,120 @@
+"""From activity to people, by way of the residents.
+
+An operator's share of the market varies across a city, and use per person varies through the day. At night
+most people are at home, so blurred residents over the blurred night field correct the first. Volumes need an
+assumption for the second as well, which every result states.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from cellfield.base.arrays import Flags, Floats
+from cellfield.base.errors import InputError
+from cellfield.dataset import Dataset
+from cellfield.model.grid import Grid
+from cellfield.plotting.scales import number
+
+NIGHT = "night"
+# Wide enough that hotels and night shifts do not pass for market share, and narrow enough to follow it.
+BLUR_METRES = 4000.0
+# The blur is worked out on a lattice with this many steps to its width, however small the squares are.
+BLUR_STEPS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """How a network's activity turns into people.
+
+    Attributes
+    ----------
+    factor
+        Per square, the people for each unit of the night's activity.
+    counted
+        The squares whose residents are known.
+    residents
+        The sum of those residents.
+    level
+        What sets the sum at other times. ``region``: it holds its residents. ``network``: use per person
+        rises and falls with the whole network's total. ``none``: the totals already count people.
+    night_total
+        The whole network's total at night.
+    assumption
+        All that in a sentence, to stand beside the numbers.
+    """
+
+    factor: Floats
+    counted: Flags
+    residents: float
+    level: str
+    night_total: float
+    assumption: str
+
+    def scale(self, values: Floats, network_total: Floats | float) -> Floats:
+        """What to multiply a field by. `values` may be slots x squares, with a network total per slot."""
+        if self.level == "none":
+            return self.factor
+        if self.level == "network":
+            wanted, found = self.night_total, np.asarray(network_total)
+        else:
+            wanted, found = self.residents, values @ (self.factor * self.counted)
+        return self.factor * (wanted / np.where(found > 0, found, np.inf))[..., None]
+
+
+def has_night(dataset: Dataset) -> bool:
+    try:
+        dataset.slots_in(NIGHT)
+    except InputError:
+        return False
+    return True
+
+
+def find_people(dataset: Dataset, feature: str, night: Floats | None, night_total: float = 0.0) -> People:
+    """The scaling by a feature that counts residents, given the night's field if the data has a night."""
+    residents = _residents(dataset, feature)
+    counted = np.isfinite(residents)
+    whole = float(residents[counted].sum())
+    holds = f"the region holds its {number(whole)} residents ('{feature}')"
+    if night is None or not np.nansum(night[counted]) > 0:
+        assumption = (
+            f"Assumes that {holds} in this period, and that the operator's market share is the same "
+            "everywhere, as the data has no night to check it by."
+        )
+        return People(np.ones(len(residents)), counted, whole, "region", 0.0, assumption)
+    night = np.where(counted, np.nan_to_num(night), 0)
+    homes, activity = (blurred(dataset.grid, each) for each in (np.where(counted, residents, 0), night))
+    # Far from all activity, the ratio falls back on the whole region's.
+    trace = 1e-6 * activity.max()
+    factor = (homes + trace * whole / night.sum()) / (activity + trace)
+    factor *= whole / (factor @ night)
+    if dataset.quantity == "people":
+        level, rest = "none", "at night"
+    elif dataset.goes_on():
+        level, rest = "network", "at night, and that the whole network serves as many people at every hour"
+    else:
+        level, rest = "region", "at every hour"
+    assumption = f"Assumes that {holds} {rest}. Market share is corrected from the night's map."
+    return People(factor, counted, whole, level, night_total, assumption)
+
+
+def blurred(grid: Grid, values: Floats) -> Floats:
+    """A Gaussian blur of `BLUR_METRES`, up to a constant factor."""
+    step = BLUR_METRES / BLUR_STEPS
+    places = np.stack([grid.y - grid.y.min(), grid.x - grid.x.min()]) / step
+    nodes = np.rint(places).astype(np.int64)
+    shape = tuple(nodes.max(axis=1) + 1)
+    sums = np.bincount(np.ravel_multi_index(tuple(nodes), shape), values, np.prod(shape)).reshape(shape)
+    smooth = ndimage.gaussian_filter(sums, BLUR_STEPS, mode="constant")
+    return ndimage.map_coordinates(smooth, places, order=1, mode="nearest")
+
+
+def _residents(dataset: Dataset, feature: str) -> Floats:
+    dataset.check_features([feature])
+    residents = dataset.features[feature]
+    if (residents < 0).any() or not np.nansum(residents) > 0:
+        raise InputError(
+            f"The feature '{feature}' is no count of residents: it is negative in places, or all zero. "
+            "Choose another with --residents."
+        )
+    return residents
