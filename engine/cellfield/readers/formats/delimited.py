@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Callable
 from itertools import islice
 
 import numpy as np
@@ -13,12 +14,14 @@ from pyarrow import csv as arrow_csv
 
 from cellfield.base import limits
 from cellfield.base.errors import InputError
-from cellfield.readers.parsing.headers import HEAD_ROWS, find_header
 
+HEAD_ROWS = 60
 _HEAD_BYTES = 2**21
 
 
-def parse_delimited(data: bytes, name: str) -> tuple[pd.DataFrame, str]:
+def parse_delimited(
+    data: bytes, name: str, find_header: Callable[[list[list[str]]], tuple[int, list[str]]]
+) -> tuple[pd.DataFrame, str]:
     """UTF-8 text as a frame of text whose index is the row's number in the file; and its separator."""
     head = data[:_HEAD_BYTES].decode(errors="ignore")
     if re.match(r"\s*<[?!A-Za-z][^,;\t]*>", head[:2000]) and re.search(r"</\w|<\?xml|/>", head):

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from cellfield.readers.parsing.columns import OPENCELLID, has_role
 
-HEAD_ROWS = 60
 _NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
 
 

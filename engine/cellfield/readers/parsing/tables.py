@@ -15,7 +15,7 @@ from cellfield.readers.formats.encodings import to_utf8
 from cellfield.readers.formats.files import LAYER_FORMATS, FilePath, format_of, local_file, read_bytes
 from cellfield.readers.formats.parquet import read_parquet
 from cellfield.readers.parsing import numbers
-from cellfield.readers.parsing.headers import unique_names
+from cellfield.readers.parsing.headers import find_header, unique_names
 
 Source: TypeAlias = FilePath | pd.DataFrame
 _SAMPLE_ROWS = 500
@@ -162,18 +162,19 @@ def read_table(source: Source, name: str = "the table", *, most_bytes: int | Non
     path = local_file(source)
     kind, delimiter = format_of(path), ""
     if kind in LAYER_FORMATS:
-        from cellfield.readers.geometry.layers import read_shapes
+        from cellfield.readers.formats import layer_formats
 
-        return read_shapes(path).table
+        layer = getattr(layer_formats, f"parse_{kind}")(path)
+        return replace(frame_table(layer.attributes, path.name), notes=list(layer.notes))
     if kind == "parquet":
         return frame_table(read_parquet(read_bytes(path), path.name).to_pandas(), path.name)
     if kind == "excel":
-        from cellfield.readers.formats.spreadsheets import parse_workbook
+        from cellfield.readers.parsing.sheets import parse_workbook
 
         frame, notes = parse_workbook(path)
     elif kind == "text":
         data, notes = to_utf8(_start(path, most_bytes), path.name)
-        frame, delimiter = parse_delimited(data, path.name)
+        frame, delimiter = parse_delimited(data, path.name, find_header)
     else:
         what = {
             "geotiff": "a raster. Give it as --feature-layer",

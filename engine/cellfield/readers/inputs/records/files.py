@@ -23,11 +23,11 @@ import pyarrow.parquet
 
 from cellfield.base.errors import InputError, listing
 from cellfield.base.progress import Progress
-from cellfield.readers.formats.delimited import find_delimiter
+from cellfield.readers.formats.delimited import HEAD_ROWS, find_delimiter
 from cellfield.readers.formats.files import FilePath, format_of, local_file
 from cellfield.readers.formats.streams import Block, delimited_blocks, find_files, text_blocks
 from cellfield.readers.inputs.records.columns import check_choices, choose_columns, is_record, role_count
-from cellfield.readers.parsing.headers import HEAD_ROWS, unique_names
+from cellfield.readers.parsing.headers import unique_names
 from cellfield.readers.parsing.record_times import read_times, settle_date_order, year_last_dates
 from cellfield.readers.parsing.tables import Source, read_table
 from cellfield.readers.parsing.times import DATE_ORDERS
