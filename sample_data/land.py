@@ -32,6 +32,9 @@ DISTRICTS = {
     "Eastbrook": (64, 42),
     "Foundry": (57, 53),
 }
+# Where the avenues meet.
+HUB = np.array([39.0, 36.0])
+RING_ROAD = shapely.Point(HUB).buffer(17).exterior
 
 
 @dataclass(frozen=True)
@@ -107,22 +110,27 @@ def _region(random: np.random.Generator, east: Floats, north: Floats) -> Floats:
     radius = np.hypot((east - 39) / 35.5, (north - 33) / 29.3)
     land = ndimage.binary_opening(radius < 1 + 0.1 * ndimage.gaussian_filter(rough(random, 12), 1.2))
     land = ndimage.binary_fill_holes(land)
-    course = 28.5 + 4.2 * np.sin(east / 8.5 + 0.4) - 0.07 * (east - 39) + 1.1 * np.sin(east / 3.7)
-    river = np.abs(north - course) < 0.85 + east / 130
-    land &= ~river | np.isin(east - 0.5, (19, 34, 43, 58))
+    course, half_width = river(east)
+    land &= (np.abs(north - course) >= half_width) | np.isin(east - 0.5, (19, 34, 43, 58))
     parts, _ = ndimage.label(land)
     return land & (np.bincount(parts.ravel())[parts] >= 6)
 
 
+def river(east: Floats) -> tuple[Floats, Floats]:
+    """How far north the river runs, and half its width, in squares."""
+    course = 28.5 + 4.2 * np.sin(east / 8.5 + 0.4) - 0.07 * (east - 39) + 1.1 * np.sin(east / 3.7)
+    return course, 0.85 + east / 130
+
+
+def avenues() -> dict[str, shapely.LineString]:
+    """The radial roads, by the district that each runs through."""
+    names = ("Northfield", "Orchard Hill", "Millside", "Southgate", "Eastbrook", "Stadium")
+    return {name: shapely.LineString([HUB, HUB + 1.6 * (DISTRICTS[name] - HUB)]) for name in names}
+
+
 def _roads(east: Floats, north: Floats) -> Floats:
-    """Closeness to a ring road and to radial avenues through the suburbs."""
-    centre = np.array([39.0, 36.0])
-    ends = (
-        DISTRICTS[name]
-        for name in ("Northfield", "Orchard Hill", "Millside", "Southgate", "Eastbrook", "Stadium")
-    )
-    lines = [shapely.LineString([centre, centre + 1.6 * (np.array(end) - centre)]) for end in ends]
-    network = shapely.union_all([*lines, shapely.Point(centre).buffer(17).exterior])
+    """Closeness to the ring road and the avenues."""
+    network = shapely.union_all([*avenues().values(), RING_ROAD])
     return np.exp(-((shapely.distance(network, shapely.points(east, north)) / 0.8) ** 2))
 
 

@@ -4,9 +4,11 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 import cellfield
 from cellfield.base.resources import resource
+from cellfield.loading.samples import OPERATOR, SAMPLES, load_sample
 from cellfield.methods.mesh import stiffness
 
 FOLDER = resource("sample_data")
@@ -61,3 +63,29 @@ def test_the_templates_load_as_the_same_city(sample):
     ours = cellfield.reconstruct(city, "css", period="morning")
     theirs = cellfield.reconstruct(sample, "css", period="working day morning")
     np.testing.assert_allclose(3 * ours.values, theirs.values, atol=1e-3 * theirs.values.max())
+
+
+@pytest.fixture(scope="module")
+def operator():
+    return load_sample(OPERATOR)
+
+
+def test_the_operator_has_sectors_a_month_and_no_truth(operator, sample):
+    assert operator.truth is None and operator.synthetic and operator.source == {"folder": OPERATOR}
+    assert operator.totals.values.shape == (720, len(operator.stations))
+    assert np.isfinite(operator.stations.azimuths).mean() > 0.9
+    assert operator.totals_in("2025-06-11").sum() == pytest.approx(
+        sample.truth_in("working day").sum(), rel=0.08
+    )
+    assert (operator.totals_in("2025-06-10 09-16") == 0).sum() == 3
+    assert load_sample(OPERATOR).totals is operator.totals
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_both_samples_have_context_within_the_city(name):
+    city = load_sample(name)
+    assert list(city.context) == ["roads", "rails", "water", "landmarks"]
+    for layer in city.context.values():
+        assert list(layer) == ["name", "geometry"] and layer.crs == city.grid.crs
+        assert layer.within(shapely.box(*city.grid.bounds)).all()
+    assert shapely.contains_xy(city.context["water"].geometry[0], city.grid.x, city.grid.y).mean() < 0.005
