@@ -9,6 +9,10 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from cellfield.base.errors import CellfieldWarning, InputError
+from cellfield.base.overwriting import one_command
+from cellfield.base.private import tidy_termination
+from cellfield.base.resources import provide_caches
+from cellfield.cli.outputs import check_outputs
 
 COMMANDS = ("reconstruct", "difference", "evaluate", "bandwidth", "stays", "telecom", "ratio", "save")
 
@@ -37,16 +41,20 @@ def build_parser(extra: Sequence[ModuleType] = ()) -> argparse.ArgumentParser:
         module.add_parser(commands)
     for name in COMMANDS:
         import_module(f"cellfield.cli.{name}").add_parser(commands)
+    for command in commands.choices.values():
+        command.set_defaults(command_parser=command)
     return parser
 
 
 def main(arguments: Sequence[str] | None = None, extra: Sequence[ModuleType] = ()) -> int:
     """Run a command and return the exit status: 2 for bad input. `extra` adds command modules."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), tidy_termination(), one_command():
         warnings.simplefilter("always", CellfieldWarning)
         warnings.showwarning = _show_warning
         try:
             options = build_parser(extra).parse_args(arguments)
+            check_outputs(options.command_parser, options)
+            provide_caches()
             options.run(options)
         except InputError as error:
             print(f"cellfield: {error}", file=sys.stderr)

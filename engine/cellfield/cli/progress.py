@@ -1,14 +1,18 @@
 """A progress bar on standard error."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from cellfield.base.progress import Progress
+from cellfield.base.progress import Progress, silent
 
 
 @contextmanager
 def progress_bar(delay: float = 1.0) -> Iterator[Progress]:
-    """A `Progress` that draws a bar once the work has taken `delay` seconds."""
+    """A `Progress` that draws a bar once the work has taken `delay` seconds, if there is a terminal."""
+    if not (sys.stderr and sys.stderr.isatty()):
+        yield silent
+        return
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
