@@ -1,4 +1,4 @@
-"""A short pass through every library that Cellfield leans on, for environments with other versions of them."""
+"""A short pass through every library that Cellfield leans on, to try other versions of them."""
 
 import subprocess
 import sys

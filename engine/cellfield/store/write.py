@@ -87,7 +87,7 @@ def _write_folder(files: dict[str, bytes], folder: Path) -> None:
     new = [name for name in files if name != MANIFEST and not (folder / name).exists()]
     try:
         for name, content in files.items():
-            with atomic(folder / name) as temporary:
+            with atomic(folder / name, like=folder / MANIFEST) as temporary:
                 temporary.write_bytes(content)
     except InputError:
         for name in new:
