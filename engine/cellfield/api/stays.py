@@ -2,15 +2,15 @@
 
 import math
 import os
-import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from contextlib import ExitStack
 from numbers import Real
 from pathlib import Path
 
 import pandas as pd
 
 from cellfield.base.errors import InputError, warn
+from cellfield.base.private import private_folder
 from cellfield.base.progress import Progress, silent
 from cellfield.base.suppress import suppressed
 from cellfield.readers.formats.files import FilePath
@@ -111,8 +111,8 @@ def count_stays(
     timezone = None if timezone is None else check_timezone(timezone)
     _check_numbers(min_count, memory)
     table = None if stations is None else read_station_table(stations, choices, crs, notes)
-    with open_runner(scheduler) as runner, _private_folder(work_folder) as name:
-        folder = Path(name).resolve()
+    with open_runner(scheduler) as runner, ExitStack() as stack:
+        folder = _work_in(work_folder, stack)
         files = inspect_records(records, stations, choices, date_order, folder, notes, progress)
         count = min(max(math.ceil(sum(file.size for file in files) / PART_ROWS), runner.slots), _MOST_PARTS)
         space = parts.Workspace(folder, count, memory, runner.threads)
@@ -134,9 +134,8 @@ def _check_numbers(min_count: float, memory: float) -> None:
             raise InputError(f"The setting {name} must be a number of at least {least}, not {value}.")
 
 
-def _private_folder(parent: FilePath | None) -> "tempfile.TemporaryDirectory[str]":
-    """Open to this user alone, as the parts still trace single people."""
+def _work_in(parent: FilePath | None, stack: ExitStack) -> Path:
+    """A folder that is open to this user alone, as the parts still trace single people."""
     if parent is not None and not os.path.isdir(parent):  # noqa: PTH112 (Path.is_dir raises on long names)
         raise InputError(f"There is no folder {parent}. Make it, or choose another --work-folder.")
-    make = partial(tempfile.TemporaryDirectory, prefix="cellfield-", dir=parent, ignore_cleanup_errors=True)
-    return discreetly(make, "the working files")
+    return discreetly(lambda: stack.enter_context(private_folder("stays", parent)), "the working files")

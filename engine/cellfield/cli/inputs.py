@@ -37,7 +37,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 def add_inputs(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("inputs", "A saved dataset, files, or both.")
     group.add_argument(
-        "folder", nargs="?", metavar="DATASET", help="a dataset folder or zip, or the word sample"
+        "folder", nargs="?", metavar="DATASET", help="a dataset folder or zip, sample or sample-operator"
     )
     for name, (text, options) in _FLAGS.items():
         group.add_argument(_flag(name), help=text, **options)

@@ -2,11 +2,7 @@
 
 import argparse
 import logging
-import signal
-import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -74,8 +70,6 @@ def run(options: argparse.Namespace) -> None:
     out = Path(options.out)
     if out.suffix.lower() not in _ENDINGS or out.is_dir():
         raise InputError(f"Cannot write the totals as '{out}'. Give a file ending in {', '.join(_ENDINGS)}.")
-    if out.resolve() in [Path(path).resolve() for path in (*options.records, options.stations) if path]:
-        raise InputError(f"{out} is one of the inputs, and would be overwritten. Choose another --out.")
     for text in options.column:
         if "=" not in text:
             raise InputError(f"--column takes ROLE=NAME, as in --column user=imsi, not '{text}'.")
@@ -84,20 +78,7 @@ def run(options: argparse.Namespace) -> None:
     # Dask logs a traceback when it loses its scheduler, which gets a plain message here.
     logging.getLogger("distributed.client").disabled = True
     # The warnings wait until the bar is gone.
-    with _tidy_termination(), warnings.catch_warnings(record=True) as caught, progress_bar() as progress:
+    with warnings.catch_warnings(record=True) as caught, progress_bar() as progress:
         totals = count_stays(options.records, columns=columns, progress=progress, **settings)
     warn(str(warning.message) for warning in caught)
     write_table(totals, out)
-
-
-@contextmanager
-def _tidy_termination() -> Iterator[None]:
-    """Treat a request to terminate like Ctrl-C, so that the working files are removed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)

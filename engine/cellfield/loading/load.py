@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 from cellfield.base.errors import InputError, warn
 from cellfield.base.progress import Progress, silent
-from cellfield.base.resources import resource
 from cellfield.dataset import Dataset
+from cellfield.loading.samples import SAMPLES, load_sample
 from cellfield.readers.formats.files import FilePath
 from cellfield.readers.geometry.crs import CRSLike, parse_crs
 from cellfield.readers.inputs.assembly import FILES, assemble
@@ -20,8 +20,6 @@ from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.tables import Source
 from cellfield.readers.parsing.times import DATE_ORDERS, check_timezone
 from cellfield.store.read import open_dataset
-
-SAMPLE = "sample"
 
 
 def load(
@@ -53,7 +51,8 @@ def load(
     Parameters
     ----------
     folder
-        A saved dataset's folder or zip, or ``"sample"``. Other inputs replace its own, except its squares.
+        A saved dataset's folder or zip, ``"sample"`` or ``"sample-operator"``. Other inputs replace its own,
+        except its squares.
     stations
         ``station_id, lon, lat, total``, and perhaps ``azimuth`` and a ``period`` or ``time``; or a column of
         totals per period. A polygon layer gives totals per polygon.
@@ -89,11 +88,6 @@ def load(
     dataset = read_dataset(**locals())
     warn(dataset.notes)
     return dataset
-
-
-def load_sample() -> Dataset:
-    """The synthetic sample city, with three days of hourly truth from which stations are simulated."""
-    return replace(open_dataset(resource("sample_data") / "city"), source={"folder": SAMPLE})
 
 
 def read_dataset(
@@ -146,7 +140,8 @@ def read_dataset(
 def _open(folder: FilePath) -> Dataset:
     if not isinstance(folder, str | os.PathLike):
         raise InputError("The first argument is a saved dataset. Give a table by name, as in stations=table.")
-    return load_sample() if folder == SAMPLE and not Path(SAMPLE).exists() else open_dataset(folder)
+    named = isinstance(folder, str) and folder in SAMPLES and not Path(folder).exists()
+    return load_sample(str(folder)) if named else open_dataset(folder)
 
 
 def _check(based: bool, given: dict[str, Any]) -> None:

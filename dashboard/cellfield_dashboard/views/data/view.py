@@ -15,7 +15,7 @@ from cellfield.base import limits
 from cellfield.base.progress import Progress
 from cellfield.base.resources import resource
 from cellfield.dataset import Dataset
-from cellfield.loading.load import load_sample
+from cellfield.loading.samples import OPERATOR, load_sample
 from cellfield.plotting.scales import Scale
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.squares import SquareMaps
@@ -86,6 +86,7 @@ class DataView(View):
             heading("The open dataset"),
             download("Download it as a zip", "cellfield-dataset.zip", self._saved, self.complain, **wide),
             button("Go back to the sample city", lambda: open_dataset(load_sample()), **wide),
+            button("Open the sample operator's month", lambda: open_dataset(load_sample(OPERATOR)), **wide),
             download(
                 "Download template files",
                 "cellfield-templates.zip",
