@@ -113,6 +113,13 @@ def charts(tables: Mapping[str, pd.DataFrame], unit: str, measure: str = "mre") 
             ),
         ):
             made.append(Chart(column, title, "", label, [_bars(table, column, label, BLUE)], bars=True))
+    for name, column, title, label in (
+        ("errors", "district_nmae", "Error of the districts' sums", MEASURE_LABELS["nmae"]),
+        ("displacement", "displacement_metres", "How far activity is misplaced", "Mean displacement (m)"),
+    ):
+        if (table := tables.get(name)) is not None and column in table:
+            bars = [_bars(table.sort_values(column), column, label, BLUE)]
+            made.append(Chart(column if name == "errors" else name, title, "", label, bars, bars=True))
     if (table := tables.get("convergence")) is not None:
         lines = [
             Line(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cellfield.base.arrays import Floats
+from cellfield.dataset import Dataset
 from cellfield.results.field import Field
 from cellfield.results.posing import pose
 
@@ -72,3 +73,11 @@ def score(field: Field, truth: Floats) -> dict[str, float]:
 def percent_error(estimate: Floats, truth: Floats) -> Floats:
     """Each square's error in per cent of its truth; NaN where that is zero."""
     return 100 * (estimate / np.where(truth > 0, truth, np.nan) - 1)
+
+
+def district_sums(dataset: Dataset, estimate: Floats, truth: Floats) -> tuple[Floats, Floats]:
+    """Each district's estimated and true sum, over the squares whose truth is known."""
+    known = np.isfinite(truth)
+    return dataset.district_overlap @ np.where(known, estimate, 0), dataset.district_overlap @ np.nan_to_num(
+        truth
+    )

@@ -12,7 +12,15 @@ from cellfield.base.progress import Progress, part
 from cellfield.dataset import Dataset
 from cellfield.evaluation import held_out
 from cellfield.evaluation.bandwidth import KINDS, bandwidth_tables
-from cellfield.evaluation.measures import relative_errors, score, totals_broken
+from cellfield.evaluation.displacement import mean_displacement
+from cellfield.evaluation.measures import (
+    district_sums,
+    normalised_error,
+    percent_error,
+    relative_errors,
+    score,
+    totals_broken,
+)
 from cellfield.methods.problem import Run
 from cellfield.methods.splines.css import default_rho
 from cellfield.model.methods import METHODS
@@ -44,7 +52,7 @@ class Plan:
 
     @property
     def plain(self) -> Settings:
-        return self.settings.changed(features=(), intervals=False)
+        return self.settings.changed(features=(), intervals=False, residents=None, min_count=0)
 
     @property
     def variants(self) -> dict[str, Settings]:
@@ -87,11 +95,27 @@ def current_network(plan: Plan, progress: Progress) -> Tables:
         errors = np.sort(relative_errors(field.values, truth))
         shares = np.searchsorted(errors, limits, side="right") / max(len(errors), 1)
         curves.append(pd.DataFrame({"method": name, "relative_error": limits, "share_of_squares": shares}))
-    return {
-        "errors": pd.DataFrame([{"method": name, **score(field, truth)} for name, field in fields.items()]),
+    errors = pd.DataFrame([{"method": name, **score(field, truth)} for name, field in fields.items()])
+    tables = {
         "error_distribution": pd.concat(curves, ignore_index=True),
         "cross_section": _cross_section(plan, fields),
     }
+    if plan.dataset.districts is not None:
+        tables["errors_by_district"] = by_district = _by_district(plan, fields)
+        groups = by_district.groupby("method", sort=False)
+        errors["district_nmae"] = [normalised_error(rows["estimate"], rows["truth"]) for _, rows in groups]
+    return {"errors": errors, **tables}
+
+
+def displacements(plan: Plan, progress: Progress) -> Tables:
+    """How far from its true place each method puts the activity."""
+    grid, variants, rows = plan.dataset.grid, plan.variants, []
+    for done, (name, settings) in enumerate(variants.items()):
+        step = part(progress, done, len(variants), name)
+        step(0, "")
+        values = fit_field(plan.dataset, settings, Run(step)).values
+        rows.append({"method": name, "displacement_metres": mean_displacement(grid, values, plan.truth)})
+    return {"displacement": pd.DataFrame(rows)}
 
 
 def simulated_networks(plan: Plan, progress: Progress) -> Tables:
@@ -181,6 +205,7 @@ class Study:
 STUDIES = (
     Study("Errors on this network", current_network, True),
     Study("Held-out stations", held_out_ranking, False),
+    Study("Displacement", displacements, True),
     Study("100 and 200 stations", simulated_networks, True),
     Study("Error against λ", lambda_sweep, True),
     Study("Error against h0", bandwidth_sweep, True),
@@ -210,6 +235,16 @@ def _run(plan: Plan, trials: list[Trial], progress: Progress) -> pd.DataFrame:
 def _over_seeds(runs: pd.DataFrame) -> pd.DataFrame:
     groups = runs.groupby([name for name in runs if name not in (*MEASURES, "seed")], sort=False)
     return groups[MEASURES].mean().join(groups[["mre", "nmae"]].std().add_suffix("_sd")).reset_index()
+
+
+def _by_district(plan: Plan, fields: dict[str, Field]) -> pd.DataFrame:
+    assert plan.dataset.districts is not None
+    tables = []
+    for name, field in fields.items():
+        estimate, truth = district_sums(plan.dataset, field.values, plan.truth)
+        columns = {"estimate": estimate, "truth": truth, "error_percent": percent_error(estimate, truth)}
+        tables.append(pd.DataFrame({"method": name, "district": plan.dataset.districts["name"], **columns}))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _cross_section(plan: Plan, fields: dict[str, Field]) -> pd.DataFrame:

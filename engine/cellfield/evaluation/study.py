@@ -15,6 +15,8 @@ from cellfield.evaluation.held_out import best_lambda
 from cellfield.evaluation.studies import STUDIES, Plan, Tables
 from cellfield.results.posing import pose
 
+RECORDED = ("period", "coverage", "lam", "bandwidth", "seed", "placement", "network")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Evaluation:
@@ -76,7 +78,7 @@ def growing(plan: Plan, progress: Progress, known: Recent) -> Iterator[Evaluatio
     """The evaluation so far, after each study. Those in `known` are not run again."""
     dataset, settings = plan.dataset, plan.settings
     network = dataset.observed(settings)
-    record = {name: getattr(settings, name) for name in ("period", "lam", "bandwidth", "seed", "placement")}
+    record = {name: getattr(settings, name) for name in RECORDED}
     record |= {"dataset": dataset.name, "stations": len(network.stations or ()), "seeds": plan.seeds}
     record["features"] = dataset.resolve_features(settings.features or ["all"])
     notes = pose(network, settings.period)[1]

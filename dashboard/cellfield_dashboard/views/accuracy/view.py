@@ -22,9 +22,10 @@ from cellfield_dashboard.widgets.text import Text
 if TYPE_CHECKING:
     from cellfield.writers.report import Section
 
-# The four charts of each topic; "errors" is the table.
+# The charts of each topic; "errors" is the table.
 TOPICS = {
     "methods": ("errors", "errors_by_network", "error_distribution", "cross_section"),
+    "places": ("district_nmae", "displacement"),
     "settings": ("error_by_lambda", "error_by_bandwidth", "error_by_station_count", "convergence"),
     "held-out": ("held_out_error", "held_out_by_lambda", "cross_validation", "log_density"),
 }
@@ -54,8 +55,15 @@ class AccuracyView(View):
         self._drawn: list[Any] = [None] * 4
         truth = self.dataset.truth is not None
         self._topics = TOPICS if truth else WITHOUT_TRUTH
+        if truth and self.dataset.districts is None:
+            self._topics = TOPICS | {"places": ("displacement", "error_distribution")}
         topics = (
-            {"Methods": "methods", "Settings": "settings", "With no truth": "held-out"}
+            {
+                "Methods": "methods",
+                "Districts and distance": "places",
+                "Settings": "settings",
+                "With no truth": "held-out",
+            }
             if truth
             else {"Methods": "methods", "KDE bandwidth": "settings"}
         )
@@ -68,7 +76,15 @@ class AccuracyView(View):
                 else []
             ),
             *SettingControls(self)(
-                "period", "station_count", "lam", "bandwidth", "features", "seed", "placement"
+                "period",
+                "station_count",
+                "network",
+                "coverage",
+                "lam",
+                "bandwidth",
+                "features",
+                "seed",
+                "placement",
             ),
             Text(
                 "hint", HELD_OUT if self.dataset.truth is None else AGAINST_TRUTH + HELD_OUT, margin=(12, 16)

@@ -40,7 +40,8 @@ class SettingControls:
         """Hide the controls that a method does not read; None reads only the network's."""
         read = METHODS[method].settings if method in METHODS else ()
         simulated = method != TRUTH and self._view.state.station_count is not None
-        wanted = {"station_count": method != TRUTH, "seed": simulated, "placement": simulated}
+        wanted = dict.fromkeys(("station_count", "coverage", "residents"), method != TRUTH)
+        wanted |= dict.fromkeys(("network", "seed", "placement"), simulated)
         for name in self._made.keys() - {"method", "period"}:
             self.show([name], wanted.get(name, name in read))
 
@@ -78,6 +79,27 @@ class SettingControls:
         own = "" if dataset.stations is None else f"the {len(dataset.stations):,} given"
         help = "Simulated from the truth; more add to the same."
         return [self._controls.slider("station_count", "Stations", help, counts, "{:,}".format, own).widget]
+
+    def _network(self) -> list[Any]:
+        options = {"Ideal: the nearest mast": "ideal", "Realistic: sectors and radio": "realistic"}
+        help = "How phones choose a simulated station."
+        return (
+            []
+            if self._dataset.truth is None
+            else [self._controls.select("network", "Network", help, options)]
+        )
+
+    def _coverage(self) -> list[Any]:
+        stations = self._dataset.stations
+        if self._dataset.connections is not None or (stations is not None and stations.areas is not None):
+            return []
+        options = {
+            "Each method's own": "",
+            "Let the totals choose": "auto",
+            "The nearest station": "nearest",
+            "Overlapping radio": "radio",
+        }
+        return [self._controls.select("coverage", "Coverage", "Who is taken to serve each square.", options)]
 
     def _lam(self) -> list[Any]:
         slider = self._controls.slider(
