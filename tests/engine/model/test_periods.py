@@ -1,12 +1,16 @@
+from contextlib import suppress
 from dataclasses import replace
+from datetime import time
 
 import numpy as np
 import pytest
 
 import cellfield
 from cellfield.dataset import Dataset
+from cellfield.model.periods import parse_period
 from cellfield.model.series import Series, Timeline
 from cities import grid_of, hourly, stations_at
+from period_texts import PERIOD_WORDS, texts
 
 
 def city(timeline, values=None, **more):
@@ -34,6 +38,23 @@ DAYS = city(hourly("2013-11-01", 96), named_periods={"long weekend": "2013-11-02
         ("long weekend 12:00", [36, 60, 84]),
         ("lunch=monday 12:00-14:00", [84, 85]),
         ("all", range(96)),
+        ("9am", [9, 33, 57, 81]),
+        ("Monday 9am", [81]),
+        ("on Mon at 9 P.M.", [93]),
+        ("friday 9 am-5 pm", range(9, 17)),
+        ("friday from 9.00am to 5pm", range(9, 17)),
+        ("friday 9-5pm", range(9, 17)),
+        ("friday 1-5pm", range(13, 17)),
+        ("friday 10pm-2", range(22, 26)),
+        ("friday 9h–11h00", [9, 10]),
+        ("sat-mon noon", [36, 60, 84]),
+        ("sunday midnight", [48]),
+        ("friday 10pm-midnight", [22, 23]),
+        ("friday 12am-12 noon", range(12)),
+        ("friday afternoon", [14, 15, 16]),
+        ("2013-11-02 to 2013-11-03", range(24, 72)),
+        ("2013-11-01T22:00..2013-11-02T03:00", range(22, 27)),
+        ("2013-11-01 10pm to 2013-11-04 6am", range(22, 78)),
     ],
 )
 def test_a_period_selects_its_slots(period, slots):
@@ -42,7 +63,20 @@ def test_a_period_selects_its_slots(period, slots):
 
 @pytest.mark.parametrize(
     "period",
-    ["brunch", "25:00-26:00", "2013-13-01", "morning night", "2013-11-05..2013-11-01", "2014-01-01", ""],
+    [
+        "brunch",
+        "25:00-26:00",
+        "2013-13-01",
+        "morning night",
+        "2013-11-05..2013-11-01",
+        "2014-01-01",
+        "",
+        "13pm",
+        "0am",
+        "9",
+        "2013-11-01T10:00..2013-11-01T10:00",
+        "friday 2013-11-01T10:00..2013-11-03T10:00",
+    ],
 )
 def test_a_period_with_no_data_lists_those_that_exist(period):
     with pytest.raises(
@@ -93,3 +127,24 @@ def test_a_gap_in_a_window_is_not_a_zero():
     gappy = city(hourly("2013-11-01T09", 3), np.array([[4.0], [np.nan], [8.0]]))
     with pytest.warns(cellfield.CellfieldWarning, match="missing for part"):
         assert cellfield.reconstruct(gappy, "patched", period="morning").values.sum() == 18
+
+
+def test_every_hour_reads_as_the_standard_library_writes_it():
+    for hour in range(24):
+        assert DAYS.slots_in(time(hour).strftime("friday %I:%M %p")).tolist() == [hour]
+
+
+def test_any_text_gives_slots_or_a_message():
+    read = 0
+    for text in texts(PERIOD_WORDS, 1500, seed=0):
+        with suppress(cellfield.InputError):
+            slots = DAYS.slots_in(text)
+            assert len(slots) and (np.diff(slots) > 0).all()
+            read += 1
+    assert read > 100
+
+
+def test_names_that_multiply_each_other_are_refused():
+    named = {"a" * size: " ".join(["a" * (size - 1)] * 20) for size in range(2, 20)}
+    with pytest.raises(cellfield.InputError, match="too long"):
+        parse_period("a" * 19, named)
