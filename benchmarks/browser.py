@@ -45,7 +45,7 @@ def chromium() -> Iterator[Browser]:
 def serving(
     *arguments: str | Path, environment: Mapping[str, str] | None = None, python: str | Path = sys.executable
 ) -> Iterator[Server]:
-    """`cellfield serve` on a free loopback port."""
+    """`cellfield serve` on a free loopback port, unless the arguments name one."""
     command = [python, "-m", "cellfield_dashboard", "serve", "--no-browser", "--port", "0", *arguments]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, text=True, env={**os.environ, **(environment or {})}

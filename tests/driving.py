@@ -3,23 +3,37 @@
 import asyncio
 import time
 from dataclasses import replace
+from urllib.parse import parse_qs
 
 from bokeh.document import Document
 from bokeh.server.callbacks import NextTickCallback
 from panel.io.state import set_curdoc
 
 from cellfield_dashboard.page.app import App
+from cellfield_dashboard.session.desks import Desks
 
 
 class Driver:
     """The app on a document with no server or browser; the test runs its callbacks."""
 
     def __init__(self, dataset, tab=None):
-        self.document, self.loop = Document(), asyncio.new_event_loop()
+        self.loop = asyncio.new_event_loop()
+        self.desks = Desks(replace(dataset, view={**dataset.view, "tab": tab}) if tab else dataset)
+        self.app = None
+        self.visit("")
+
+    def visit(self, link, browser="one"):
+        """Leave the page for a link, and give the open tab."""
         asyncio.set_event_loop(self.loop)
+        if self.app:
+            self.app.close()
+        self.document = Document()
         with set_curdoc(self.document):
-            self.app = App(replace(dataset, view={**dataset.view, "tab": tab}) if tab else dataset)
-        self.settle()
+            self.app = App(self.desks, browser, parse_qs(link.removeprefix("?"), keep_blank_values=True))
+        return self.settle()
+
+    def reload(self):
+        return self.visit(self.app.link())
 
     @property
     def state(self):
@@ -56,4 +70,5 @@ class Driver:
 
     def close(self):
         self.app.close()
+        self.desks.clear()
         self.loop.close()

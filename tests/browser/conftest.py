@@ -25,12 +25,15 @@ def sample_server():
 
 @pytest.fixture
 def visit(browser, request):
-    """Open a page. Any script error or request to an outside host fails the test."""
+    """Open a page. Any script error or request to an outside host fails the test.
+
+    `offline` is for a test that cuts the connection, whose failed requests the browser logs.
+    """
     contexts, faults = [], []
 
-    def open_page(query="", server=None):
+    def open_page(query="", server=None, width=1366, offline=False):
         server = server or request.getfixturevalue("sample_server")
-        contexts.append(browser.new_context(viewport={"width": 1366, "height": 768}))
+        contexts.append(browser.new_context(viewport={"width": width, "height": 768}))
         page = contexts[-1].new_page()
         page.set_default_timeout(40_000)
 
@@ -38,11 +41,13 @@ def visit(browser, request):
             faults.append(f"outside request: {route.request.url}")
             route.abort()
 
+        def logged(message):
+            if message.type == "error" and not (offline and "Failed to load resource" in message.text):
+                faults.append(f"console: {message.text}")
+
         contexts[-1].route(lambda url: urlsplit(url).hostname != "localhost", refuse)
         page.on("pageerror", lambda error: faults.append(f"script error: {error}"))
-        page.on(
-            "console", lambda message: message.type == "error" and faults.append(f"console: {message.text}")
-        )
+        page.on("console", logged)
         page.goto(server.url + query)
         return Dashboard(page)
 

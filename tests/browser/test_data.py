@@ -14,7 +14,7 @@ def test_uploading_a_milan_case_gives_maps_and_a_dataset_to_keep(visit, milan, t
     uploads = tmp_path / "server"
     uploads.mkdir()
     stations = milan / "cases/stations_200_0.csv"
-    with serving(environment={"TMPDIR": str(uploads)}) as server:
+    with serving("--keep-minutes", "0", environment={"TMPDIR": str(uploads)}) as server:
         app = visit("?tab=data", server)
         app.see("Open now is Sample city")
         (tmp_path / "bad.csv").write_text("id,lon,lat,total\n<b>x</b>,9.1,45.4,-1\n")

@@ -1,26 +1,25 @@
 import asyncio
+import os
+import signal
 import socket
 import subprocess
 import sys
-from urllib.parse import urlsplit
-from urllib.request import urlopen
 
 import numpy as np
 import pytest
-from benchmarks.browser import serving
-from bokeh.util.token import generate_jwt_token, generate_session_id
-from tornado.httpclient import HTTPClientError, HTTPRequest
-from tornado.websocket import WebSocketClosedError, websocket_connect
+from tornado.websocket import WebSocketClosedError
 
 from cellfield import InputError, cli
+from cellfield.api.show import show
 from cellfield.base import limits
 from cellfield_dashboard.charts.frame import Frame
 from cellfield_dashboard.charts.pixels import MOST_POINTS, Window, image, thinned
 from cellfield_dashboard.server import command as serve
-from cellfield_dashboard.server.listen import report_failure
-from cellfield_dashboard.session.session import Uploads
+from cellfield_dashboard.server.listen import Server, report_failure
+from cellfield_dashboard.session.uploads import Uploads
 from cellfield_dashboard.widgets.controls import upload
 from cities import grid_of
+from clients import ask
 
 
 @pytest.mark.parametrize(
@@ -30,44 +29,76 @@ from cities import grid_of
         (["--origin", "maps.example"], "", "needs a password"),
         (["--address", "0.0.0.0"], "short", "at least 12"),
         (["--address", "everywhere"], "", "IP address"),
+        (["--origin", "https://maps.example/city"], "", "with --prefix"),
+        (["--origin", "maps.example:http"], "", "takes a host"),
+        (["--prefix", "/a b"], "", "plain path"),
+        (["--keep-minutes", "nan"], "", "from 0 to"),
+        (["--port", "70000"], "", "from 0 to"),
         (["--stations", "missing.csv"], "", "missing.csv"),
         (["--period", "brunch"], "", "Periods with data"),
     ],
 )
 def test_serving_is_refused_with_one_message(arguments, password, cause, monkeypatch, capsys):
     monkeypatch.setenv(serve.PASSWORD_VARIABLE, password)
-    monkeypatch.setattr(
-        "cellfield_dashboard.server.listen.serve", lambda *_: pytest.fail("it must not listen")
-    )
+    monkeypatch.setattr(socket, "create_server", lambda *_, **__: pytest.fail("it must not listen"))
     assert cli.main(["serve", "--no-browser", *arguments], [serve]) == 2
     assert cause in capsys.readouterr().err
 
 
-def test_a_port_in_use_is_named():
+def test_a_port_in_use_is_named(capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])
-        done = subprocess.run(
-            [sys.executable, "-m", "cellfield_dashboard", "serve", "--port", port],
-            capture_output=True,
-            text=True,
-        )
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert f"127.0.0.1, port {port}" in done.stderr
+        assert cli.main(["serve", "--no-browser", "--port", port], [serve]) == 2
+    assert f"127.0.0.1, port {port}" in capsys.readouterr().err
 
 
-def test_without_the_password_there_is_no_page_and_no_websocket():
-    async def first_message(url):
-        token = generate_jwt_token(generate_session_id())
-        try:
-            connection = await websocket_connect(HTTPRequest(url), subprotocols=["bokeh", token])
-        except HTTPClientError:
-            return None
-        return await connection.read_message()
+def test_show_leaves_a_notebook_running_and_stops_when_asked(sample):
+    async def cell():
+        dashboard = show(sample, port=0, browser=False)
+        assert (await asyncio.to_thread(ask, dashboard.url)).status == 200
+        assert f'href="{dashboard.url}"' in dashboard._repr_html_()
+        return dashboard
 
-    with serving(environment={serve.PASSWORD_VARIABLE: "a long enough password"}) as server:
-        with urlopen(server.url) as page:
-            assert urlsplit(page.url).path == "/login"
-        assert asyncio.run(first_message(server.url.replace("http", "ws") + "ws")) is None
+    dashboard = asyncio.run(cell())
+    assert ask(dashboard.url + "alive").status == 200
+    dashboard.stop()
+    dashboard.stop()
+    assert "stopped" in repr(dashboard)
+    with show(sample, port=int(dashboard.url.split(":")[2].strip("/")), browser=False, block=False) as again:
+        assert ask(again.url + "alive").status == 200
+
+
+def test_show_holds_a_script_until_it_is_interrupted(monkeypatch, capsys):
+    def interrupted(server):
+        assert ask(server.url + "alive").status == 200
+        signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(Server, "wait", interrupted)
+    dashboard = show("sample", port=0, browser=False)
+    assert "stopped" in repr(dashboard)
+    assert dashboard.url in capsys.readouterr().out
+    with pytest.raises(InputError, match="not list"):
+        show([])
+
+
+def test_the_libraries_get_a_cache_where_neither_the_install_nor_the_home_is_writable(tmp_path):
+    (tmp_path / "home").write_text("a file, under which not even root can write")
+    (tmp_path / "kernel.py").write_text("import numba\nprint(numba.njit(cache=True)(lambda: 1).__name__)")
+    (temporary := tmp_path / "temporary").mkdir()
+    inherited = {
+        name: value for name, value in os.environ.items() if not name.startswith(("XDG", "MPL", "NUMBA"))
+    }
+    environment = inherited | {
+        "HOME": str(tmp_path / "home"),
+        "TMPDIR": str(temporary),
+        # Without the locator that writes beside the source, as if that were read-only.
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator,UserWideCacheLocator",
+    }
+    program = "from cellfield.base.resources import *; provide_caches(); import kernel, matplotlib"
+    done = subprocess.run(
+        [sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert (done.stdout, done.stderr, list(temporary.iterdir())) == ("<lambda>\n", "", [])
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The page of one browser session: its header, its tabs, and the link that describes them."""
 
+import asyncio
 from importlib import import_module
 from typing import Any
 
@@ -9,29 +10,27 @@ from panel.util import edit_readonly
 
 from cellfield.base.resources import resource
 from cellfield.dataset import Dataset
+from cellfield_dashboard.page.header import PAGE_STYLE, Header
+from cellfield_dashboard.page.history import History
 from cellfield_dashboard.page.tour import Tour
 from cellfield_dashboard.session import links
 from cellfield_dashboard.session.delivery import Delivery
-from cellfield_dashboard.session.session import Session, Uploads
+from cellfield_dashboard.session.desks import Desks
+from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.state import TABS
-from cellfield_dashboard.session.zone_files import ZoneFile
 from cellfield_dashboard.views.shared.base import View
 from cellfield_dashboard.views.shared.downloads import code_panel, export_panel
 from cellfield_dashboard.views.shared.unavailable import Unavailable
 from cellfield_dashboard.widgets.boxes import stack
 from cellfield_dashboard.widgets.controls import button
+from cellfield_dashboard.widgets.text import Text
 
 # One colour that reads on both the light and the dark theme.
 THEME = {"palette": {"primary": {"main": "#17819a"}}}
-PAGE = {
-    "& .header": {"backgroundColor": "#123c4d", "backgroundImage": "none", "color": "white"},
-    "& .header .title": {"fontSize": "1.4rem", "fontWeight": 700},
-    "& .header .logo": {"height": "2em !important"},
-}
-ON_HEADER = {"color": "white", "textTransform": "none", "fontSize": "0.95rem"}
 PRESENTING_TYPE = "1.25"
-LINK_MILLISECONDS = 400
 SIDEBAR_WIDTH = 310
+# The link's parameter that names the page's desk, once that has data of its own.
+DESK = "upload"
 
 
 class App:
@@ -39,38 +38,30 @@ class App:
 
     session: Session
 
-    def __init__(self, dataset: Dataset, zone_file: ZoneFile | None = None) -> None:
-        self._document, self._location = pn.state.curdoc, pn.state.location
-        self._delivery = Delivery(self._document)
-        self._uploads = Uploads()
+    def __init__(self, desks: Desks, browser: str = "", asked: links.Texts | None = None) -> None:
+        """`asked` is the query of the page's link; by default, that of the request."""
+        if asked is None:
+            asked = {
+                name: [value.decode(errors="replace") for value in values]
+                for name, values in pn.state.session_args.items()
+            }
+        document, self._loop = pn.state.curdoc, asyncio.get_event_loop()
+        # The page reloads instead, which also works once the server has forgotten the session.
+        document.config.update(reconnect_session=False, notify_connection_status=False)
+        self._delivery = Delivery(document)
+        self._history = History(document, self.link, self.go)
+        self._desks, self._desk = desks, desks.open(self, browser, (wanted := asked.get(DESK, [""])[-1]))
+        pn.state.on_session_destroyed(lambda _: self.close())
         self.views: dict[str, View] = {}
         self.tour: Tour | None = None
-        self._updating = self._link_due = self._presenting = False
-        tabs = {
-            "& .MuiTab-root": ON_HEADER | {"opacity": 0.8},
-            "& .MuiTab-root.Mui-selected": {
-                "color": "white",
-                "opacity": 1,
-                "boxShadow": "inset 0 -3px #fde725",
-            },
-        }
-        # The sliding indicator stays behind when the tour changes the tab.
-        tabs["& .MuiTabs-indicator"] = {"display": "none"}
-        self._tabs = ui.TabMenu(
-            items=[tab.capitalize() for tab in TABS], active=0, sx=tabs, margin=(0, 24), align="center"
-        )
-        self._tabs.param.watch(
-            lambda event: self.session.state.param.update(tab=TABS[event.new or 0]), "active"
-        )
+        self._updating = self._presenting = False
         actions = {
             "Tour": self.start_tour,
             "Present": self._present,
             "Show as code": self._show_code,
             "Export": self._export,
         }
-        self._actions = {
-            label: button(label, action, variant="text", sx=ON_HEADER) for label, action in actions.items()
-        }
+        self._header = Header(lambda tab: self.session.state.param.update(tab=tab), actions)
         self._dialog = ui.Dialog(
             margin=0, show_close_button=True, close_on_click=True, width_option="sm", title_variant="h6"
         )
@@ -80,53 +71,68 @@ class App:
         )
         # Material widgets lose their styles when moved, so everything has its place from the start.
         self._tour_box = pn.Column(sizing_mode="stretch_width")
-        self._stage = stack(self._tour_box, self._main, self._dialog)
+        self._notice = pn.Row(sizing_mode="stretch_width", margin=(6, 12, 0, 0), visible=False)
+        self._stage = stack(self._notice, self._tour_box, self._main, self._dialog, self._history.panel)
         logo = resource("assets") / "logo.svg"
         self.page = ui.Page(
-            title="Cellfield",
             site_url="",
             logo=logo,
             favicon=logo,
-            header=[
-                pn.Row(
-                    self._tabs,
-                    pn.HSpacer(),
-                    *self._actions.values(),
-                    sizing_mode="stretch_width",
-                )
-            ],
+            header=[self._header.panel],
             sidebar=[self._sidebar],
             main=[self._stage],
             sidebar_width=SIDEBAR_WIDTH,
             sidebar_resizable=False,
             busy_indicator=None,
             theme_config=THEME,
-            sx=PAGE,
+            sx=PAGE_STYLE,
             template=resource("assets") / "page.html",
         )
         # Panel ties this to one flag for the whole server, so any user's move would update every page.
         with edit_readonly(self.page):
             self.page.busy = False
         self.page.param.watch(lambda event: self.session.state.param.update(dark=event.new), "dark_theme")
-        asked = {
-            name: [value.decode(errors="replace") for value in values]
-            for name, values in pn.state.session_args.items()
-        }
-        self._open(dataset, zone_file, asked)
-        pn.state.on_session_destroyed(lambda _: self.close())
+        self._start(asked)
+        if wanted and wanted != self._desk.name:
+            self._say_gone()
 
-    def _open(
-        self, dataset: Dataset, zone_file: ZoneFile | None = None, asked: links.Texts | None = None
-    ) -> None:
-        """Start afresh on a dataset."""
+    def link(self) -> str:
+        """The query that brings back this view, with its data."""
+        query = links.query(self.session.state, self._base)
+        if not self._desks.holds_own(self._desk):
+            return query
+        return f"{query}{'&' if query else '?'}{DESK}={self._desk.name}"
+
+    def renew_link(self) -> None:
+        self._delivery.later(self._history.write)
+
+    def go(self, asked: links.Texts) -> None:
+        """Show the view of another link, on the open dataset."""
+        dataset, state = self.session.dataset, self.session.state
+        wanted = links.initial_state(dataset)
+        links.apply(wanted, asked, dataset)
+        # These are the user's standing choices, which a link may not even make.
+        wanted.dark = state.dark
+        if "basemap" in state.overlays:
+            wanted.overlays = [*wanted.overlays, "basemap"]
+        with self._delivery.batch():
+            state.param.update({name: getattr(wanted, name) for name in state.controls()})
+        self.renew_link()
+
+    def _open(self, dataset: Dataset) -> None:
+        """Start afresh on another dataset."""
+        self._desk.dataset, self._desk.zone_file = dataset, None
+        self._notice.visible = False
+        self._start({})
+
+    def _start(self, asked: links.Texts) -> None:
         self._stop()
+        dataset = self._desk.dataset
         state = links.initial_state(dataset)
-        self.session = Session(dataset, state, self._uploads, self._delivery.later)
-        if zone_file is not None:
-            self.session.open_zones(zone_file)
+        self.session = Session(self._desk, state, self._delivery.later)
         self._base = links.as_texts(state)
         state.dark = self.page.dark_theme
-        refused = links.apply(state, asked or {}, dataset)
+        refused = links.apply(state, asked, dataset)
         self.views, self.tour, self._sidebar.objects, self._main.objects = {}, None, [], []
         self._tour_box.clear()
         state.param.watch(self._update, state.controls())
@@ -144,11 +150,9 @@ class App:
         try:
             with self._delivery.batch():
                 self._show()
+                self._history.write()
         finally:
             self._updating = False
-        if not self._link_due:
-            self._link_due = True
-            self._document.add_timeout_callback(self._write_link, LINK_MILLISECONDS)
 
     def _show(self) -> None:
         state = self.session.state
@@ -160,11 +164,11 @@ class App:
             if view.main.visible and tab != state.tab:
                 view.leave()
             view.sidebar.visible = view.main.visible = tab == state.tab
-        self._tabs.active, self.page.dark_theme = TABS.index(state.tab), state.dark
+        self._header.show(self.session.dataset, state.tab, state.presenting)
+        self.page.dark_theme = state.dark
         if state.presenting != self._presenting:
             self._presenting, self.page.sidebar_open = state.presenting, not state.presenting
             self._stage.styles = {"--type": PRESENTING_TYPE if state.presenting else "1"}
-            self._actions["Present"].label = "Stop presenting" if state.presenting else "Present"
         self.views[state.tab].update()
 
     def _build(self, tab: str) -> View:
@@ -179,10 +183,16 @@ class App:
         view = getattr(import_module(f"cellfield_dashboard.views.{tab}.view"), f"{tab.capitalize()}View")
         return view(session, self._open) if tab == "data" else view(session)
 
-    def _write_link(self) -> None:
-        self._link_due = False
-        if self._location is not None:
-            self._location.search = links.query(self.session.state, self._base)
+    def _say_gone(self) -> None:
+        text = Text("notice", align="center")
+        text.say(
+            f"The data uploaded for this link is not here, so this is {self.session.dataset.name}. Uploads "
+            "open only in the browser that sent them, and are removed when the server stops or "
+            f"{self._desks.keep_minutes:g} minutes after their page is closed. "
+            "Add them again in the Data tab."
+        )
+        dismiss = button("Dismiss", lambda: self._notice.param.update(visible=False))
+        self._notice.param.update(objects=[text.pane, dismiss], visible=True)
 
     def start_tour(self) -> None:
         if self.tour is None:
@@ -211,4 +221,4 @@ class App:
     def close(self) -> None:
         self._delivery.close()
         self._stop()
-        self._uploads.remove()
+        self._desks.leave(self, self._desk, self._loop)

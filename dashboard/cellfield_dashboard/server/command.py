@@ -2,18 +2,24 @@
 
 import argparse
 import gc
-import ipaddress
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cellfield.base.errors import InputError
 from cellfield.cli.inputs import add_inputs, has_inputs, load_inputs
 from cellfield.cli.settings import add_settings, given_settings
+from cellfield_dashboard.server.access import LOOPBACK, PASSWORD_VARIABLE, Access
+from cellfield_dashboard.session.desks import KEEP_MINUTES, Desks
 
-PASSWORD_VARIABLE = "CELLFIELD_PASSWORD"
-SHORTEST_PASSWORD = 12
+if TYPE_CHECKING:
+    from cellfield_dashboard.server.listen import Server
+
+LONGEST_KEEP_MINUTES = 30 * 24 * 60
+# A layer of zones that is served alone opens in the Ratios tab, without the sample's settings for it.
+ZONES_VIEW = {"tab": "ratios", "zones": "layer", "point": "", "terms": "", "threshold": "", "radius": ""}
 
 
 def add_parser(commands: Any) -> None:
@@ -26,40 +32,58 @@ def add_parser(commands: Any) -> None:
     add("--no-browser", action="store_true", help="do not open a browser")
     add(
         "--address",
-        default="127.0.0.1",
+        default=LOOPBACK,
         help=f"the IP address to listen on; any but loopback needs a password in {PASSWORD_VARIABLE}",
     )
     add(
         "--origin",
         action="append",
         default=[],
-        metavar="HOST[:PORT]",
-        help="a name that browsers will use for it",
+        metavar="[https://]HOST[:PORT]",
+        help="a name that browsers will use for it, such as a proxy's; may be repeated",
+    )
+    add("--prefix", default="", metavar="PATH", help="the sub-path to serve under, such as /maps")
+    add(
+        "--keep-minutes",
+        type=float,
+        default=KEEP_MINUTES,
+        metavar="N",
+        help="how long uploads are kept after their page is closed (default %(default)s)",
     )
     parser.set_defaults(run=run)
 
 
 def run(options: argparse.Namespace) -> None:
-    password = _password(options)
-    if options.port is not None and not 0 <= options.port <= 65535:
-        raise InputError(f"The port must be from 0 to 65535, not {options.port}.")
-
-    # The libraries make millions of objects that never die; the server turns collection back on.
+    password = os.environ.get(PASSWORD_VARIABLE) or None
+    access = Access.checked(options.address, options.origin, options.prefix, password)
+    if not 0 <= options.keep_minutes <= LONGEST_KEEP_MINUTES:
+        raise InputError(
+            f"--keep-minutes must be from 0 to {LONGEST_KEEP_MINUTES:,}, not {options.keep_minutes:g}."
+        )
+    # The libraries make millions of objects that never die, which the collector need not walk, now or later.
     gc.disable()
     try:
-        _serve(options, password)
+        server = _listen(options, access)
+        print(f"Cellfield is at {server.url} (Ctrl+C stops it)", flush=True)
+        with suppress(KeyboardInterrupt), server:
+            if not options.no_browser:
+                server.open_browser()
+            server.start()
+            gc.freeze()
+            gc.enable()
+            server.wait()
     finally:
         gc.enable()
 
 
-def _serve(options: argparse.Namespace, password: str | None) -> None:
+def _listen(options: argparse.Namespace, access: Access) -> "Server":
     from cellfield.loading.load import load_sample
     from cellfield.results.posing import pose
+    from cellfield_dashboard.server.listen import Server
+    from cellfield_dashboard.session.zone_files import ZoneFile
 
     zone_file = None
     if options.zones and not has_inputs(argparse.Namespace(**vars(options) | {"zones": None})):
-        from cellfield_dashboard.session.zone_files import ZoneFile
-
         zone_file, dataset = ZoneFile.open(Path(options.zones), options.zones, options.crs), load_sample()
     else:
         dataset = load_inputs(options) if has_inputs(options) else load_sample()
@@ -70,27 +94,5 @@ def _serve(options: argparse.Namespace, password: str | None) -> None:
     if settings.period is not None or settings.station_count is not None:
         pose(dataset.observed(settings), settings.period or dataset.periods[0])
     view = {name: value for name, value in dataset.view.items() if name not in given}
-
-    from cellfield_dashboard.server.listen import serve
-
-    serve(replace(dataset, settings=settings, view=view), zone_file, options, password)
-
-
-def _password(options: argparse.Namespace) -> str | None:
-    """The password, which a server that others can reach must have."""
-    try:
-        address = ipaddress.ip_address("127.0.0.1" if options.address == "localhost" else options.address)
-    except ValueError:
-        raise InputError(
-            f"--address must be an IP address such as 0.0.0.0, not '{options.address}'."
-        ) from None
-    options.address = str(address)
-    password = os.environ.get(PASSWORD_VARIABLE) or None
-    # An origin on loopback means a proxy in front, which others can reach just as well.
-    if (options.origin or not address.is_loopback) and password is None:
-        raise InputError(f"Serving beyond this machine needs a password. Set it in {PASSWORD_VARIABLE}.")
-    if password is not None and len(password) < SHORTEST_PASSWORD:
-        raise InputError(
-            f"The password in {PASSWORD_VARIABLE} needs at least {SHORTEST_PASSWORD} characters."
-        )
-    return password
+    dataset = replace(dataset, settings=settings, view=view | (ZONES_VIEW if zone_file else {}))
+    return Server(Desks(dataset, zone_file, options.keep_minutes), access, options.port)

@@ -1,83 +1,127 @@
-"""The web server: where it listens, whom it lets in, and a fresh app for each browser session."""
+"""The web server, which runs on a thread of its own, for the `serve` command and `cellfield.show` alike."""
 
-import argparse
 import asyncio
-import gc
-import ipaddress
-import logging
-import secrets
-import signal
 import socket
 import threading
-import warnings
 import webbrowser
-from importlib import import_module
-from typing import Any
+from contextlib import suppress
+from html import escape
+from typing import Any, Self
 
-import panel as pn
-from panel.io.server import get_server
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
 from tornado.websocket import WebSocketClosedError
 
 from cellfield.base.errors import InputError
-from cellfield.base.resources import resource
+from cellfield.base.private import clear_abandoned, tidy_termination
+from cellfield.base.resources import provide_caches
 from cellfield.dataset import Dataset
-from cellfield_dashboard.page.app import App
-from cellfield_dashboard.session.zone_files import ZoneFile
+from cellfield_dashboard.server.access import Access
+from cellfield_dashboard.server.gate import Gate
+from cellfield_dashboard.session.desks import Desks
 
 DEFAULT_PORT = 5006
-USER = "cellfield"
+LAST_PORT = 65535
+STOP_SECONDS = 5
+# On Windows, Ctrl+C is noticed only between two waits.
+WAKE_SECONDS = 0.5
+# Only the login form is posted; uploads come over the websocket.
+MOST_POSTED_BYTES = 100_000
 
 
-def serve(
-    dataset: Dataset, zone_file: ZoneFile | None, options: argparse.Namespace, password: str | None
-) -> None:
-    """Serve until interrupted. Sessions start from the same dataset, which none of them can change."""
-    pn.extension("tabulator")
-    # The theme sends a table's stylesheets back unchanged, which is nothing to tell the user.
-    warnings.filterwarnings("ignore", "reference already known")
-    logging.getLogger("bokeh").setLevel(logging.ERROR)
-    address, port = options.address, _port(options.address, options.port)
-    ip = ipaddress.ip_address(address)
-    host = (
-        "localhost"
-        if ip.is_unspecified or address == "127.0.0.1"
-        else f"[{address}]"
-        if ip.version == 6
-        else address
-    )
-    hosts = {"localhost", "127.0.0.1", host} | (set() if ip.is_loopback else {socket.gethostname().lower()})
-    login: dict[str, Any] = {}
-    if password is not None:
-        page = str(resource("assets") / "login.html")
-        login = {"basic_auth": {USER: password}, "login_template": page, "logout_template": page}
-    server = get_server(
-        {"/": lambda: App(dataset, zone_file).page},
-        port=port,
-        address=address,
-        websocket_origin=[f"{name}:{port}" for name in hosts if not name.startswith("[")] + options.origin,
-        title="Cellfield",
-        cookie_secret=secrets.token_hex(32),
-        # Signed, so that nobody can pick a session's id and share it with a victim.
-        sign_sessions=True,
-        secret_key=secrets.token_bytes(32).hex().encode(),
-        check_unused_sessions_milliseconds=3000,
-        **login,
-    )
-    loop = server.io_loop
-    loop.asyncio_loop.set_exception_handler(report_failure)
-    # A plain exit removes the sessions' uploads; the default for this signal would leave them.
-    signal.signal(signal.SIGTERM, lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
-    server.start()
-    url = f"http://{host}:{port}/"
-    print(f"Cellfield is at {url} (Ctrl+C stops it)", flush=True)
-    if not options.no_browser:
-        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
-    # While the browser starts.
-    import_module("cellfield_dashboard.views.maps.view")
-    # The libraries' objects never die, so the collector need not walk them whenever a session ends.
-    gc.freeze()
-    gc.enable()
-    loop.start()
+class Server:
+    """It listens from the moment it is made, so that a browser can start while `start` imports the page."""
+
+    def __init__(self, desks: Desks, access: Access, port: int | None = None) -> None:
+        self._desks, self._access, self._socket = desks, access, _bind(access.address, port)
+        self._port = int(self._socket.getsockname()[1])
+        self.url = access.url(self._port)
+        self._loop = asyncio.SelectorEventLoop()
+        self._stopping, self._stopped = asyncio.Event(), threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def open_browser(self) -> None:
+        threading.Thread(target=webbrowser.open, args=(self.url,), daemon=True).start()
+
+    def start(self) -> None:
+        provide_caches()
+        clear_abandoned()
+        from cellfield_dashboard.server.application import application
+
+        pages = application(self._desks, self._access.prefix)
+        self._thread = threading.Thread(target=self._run, args=(pages,), name="cellfield", daemon=True)
+        self._thread.start()
+
+    def wait(self) -> None:
+        """Serve until Ctrl+C or a request to terminate, and then stop."""
+        with tidy_termination():
+            try:
+                while not self._stopped.wait(WAKE_SECONDS):
+                    pass
+            finally:
+                self.stop()
+
+    def stop(self) -> None:
+        """Close the pages, remove what was uploaded and free the port."""
+        if self._thread is None:
+            self._socket.close()
+            self._loop.close()
+        else:
+            # The loop is closed if the server has stopped already.
+            with suppress(RuntimeError):
+                self._loop.call_soon_threadsafe(self._stopping.set)
+            self._stopped.wait(STOP_SECONDS)
+        self._desks.clear()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop()
+
+    def __repr__(self) -> str:
+        return f"<Cellfield dashboard at {self.url}{', stopped' * self._stopped.is_set()}>"
+
+    def _repr_html_(self) -> str:
+        if self._stopped.is_set():
+            return "The Cellfield dashboard has stopped."
+        url = escape(self.url)
+        return f'Cellfield is at <a href="{url}" target="_blank">{url}</a>; <code>.stop()</code> stops it.'
+
+    def _run(self, pages: Any) -> None:
+        try:
+            with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+                asyncio.set_event_loop(self._loop)
+                self._loop.set_exception_handler(report_failure)
+                runner.run(self._serve(pages))
+        finally:
+            self._stopped.set()
+
+    async def _serve(self, pages: Any) -> None:
+        gate = Gate(pages, self._access, self._port)
+        http = HTTPServer(gate, max_body_size=MOST_POSTED_BYTES)
+        pages.initialize(IOLoop.current())
+        pages.start()
+        http.add_socket(self._socket)
+        await self._stopping.wait()
+        http.stop()
+        self._desks.close_pages()
+        gate.hang_up()
+        await http.close_all_connections()
+        pages.stop()
+
+
+def show(dataset: Dataset, port: int | None, browser: bool) -> Server:
+    """A running server for this machine alone. `cellfield.show` finds this function by its name."""
+    server = Server(Desks(dataset), Access(), port)
+    try:
+        if browser:
+            server.open_browser()
+        server.start()
+    except BaseException:
+        server.stop()
+        raise
+    return server
 
 
 def report_failure(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -86,14 +130,18 @@ def report_failure(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> 
         loop.default_exception_handler(context)
 
 
-def _port(address: str, wanted: int | None) -> int:
+def _bind(address: str, wanted: int | None) -> socket.socket:
+    if wanted is not None and not (isinstance(wanted, int) and 0 <= wanted <= LAST_PORT):
+        raise InputError(f"The port must be from 0 to {LAST_PORT}, not {wanted!r}.")
     family = socket.AF_INET6 if ":" in address else socket.AF_INET
     for port in (DEFAULT_PORT, 0) if wanted is None else (wanted,):
         try:
-            with socket.create_server((address, port), family=family) as probe:
-                return int(probe.getsockname()[1])
+            listener = socket.create_server((address, port), family=family)
         except OSError as error:
             problem = (error.strerror or str(error)).partition(" (")[0]
+        else:
+            listener.setblocking(False)
+            return listener
     raise InputError(
         f"Cannot listen on {address}, port {port}: {problem}. Choose another --port or --address."
     )

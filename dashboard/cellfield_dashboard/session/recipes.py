@@ -1,6 +1,5 @@
 """The command and the Python that repeat a view."""
 
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +8,20 @@ from cellfield.cli.inputs import input_flags
 from cellfield.dataset import Dataset
 from cellfield.model.settings import Settings
 from cellfield.results.reconstruction import TRUTH
+from cellfield_dashboard.session.quoting import command_lines
 
 
 @dataclass(frozen=True)
 class Recipe:
-    command: str
+    """`commands` has one line for all shells, or one for each, by heading."""
+
+    commands: dict[str, str]
     python: str
+
+    @property
+    def command(self) -> str:
+        """The line for sh."""
+        return next(iter(self.commands.values()))
 
 
 def recipe(
@@ -28,7 +35,7 @@ def recipe(
         source = dict(dataset.source)
         folder = [source.pop("folder")] if "folder" in source else []
         lines.append(f"dataset = {invocation('cellfield.load', folder, source)}")
-    return Recipe(shlex.join(words), "\n".join([*lines, f"result = {call}", f"result.save({out!r})"]))
+    return Recipe(command_lines(words), "\n".join([*lines, f"result = {call}", f"result.save({out!r})"]))
 
 
 def invocation(

@@ -278,5 +278,5 @@ def upload(
 def toolbar(*items: Any) -> pn.Row:
     """A row that wraps on a narrow screen."""
     return pn.Row(
-        *items, sizing_mode="stretch_width", margin=(2, 8), styles={"flex-wrap": "wrap", "gap": "0 6px"}
+        *items, sizing_mode="stretch_width", margin=(2, 8), styles={"flex-wrap": "wrap", "gap": "4px 6px"}
     )
