@@ -5,10 +5,11 @@ from typing import Any
 
 from cellfield.base.errors import InputError, warn
 from cellfield.cli.inputs import add_inputs, load_inputs
+from cellfield.cli.appearance import given_scene, write_output
 from cellfield.cli.progress import progress_bar
 from cellfield.cli.reconstruct import add_output
 from cellfield.cli.settings import add_settings, given_settings
-from cellfield.writers import check_format, write
+from cellfield.writers import check_format
 
 
 def add_parser(commands: Any) -> None:
@@ -45,8 +46,12 @@ def run(options: argparse.Namespace) -> None:
             dataset, options.period, options.baseline, method, options.measure, settings, Run(progress)
         )
     warn(result.notes)
+    scene = given_scene(options)
     if options.hot_spots:
         from cellfield.change.hot_spots import hot_spot_layer
 
-        write(hot_spot_layer(result, options.threshold), options.hot_spots)
-    write((result.sum_by(options.sum_by) if options.sum_by else result).layer(), options.out)
+        spots = hot_spot_layer(result, options.threshold)
+        write_output(spots, options.hot_spots, options)
+        scene = scene.outlining("outlines", spots.shapes)
+    layer = (result.sum_by(options.sum_by) if options.sum_by else result).layer()
+    write_output(layer, options.out, options, scene)

@@ -5,9 +5,10 @@ from typing import Any
 
 from cellfield.base.errors import warn
 from cellfield.cli.inputs import add_inputs, load_inputs
+from cellfield.cli.appearance import add_appearance, write_output
 from cellfield.cli.progress import progress_bar
 from cellfield.cli.settings import add_settings, given_settings
-from cellfield.writers import FORMATS, check_format, write
+from cellfield.writers import FORMATS, check_format
 
 
 def add_parser(commands: Any) -> None:
@@ -27,6 +28,7 @@ def add_output(parser: argparse.ArgumentParser) -> None:
         metavar="districts|FILE",
         help="write sums by the dataset's districts, or by a polygon layer",
     )
+    add_appearance(group)
 
 
 def run(options: argparse.Namespace) -> None:
@@ -38,4 +40,4 @@ def run(options: argparse.Namespace) -> None:
     with progress_bar() as progress:
         field = fit_field(dataset, dataset.settings.changed(**given_settings(options)), Run(progress))
     warn(field.fit.notes)
-    write((field.sum_by(options.sum_by) if options.sum_by else field).layer(), options.out)
+    write_output((field.sum_by(options.sum_by) if options.sum_by else field).layer(), options.out, options)

@@ -4,12 +4,11 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-from matplotlib.ticker import LogLocator
-
 from cellfield.base.atomic import write_bytes
-from cellfield.evaluation.charts import Chart, charts, method_label
-from cellfield.writers.figures import drawing, render
+from cellfield.evaluation.charts import charts, method_label
+from cellfield.plotting.charts import Chart
+from cellfield.plotting.drawing.curves import add_chart
+from cellfield.plotting.drawing.page import new_page
 from cellfield.writers.report import Section, report
 from cellfield.writers.tables import write_table
 
@@ -17,10 +16,10 @@ if TYPE_CHECKING:
     from cellfield.evaluation.study import Evaluation
 
 
-def write_evaluation(evaluation: "Evaluation", folder: str | PathLike[str], ending: str = ".png") -> None:
+def write_evaluation(evaluation: "Evaluation", folder: str | PathLike[str], ending: str = ".png", *, bom: bool = False) -> None:
     folder = Path(folder)
     for name, table in evaluation.tables.items():
-        write_table(table, folder / f"{name}.csv")
+        write_table(table, folder / f"{name}.csv", bom=bom)
     figures = evaluation_figures(evaluation, ending)
     for name, figure in figures.items():
         write_bytes(folder / f"{name}{ending}", figure)
@@ -57,38 +56,7 @@ def evaluation_section(evaluation: "Evaluation", figures: dict[str, bytes] | Non
 
 
 def chart_figure(chart: Chart, ending: str, credit: str) -> bytes:
-    with drawing(6.4, 4.0) as figure:
-        axes = figure.subplots()
-        for place, line in enumerate(chart.lines):
-            if chart.bars:
-                height = 0.8 / len(chart.lines)
-                places = np.arange(len(line.x)) - 0.4 + (place + 0.5) * height
-                axes.barh(places, line.y, height, xerr=line.spread, color=line.colour, label=line.label)
-                axes.set_yticks(np.arange(len(line.x)), line.x)
-            else:
-                style = {
-                    "linestyle": "--" if line.dashed else "-",
-                    "drawstyle": "steps-mid" if line.steps else "default",
-                }
-                axes.plot(line.x, line.y, color=line.colour, label=line.label, **style)  # type: ignore[arg-type]
-        if chart.bars:
-            axes.set(xlabel=chart.y_label)
-            axes.invert_yaxis()
-        else:
-            axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
-        for axis, scale, log in (
-            (axes.xaxis, axes.set_xscale, chart.log_x),
-            (axes.yaxis, axes.set_yscale, chart.log_y),
-        ):
-            if log:
-                scale("log")
-                # The default labels are TeX, which the house style turns off.
-                axis.set_major_formatter("{x:g}")
-                axis.set_minor_formatter("")
-                if np.ptp(np.log10(axis.get_view_interval())) < 2.5:
-                    axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.set_title(chart.title)
-        axes.spines[["top", "right"]].set_visible(False)
-        if len(chart.lines) > 1:
-            axes.legend(frameon=False, fontsize=8)
-        return render(figure, ending, credit)
+    with new_page(6.4, ending) as page:
+        page.paragraph(chart.title, 12, fontweight="bold")
+        add_chart(page, chart)
+        return page.render(credit)

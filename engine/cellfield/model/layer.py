@@ -1,17 +1,19 @@
 """A result as a table with places: what the writers take, and what every result converts through."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from cellfield.base.errors import InputError
+from cellfield.base.arrays import Floats, Texts
+from cellfield.base.errors import InputError, listing
 from cellfield.model.grid import Grid
 
 if TYPE_CHECKING:
     import geopandas as gpd
+    import pyproj
     import xarray as xr
 
 
@@ -56,14 +58,45 @@ class Layer:
         numeric = self.table.iloc[:, 1:].select_dtypes(["number", "bool"]).columns
         return [name for name in numeric if name not in ("lon", "lat")]
 
+    @property
+    def values(self) -> Floats:
+        """The column that a map shows."""
+        return self.table[self.value].to_numpy(float)
+
+    @property
+    def names(self) -> list[str] | None:
+        """Each zone's name, where zones have names rather than only ids."""
+        named = self.grid is None and self.table.columns[0] == "name"
+        return self.table["name"].astype(str).tolist() if named else None
+
+    @property
+    def shapes(self) -> Texts:
+        """Each row's shapely geometry."""
+        if self.grid is not None:
+            return self.grid.polygons()
+        if self.geometry is None:
+            raise InputError("These zones have no geometry. Write a .csv or .xlsx file instead.")
+        return self.geometry.to_numpy()
+
+    @property
+    def crs(self) -> "pyproj.CRS | None":
+        placed = self.grid if self.grid is not None else self.geometry
+        return None if placed is None else placed.crs
+
+    def of(self, column: str | None) -> "Layer":
+        """The same layer with another column as its value. Only an interval's ends share the value's unit."""
+        if column is None or column == self.value:
+            return self
+        if column not in self.value_columns:
+            raise InputError(f"There is no column '{column}' to map. Choose from {listing(self.value_columns, 20)}.")
+        if column in ("lower", "upper"):
+            return replace(self, value=column, title=f"{self.title}, {column} end of the interval")
+        return replace(self, value=column, unit=column, log=False, centre=0.0 if (self.table[column] < 0).any() else None)
+
     def to_geodataframe(self) -> "gpd.GeoDataFrame":
         import geopandas as gpd
 
-        if self.grid is not None:
-            return gpd.GeoDataFrame(self.table, geometry=self.grid.polygons(), crs=self.grid.crs)
-        if self.geometry is None:
-            raise InputError("These zones have no geometry. Write a .csv or .xlsx file instead.")
-        return gpd.GeoDataFrame(self.table, geometry=self.geometry.to_numpy(), crs=self.geometry.crs)
+        return gpd.GeoDataFrame(self.table, geometry=self.shapes, crs=self.crs)
 
     def to_xarray(self) -> "xr.Dataset":
         import xarray as xr

@@ -22,3 +22,8 @@ def heading_of(column: str) -> str:
 
 def headings_of(*columns: str) -> dict[str, str]:
     return {column: heading_of(column) for column in columns}
+
+
+def plain(label: str) -> str:
+    """A label for Bokeh's canvas, which would typeset what stands between TeX's delimiters."""
+    return label.replace("$$", "$\u200b$").replace("\\[", "\\\u200b[").replace("\\(", "\\\u200b(")

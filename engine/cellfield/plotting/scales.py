@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellfield.base.arrays import Floats
+from cellfield.base.arrays import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,17 @@ class Scale:
         if not log:
             return cls(0.0, high if high > 0 else max(float(values.max()), 0) or 1.0)
         return cls(max(low, high / 1e4), high, True) if high > 1.01 * low else cls(low / 2, high * 2, True)
+
+    def place(self, values: Floats, *, clip: bool = True) -> Floats:
+        """Where values lie, from 0 at the low end to 1 at the high."""
+        values = np.clip(values, self.low, self.high) if clip else values
+        if self.log:
+            return np.log(np.maximum(values, np.finfo(float).tiny) / self.low) / np.log(self.high / self.low)
+        return (values - self.low) / (self.high - self.low)
+
+    def steps(self, values: Floats, count: int) -> Integers:
+        """Which of a palette's `count` colours each value gets."""
+        return np.minimum(np.nan_to_num(self.place(values)) * count, count - 1).astype(int)
 
     def ticks(self) -> list[float]:
         """A handful of round values within the range."""

@@ -1,19 +1,26 @@
-"""The conversions that all results share."""
+"""The conversions, plots and summary that all results share."""
 
 from abc import ABC, abstractmethod
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
+
+from cellfield.base.errors import warn
+from cellfield.base.summary import summary_html
+from cellfield.model.layer import Layer
+from cellfield.plotting.scales import number
+from cellfield.plotting.scene import Scene
 
 if TYPE_CHECKING:
     import geopandas as gpd
     import xarray as xr
-from cellfield.model.layer import Layer
+    from matplotlib.axes import Axes
 
 
 class Result(ABC):
-    """The conversions that all results share."""
+    """The conversions, plots and summary that all results share."""
 
     @abstractmethod
     def layer(self) -> Layer:
@@ -31,8 +38,115 @@ class Result(ABC):
         """The values on the lattice, with NaN outside the region; or by id, for zones."""
         return self.layer().to_xarray()
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write a table, layer, raster or figure; the ending picks the format."""
+    def save(
+        self,
+        path: str | PathLike[str],
+        *,
+        title: str | None = None,
+        style: Literal["squares", "smooth"] = "squares",
+        bom: bool = False,
+    ) -> None:
+        """Write a table, layer, raster or figure; the ending picks the format.
+
+        Parameters
+        ----------
+        path
+            Ending in .csv, .xlsx, .parquet, .gpkg, .geojson, .tif, .nc, .png, .svg, .pdf or .html.
+        title
+            The heading of a figure or report, and the title in other formats' metadata.
+        style
+            Whether a figure draws a grid as squares or as a smooth surface.
+        bom
+            Start a CSV with a byte-order mark, which Excel needs to read names that are not ASCII.
+        """
         from cellfield.writers import write
 
-        write(self.layer(), path)
+        warn(write(self.layer(), path, Scene(title, style=style), bom=bom))
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        column: str | None = None,
+        title: str | None = None,
+        style: Literal["squares", "smooth"] = "squares",
+        legend: bool = True,
+        districts: bool = True,
+        context: bool = True,
+    ) -> "Axes":
+        """Draw the map with Matplotlib.
+
+        Parameters
+        ----------
+        ax
+            The axes to draw on; by default those of a new figure.
+        column
+            Another column of `to_dataframe` to map, such as ``upper``.
+        title
+            In place of the result's own; ``""`` for none.
+        style
+            Whether a grid is drawn as squares or as a smooth surface.
+        legend, districts, context
+            Whether to draw the colour bar and keys; the districts and their names; and the dataset's
+            roads, rails, water and landmarks.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            In the CRS of `to_geodataframe`, so that other layers in that CRS can be drawn on top.
+
+        Examples
+        --------
+        >>> import cellfield
+        >>> field = cellfield.reconstruct(cellfield.load("sample"), "patched", period="morning")
+        >>> field.plot(title="Mornings").get_title("left")
+        'Mornings'
+        """
+        from cellfield.plotting.drawing.axes import new_axes
+        from cellfield.plotting.drawing.fonts import font_notes
+        from cellfield.plotting.drawing.layouts import plot_map
+
+        layer, scene = self.layer().of(column), Scene(title, style=style, districts=districts, context=context)
+        # Zones with no shapes are refused before an empty figure is opened.
+        scene.extent(layer)
+        axes = new_axes(7, 7) if ax is None else ax
+        plot_map(axes, layer, scene, legend=legend)
+        warn(font_notes(axes.get_figure(root=True)))
+        return axes
+
+    def interactive(self, *, column: str | None = None, title: str | None = None) -> Any:
+        """The map in a form that zooms and gives values on hovering.
+
+        Parameters
+        ----------
+        column, title
+            As for `plot`.
+
+        Returns
+        -------
+        holoviews.Overlay
+            An image or polygons, and any districts. A notebook displays it; `holoviews.save` writes a page.
+
+        Examples
+        --------
+        >>> import cellfield
+        >>> field = cellfield.reconstruct(cellfield.load("sample"), "patched", period="morning")
+        >>> type(field.interactive()).__name__
+        'Overlay'
+        """
+        from cellfield.plotting.interactive import for_notebook, interactive_map
+
+        for_notebook()
+        return interactive_map(self.layer().of(column), Scene(title))
+
+    def _repr_html_(self) -> str:
+        layer = self.layer()
+        known = layer.values[np.isfinite(layer.values)]
+        unknown, rows = len(layer.table) - len(known), "Zones" if layer.grid is None else "Squares"
+        facts = {rows: f"{len(layer.table):,}" + (f", {unknown:,} unknown or withheld" if unknown else "")}
+        facts["Unit"] = layer.unit
+        if len(known):
+            low, middle, high = map(number, np.quantile(known, [0, 0.5, 1]))
+            facts["Values"] = f"from {low} to {high}, with a median of {middle}"
+        facts["Columns"] = ", ".join(map(str, layer.table.columns))
+        return summary_html(layer.title, facts, getattr(self, "notes", ()), layer.credit)

@@ -2,7 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,8 @@ from cellfield.base.resources import resource
 from cellfield.model.layer import Layer
 from cellfield.plotting.headings import heading_of
 from cellfield.plotting.scales import number
-from cellfield.writers.figures import map_figure
+from cellfield.plotting.scene import Scene
+from cellfield.writers.figures import figure_of
 
 TABLE_ROWS = 25
 
@@ -31,13 +32,17 @@ class Section:
     notes: Sequence[str] = ()
 
 
-def write_layer(layer: Layer, path: Path) -> None:
-    highest = layer.table.nlargest(10, layer.value)
-    figures = [] if layer.grid is None and layer.geometry is None else [map_figure([layer], ".png")]
-    section = Section(
-        layer.title, f"Unit: {layer.unit}.", figures, {"Highest values": highest}, layer.settings
-    )
-    write_bytes(path, report("Cellfield report", [section], layer.credit))
+def write_report(layer: Layer, path: Path, scene: Scene) -> tuple[str, ...]:
+    """A report of one layer; gives the notes on its figure."""
+    figures: list[bytes] = []
+    notes: tuple[str, ...] = ()
+    if layer.grid is not None or layer.geometry is not None:
+        figure, notes = figure_of([(layer, replace(scene, title=None))], ".png")
+        figures.append(figure)
+    tables = {"Highest values": layer.table.nlargest(10, layer.value)}
+    section = Section(layer.title, f"Unit: {layer.unit}.", figures, tables, layer.settings, notes)
+    write_bytes(path, report(scene.title or "Cellfield report", [section], layer.credit))
+    return notes
 
 
 def report(title: str, sections: Sequence[Section], credit: str) -> bytes:

@@ -1,7 +1,9 @@
 """Tables: CSV, Excel and Parquet. Text that looks like a formula stays text."""
 
+import codecs
 import io
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,28 +14,26 @@ import pyarrow as pa
 
 from cellfield.base.atomic import atomic, write_bytes
 from cellfield.base.errors import InputError
-from cellfield.model.layer import Layer
-from cellfield.writers.metadata import metadata
 
+# Under the row of headings.
 EXCEL_ROWS = 1_048_575
+EXCEL_COLUMNS = 16_384
 # What a spreadsheet would evaluate. A plain negative number is harmless, and may be an id.
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NEGATIVE = r"-\d+(?:\.\d+)?"
 
 
-def write_layer(layer: Layer, path: Path) -> None:
-    write_table(layer.table, path, metadata(layer))
-
-
 def write_table(
-    frame: pd.DataFrame, path: str | PathLike[str], tags: Mapping[str, str] | None = None
+    frame: pd.DataFrame, path: str | PathLike[str], tags: Mapping[str, str] | None = None, *, bom: bool = False
 ) -> None:
-    """Write a table with NaN as empty. Excel and Parquet also carry the tags."""
+    """Write a table with NaN as empty. Excel and Parquet also carry the tags, and CSV a byte-order mark if asked."""
     ending = Path(path).suffix.lower()
     if ending == ".csv":
-        _write_csv(frame, path)
+        frame = guarded(frame)
+        table = pa.Table.from_pandas(frame, preserve_index=False)
+        write_csv(path, list(frame.columns), [table], needs_quotes(frame), bom)
     elif ending == ".xlsx":
-        _write_excel(frame, path, tags or {})
+        write_bytes(path, workbook(frame, tags or {}))
     elif ending == ".parquet":
         import pyarrow.parquet
 
@@ -44,8 +44,12 @@ def write_table(
         raise InputError(f"Cannot write a table as '{Path(path).name}'. Use .csv, .xlsx or .parquet.")
 
 
-def _guarded(column: pd.Series) -> pd.Series:
+def guarded(frame: pd.DataFrame) -> pd.DataFrame:
     """CSV has no types, so an apostrophe goes before text that a spreadsheet would evaluate."""
+    return pd.concat([_guarded(column) for _, column in frame.items()], axis=1)
+
+
+def _guarded(column: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(column):
         return column
     text = column.astype("string")
@@ -53,25 +57,34 @@ def _guarded(column: pd.Series) -> pd.Series:
     return text.mask(risky, "'" + text) if risky.any() else text
 
 
-def _write_csv(frame: pd.DataFrame, path: str | PathLike[str]) -> None:
+def needs_quotes(frame: pd.DataFrame) -> bool:
+    """Whether any text of a guarded table does."""
+    return any(column.str.contains('[",\r\n]').any() for _, column in frame.select_dtypes("string").items())
+
+
+def write_csv(
+    path: str | PathLike[str], header: Sequence[str], tables: Iterable[pa.Table], quoted: bool, bom: bool
+) -> None:
+    """Write guarded tables one under another. Arrow is ten times as fast as pandas, but quotes all text or none."""
     import pyarrow.csv
 
-    frame = pd.concat([_guarded(column) for _, column in frame.items()], axis=1).set_axis(
-        _guarded(pd.Series(frame.columns, dtype="string")), axis=1
-    )
+    names = pd.DataFrame(columns=_guarded(pd.Series(header, dtype="string")))
+    options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
     with atomic(path) as temporary, temporary.open("wb") as file:
-        file.write(frame.head(0).to_csv(index=False, lineterminator="\n").encode())
-        # Arrow is ten times as fast as pandas, but quotes either all text or none.
-        texts = frame.select_dtypes("string")
-        quoted = any(column.str.contains('[",\r\n]').any() for _, column in texts.items())
-        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
-        pyarrow.csv.write_csv(pa.Table.from_pandas(frame, preserve_index=False), file, options)
+        file.write(codecs.BOM_UTF8 * bom + names.to_csv(index=False, lineterminator="\n").encode())
+        for table in tables:
+            pyarrow.csv.write_csv(table, file, options)
 
 
-def _write_excel(frame: pd.DataFrame, path: str | PathLike[str], tags: Mapping[str, str]) -> None:
+def sheet_text(text: str) -> str:
+    """Text without the control characters that a workbook cannot hold."""
+    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", text)
+
+
+def workbook(frame: pd.DataFrame, tags: Mapping[str, str], frozen: str = "A2", width: int = 14) -> bytes:
+    """An Excel file with the sheets Data and About. What is above and left of `frozen` does not scroll."""
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     if len(frame) > EXCEL_ROWS:
         raise InputError(f"Excel holds {EXCEL_ROWS:,} rows and this has {len(frame):,}. Write .csv instead.")
@@ -79,7 +92,7 @@ def _write_excel(frame: pd.DataFrame, path: str | PathLike[str], tags: Mapping[s
     def entry(sheet: Any, value: Any) -> Any:
         if not isinstance(value, str):
             return None if pd.isna(value) or value in (np.inf, -np.inf) else value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text = WriteOnlyCell(sheet, sheet_text(value))
         text.data_type = "s"
         return text
 
@@ -87,10 +100,10 @@ def _write_excel(frame: pd.DataFrame, path: str | PathLike[str], tags: Mapping[s
     about = {"About": pd.DataFrame(tags.items(), columns=["name", "value"])} if tags else {}
     for title, table in ({"Data": frame} | about).items():
         sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
+        sheet.freeze_panes, sheet.sheet_format.defaultColWidth = frozen, width
         sheet.append([entry(sheet, str(name)) for name in table.columns])
         for row in table.itertuples(index=False):
             sheet.append([entry(sheet, value) for value in row])
     content = io.BytesIO()
     book.save(content)
-    write_bytes(path, content.getvalue())
+    return content.getvalue()

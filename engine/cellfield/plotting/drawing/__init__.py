@@ -1,0 +1,1 @@
+"""Drawing with Matplotlib, onto given axes or a whole page. Imported only when something is drawn."""
