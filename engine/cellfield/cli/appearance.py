@@ -34,6 +34,8 @@ def given_scene(options: argparse.Namespace) -> "Scene":
     return Scene(options.title, style=getattr(options, "style", "squares"))
 
 
-def write_output(layer: "Layer", path: str, options: argparse.Namespace, scene: "Scene | None" = None) -> None:
+def write_output(
+    layer: "Layer", path: str, options: argparse.Namespace, scene: "Scene | None" = None
+) -> None:
     """Write a layer as the flags of `add_appearance` ask, and raise any notes as warnings."""
     warn(write(layer, path, scene or given_scene(options), bom=options.bom))

@@ -4,8 +4,8 @@ import argparse
 from typing import Any
 
 from cellfield.base.errors import InputError, warn
-from cellfield.cli.inputs import add_inputs, load_inputs
 from cellfield.cli.appearance import given_scene, write_output
+from cellfield.cli.inputs import add_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
 from cellfield.cli.reconstruct import add_output
 from cellfield.cli.settings import add_settings, given_settings

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from cellfield.evaluation.study import Evaluation
 
 
-def write_evaluation(evaluation: "Evaluation", folder: str | PathLike[str], ending: str = ".png", *, bom: bool = False) -> None:
+def write_evaluation(
+    evaluation: "Evaluation", folder: str | PathLike[str], ending: str = ".png", *, bom: bool = False
+) -> None:
     folder = Path(folder)
     for name, table in evaluation.tables.items():
         write_table(table, folder / f"{name}.csv", bom=bom)

@@ -88,10 +88,14 @@ class Layer:
         if column is None or column == self.value:
             return self
         if column not in self.value_columns:
-            raise InputError(f"There is no column '{column}' to map. Choose from {listing(self.value_columns, 20)}.")
+            raise InputError(
+                f"There is no column '{column}' to map. Choose from {listing(self.value_columns, 20)}."
+            )
         if column in ("lower", "upper"):
             return replace(self, value=column, title=f"{self.title}, {column} end of the interval")
-        return replace(self, value=column, unit=column, log=False, centre=0.0 if (self.table[column] < 0).any() else None)
+        return replace(
+            self, value=column, unit=column, log=False, centre=0.0 if (self.table[column] < 0).any() else None
+        )
 
     def to_geodataframe(self) -> "gpd.GeoDataFrame":
         import geopandas as gpd

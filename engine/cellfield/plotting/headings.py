@@ -5,6 +5,8 @@ HEADINGS = {
     "area_km2": "km²",
     "coverage": "In 90% interval",
     "dic": "DIC",
+    "displacement_metres": "Displacement, m",
+    "district_nmae": "By district",
     "held_out_error": "Held-out error",
     "mre": "MRE",
     "mre_sd": "SD of MRE",

@@ -81,7 +81,9 @@ def _title(text: str) -> str:
 def _image(layer: Layer, shown: list[str]) -> Any:
     assert layer.grid is not None
     rasters = [layer.grid.raster(layer.table[name].to_numpy(float))[::-1] for name in shown]
-    return hv.Image(np.dstack(rasters) if len(shown) > 1 else rasters[0], vdims=shown, bounds=layer.grid.bounds)
+    return hv.Image(
+        np.dstack(rasters) if len(shown) > 1 else rasters[0], vdims=shown, bounds=layer.grid.bounds
+    )
 
 
 def _polygons(layer: Layer, shown: list[str]) -> Any:

@@ -100,8 +100,15 @@ def zone_polygons(shapes: Texts) -> Texts:
 
 
 def _whole(layer: Layer) -> Box:
-    if layer.grid is not None:
-        return layer.grid.bounds
+    if (grid := layer.grid) is not None:
+        # The lattice may start some way from its first square.
+        west, south, east, north = grid.bounds
+        return (
+            west + int(grid.columns.min()) * grid.width,
+            south + int(grid.rows.min()) * grid.height,
+            east,
+            north,
+        )
     shapes = zone_polygons(layer.shapes)
     # Unnamed areas such as hot spots mean little without the city around them.
     if layer.names is None and layer.districts is not None:

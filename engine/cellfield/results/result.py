@@ -106,7 +106,10 @@ class Result(ABC):
         from cellfield.plotting.drawing.fonts import font_notes
         from cellfield.plotting.drawing.layouts import plot_map
 
-        layer, scene = self.layer().of(column), Scene(title, style=style, districts=districts, context=context)
+        layer, scene = (
+            self.layer().of(column),
+            Scene(title, style=style, districts=districts, context=context),
+        )
         # Zones with no shapes are refused before an empty figure is opened.
         scene.extent(layer)
         axes = new_axes(7, 7) if ax is None else ax

@@ -29,9 +29,7 @@ def write_geotiff(layer: Layer, path: Path) -> None:
     write_bands(layer, path, names, (layer.table[name].to_numpy(float) for name in names))
 
 
-def write_bands(
-    layer: Layer, path: Path, names: Sequence[str], bands: Iterable[Floats]
-) -> None:
+def write_bands(layer: Layer, path: Path, names: Sequence[str], bands: Iterable[Floats]) -> None:
     """Each band has a value per row of the layer. Zones are burnt into pixels."""
     index, transform = _pixels(layer)
     height, width = index.shape
@@ -39,9 +37,9 @@ def write_bands(
     profile |= {"compress": "deflate", "zlevel": 3, "interleave": "band", "bigtiff": "if_safer"}
     with rasterio.Env(**_GDAL), atomic(path) as temporary:
         crs = _storable(layer.crs, rasterio.transform.array_bounds(height, width, transform), transform)
-        # So that a folder that cannot be written in is reported in the system's words, not in GDAL's.
-        temporary.touch()
-        with rasterio.open(temporary.resolve(), "w", "GTiff", crs=crs, transform=transform, **profile) as raster:
+        with rasterio.open(
+            temporary.resolve(), "w", "GTiff", crs=crs, transform=transform, **profile
+        ) as raster:
             raster.update_tags(**metadata(layer))
             for band, (name, values) in enumerate(zip(names, bands, strict=True), start=1):
                 # An index of -1 picks the NaN at the end.

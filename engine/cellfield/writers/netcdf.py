@@ -110,11 +110,15 @@ class NetCDF:
             self._add_degrees(transform(shapely.get_x(inner), shapely.get_y(inner), layer.crs, WGS84))
         for column in table.columns.drop([*layer.value_columns, *_DEGREES], errors="ignore"):
             texts = np.array(table[column].astype("string").fillna(""), dtype=object)
-            self.coordinates.append(self.add(self._free_name(column), ("zone",), texts, long_name=str(column)))
+            self.coordinates.append(
+                self.add(self._free_name(column), ("zone",), texts, long_name=str(column))
+            )
 
     def _add_degrees(self, lonlat: Iterable[Floats]) -> None:
         for (name, (standard, units)), values in zip(_DEGREES.items(), lonlat, strict=True):
-            self.coordinates.append(self.add(name, self._dimensions, values, standard_name=standard, units=units))
+            self.coordinates.append(
+                self.add(name, self._dimensions, values, standard_name=standard, units=units)
+            )
 
     def _free_name(self, column: str) -> str:
         """CF's names have only ASCII letters, digits and underscores, and differ by more than case."""
@@ -127,7 +131,7 @@ class NetCDF:
 
 
 def _described(layer: Layer, column: str) -> dict[str, str]:
-    """CF's units are physical ones, in which a count or a volume of activity is 1. The long name says more."""
+    """CF's units are physical ones, in which a count or a volume is 1. The long name says more."""
     if column == "area_km2":
         return {"long_name": "area", "units": "km2"}
     if column not in (layer.value, "lower", "upper"):

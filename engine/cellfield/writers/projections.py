@@ -18,7 +18,9 @@ def displacement(crs: pyproj.CRS, other: pyproj.CRS, bounds: Box) -> float:
     west, south, east, north = bounds
     x, y = np.array([west, west, east, east]), np.array([south, north, south, north])
     try:
-        moved = pyproj.Geod(ellps="WGS84").inv(*transform(x, y, crs, WGS84), *transform(x, y, other, WGS84))[2]
+        moved = pyproj.Geod(ellps="WGS84").inv(*transform(x, y, crs, WGS84), *transform(x, y, other, WGS84))[
+            2
+        ]
     except InputError:
         return np.inf
     return float(np.nan_to_num(moved, nan=np.inf).max())

@@ -24,9 +24,13 @@ _NEGATIVE = r"-\d+(?:\.\d+)?"
 
 
 def write_table(
-    frame: pd.DataFrame, path: str | PathLike[str], tags: Mapping[str, str] | None = None, *, bom: bool = False
+    frame: pd.DataFrame,
+    path: str | PathLike[str],
+    tags: Mapping[str, str] | None = None,
+    *,
+    bom: bool = False,
 ) -> None:
-    """Write a table with NaN as empty. Excel and Parquet also carry the tags, and CSV a byte-order mark if asked."""
+    """Write a table with NaN as empty. Excel and Parquet carry the tags; `bom` is for CSV."""
     ending = Path(path).suffix.lower()
     if ending == ".csv":
         frame = guarded(frame)
@@ -65,7 +69,7 @@ def needs_quotes(frame: pd.DataFrame) -> bool:
 def write_csv(
     path: str | PathLike[str], header: Sequence[str], tables: Iterable[pa.Table], quoted: bool, bom: bool
 ) -> None:
-    """Write guarded tables one under another. Arrow is ten times as fast as pandas, but quotes all text or none."""
+    """Write guarded tables in turn. Arrow is ten times as fast as pandas, but quotes all text or none."""
     import pyarrow.csv
 
     names = pd.DataFrame(columns=_guarded(pd.Series(header, dtype="string")))

@@ -159,8 +159,10 @@ def test_a_figure_has_title_legend_scale_bar_and_credit(field, withheld, tmp_pat
         ]
 
     odd = replace(field, dataset=replace(field.dataset, name=NAMES[2]))
-    assert {f"{NAMES[2]}: CSS", "volume per square", "500 m", "Made-up <data>", "100"} <= set(texts(odd))
-    assert "undefined or suppressed" in texts(withheld)
+    assert {f"{NAMES[2]}: CSS", "volume per square (log scale)", "500 m", "Made-up <data>", "100"} <= set(
+        texts(odd)
+    )
+    assert "unknown or withheld" in texts(withheld)
     with Image.open(saved(field, tmp_path / "a.png")) as image:
         assert len(image.getcolors(10**6)) > 200
         assert json.loads(image.info["Description"])["method"] == "css"

@@ -1,5 +1,6 @@
 """Names on a map, placed so that none runs into another."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
-from matplotlib.patheffects import withStroke
+from matplotlib.patheffects import Stroke
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Bbox
 
@@ -83,24 +84,19 @@ class Labels(Artist):
     def draw(self, renderer: Any) -> None:
         self.placed = list(self._place(renderer)) if self.get_visible() else []
         for text in self.placed:
-            if getattr(self.figure, "keeps_text", False):
-                # A path effect would turn an SVG's text into outlines, so the edge is a copy underneath.
-                colour = text.get_color()
-                text.set(color="white", gid=f"{HALO_ID}-{id(text)}")
-                text.draw(renderer)
-                text.set(color=colour, gid=None)
-            else:
-                # Drawn twice, as only plain text can be searched for in a PDF.
-                text.set_path_effects([withStroke(linewidth=HALO, foreground="white", alpha=0.9)])
-                text.draw(renderer)
-                text.set_path_effects([])
+            # The white edge is a copy underneath, so that the name itself stays text in an SVG or PDF.
+            colour, as_text = text.get_color(), getattr(self.figure, "keeps_text", False)
+            stroke = [] if as_text else [Stroke(linewidth=HALO, foreground="white", alpha=0.9)]
+            text.set(color="white", gid=f"{HALO_ID}-{id(text)}", path_effects=stroke)
+            text.draw(renderer)
+            text.set(color=colour, gid=None, path_effects=[])
             text.draw(renderer)
 
     def _text(self, name: Name) -> Text:
         text = Text(
             name.x,
             name.y,
-            wrapped(name.text, _COLUMNS, _LINES),
+            re.sub(r"[ ,/–-]+…$", "…", wrapped(name.text, _COLUMNS, _LINES)),
             fontsize=SIZE - (name.kind != "area" or name.text.isupper()),
             fontstyle="normal" if name.kind == "area" else "italic",
             color=_WATER_INK if name.kind == "water" else INK,

@@ -80,7 +80,9 @@ def _add_colour_bars(page: Page, panels: Sequence[Panel]) -> tuple[float, float]
     across, step = max(int(page.width // (_BAR_WIDTH + 2 * _GAP)), 1), _BAR_WIDTH + 2 * _GAP
     for start in range(0, len(bars), across):
         row, top = bars[start : start + across], page.down
-        page.down += _CAPTION_LINE * max(len(caption(scale, unit).splitlines()) for scale, _, unit in row) + 0.04
+        page.down += (
+            _CAPTION_LINE * max(len(caption(scale, unit).splitlines()) for scale, _, unit in row) + 0.04
+        )
         for place, bar in enumerate(row):
             colour_bar(page, *bar, cax=page.axes_at(place * step, page.down, _BAR_WIDTH, _BAR_HEIGHT))
         page.down += _BAR_HEIGHT + _UNDER_BAR

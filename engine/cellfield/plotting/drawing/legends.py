@@ -21,13 +21,16 @@ HATCHED: dict[str, Any] = {"facecolor": "white", "edgecolor": HATCH, "hatch": "/
 SMALL = 8
 # A printed line looks heavier than the same line on a screen.
 _POINTS_PER_PIXEL = 0.55
+_CAPTION_COLUMNS = 52
 _MARKERS = {"circle": "o", "square": "s", "star": "*"}
 # Behind a white line's key, which would not show on the paper.
 _KEY_GROUND = "#8fa3ad"
 
 
 def colouring(scale: Scale, palette: tuple[str, ...]) -> ScalarMappable:
-    return ScalarMappable((LogNorm if scale.log else Normalize)(scale.low, scale.high), ListedColormap(palette))
+    return ScalarMappable(
+        (LogNorm if scale.log else Normalize)(scale.low, scale.high), ListedColormap(palette)
+    )
 
 
 def line_look(style: Style) -> dict[str, Any]:
@@ -64,7 +67,10 @@ def colour_bar(figure: Any, scale: Scale, palette: tuple[str, ...], unit: str, *
 
 
 def caption(scale: Scale, unit: str) -> str:
-    return wrapped(unit + (" (log scale)" if scale.log else ""), 50, 3)
+    whole = f"{unit} (log scale)" if scale.log else unit
+    if len(whole) > _CAPTION_COLUMNS >= len(unit):
+        return f"{unit}\n(log scale)"
+    return wrapped(whole, _CAPTION_COLUMNS, 3)
 
 
 def add_keys(parent: Any, keys: Mapping[str, Any], **place: Any) -> Any:
@@ -94,7 +100,9 @@ def add_bearings(axes: Any, layer: Layer) -> None:
         corners = turn.transform([(0, 7), (4, -7), (0, -3.5), (-4, -7)])
         arrow.add_artist(Polygon(corners, facecolor=INK, linewidth=0, gid="north"))
         north = offsetbox.TextArea("N", textprops=text)
-        parts.insert(0, offsetbox.HPacker(children=[arrow, north, offsetbox.DrawingArea(8, 1)], align="center"))
+        parts.insert(
+            0, offsetbox.HPacker(children=[arrow, north, offsetbox.DrawingArea(8, 1)], align="center")
+        )
     axes.add_artist(
         offsetbox.AnchoredOffsetbox(
             "upper left",

@@ -23,6 +23,8 @@ _DISTINCT_SQUARES = 800
 # With more zones than this in view, their edges are drawn finer so as not to hide their colours.
 _FEW_ZONES = 150
 _MOST_CONTEXT_NAMES = 10
+# So many districts are named before any landmark.
+_FIRST_NAMES = 5
 _NOTABLE_SQUARES = 300
 _POINTS_ORDER = 10
 
@@ -52,7 +54,7 @@ def draw_map(axes: Any, layer: Layer, scene: Scene, *, filled: bool = True) -> d
         if layer.names is None:
             overlays["districts"] = line_of(areas[1])
         found = names_in(view, *areas, notable=_notable(layer, scene))
-        names = found[:3] + names + found[3:]
+        names = found[:_FIRST_NAMES] + names + found[_FIRST_NAMES:]
     for kind, style in OVERLAYS.items():
         if kind in overlays and len(overlays[kind][0]):
             line = _draw_line(axes, *overlays[kind], style)
@@ -76,7 +78,9 @@ def _draw_squares(axes: Any, layer: Layer, scene: Scene) -> None:
     blend = "antialiased" if (right - left) / grid.width > _DISTINCT_SQUARES else "nearest"
     if smooth := scene.style == "smooth" and known.any():
         # Gaps take the nearest value, so that colours run to the region's edge, where they are cut off.
-        nearest = ndimage.distance_transform_edt(np.isnan(raster), return_distances=False, return_indices=True)
+        nearest = ndimage.distance_transform_edt(
+            np.isnan(raster), return_distances=False, return_indices=True
+        )
         raster, blend = raster[tuple(nearest)], "bicubic"
     west, south, east, north = grid.bounds
     colours = colouring(scale, palette)
@@ -114,7 +118,9 @@ def _draw_zones(axes: Any, layer: Layer, scene: Scene) -> None:
 def _draw_edges(axes: Any, layer: Layer, view: shapely.Polygon) -> None:
     shapes = zone_polygons(layer.shapes)
     shapes = shapes[shapely.intersects(shapes, view)]
-    axes.plot(*line_of(shapes), color="#444444", alpha=0.7, linewidth=0.5 if len(shapes) < _FEW_ZONES else 0.2)
+    axes.plot(
+        *line_of(shapes), color="#444444", alpha=0.7, linewidth=0.5 if len(shapes) < _FEW_ZONES else 0.2
+    )
 
 
 def _draw_context(axes: Any, shapes: Texts, style: Style) -> dict[str, Any]:
@@ -123,10 +129,11 @@ def _draw_context(axes: Any, shapes: Texts, style: Style) -> dict[str, Any]:
     if style.marker:
         line = _draw_line(axes, *shapely.get_coordinates(shapely.point_on_surface(shapes)).T, style)
         return {style.label: line}
-    if style.fill:
-        area = PathPatch(_path(shapes), facecolor=style.fill, alpha=style.opacity, linewidth=0, zorder=1.5)
-        axes.add_artist(area)
-    return {style.label: _draw_line(axes, *line_of(shapes), style)}
+    key = _draw_line(axes, *line_of(shapes), style)
+    if style.fill and shapely.area(shapes).any():
+        key = PathPatch(_path(shapes), facecolor=style.fill, alpha=style.opacity, linewidth=0, zorder=1.5)
+        axes.add_artist(key)
+    return {style.label: key}
 
 
 def _draw_line(axes: Any, x: Floats, y: Floats, style: Style) -> Any:

@@ -12,7 +12,7 @@ from matplotlib import style
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
+from matplotlib.transforms import Affine2D, Bbox
 
 from cellfield.plotting.drawing.fonts import font_notes, letter, wrapped
 from cellfield.plotting.drawing.labels import HALO, HALO_ID
@@ -22,6 +22,8 @@ MARGIN = 0.3
 DOTS_PER_INCH = 200
 # Users' names are never TeX, and SVG text stays editable.
 _STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "font.size": 9, "hatch.linewidth": 0.5}
+# Hinting would shift letters off the white edge that is drawn under a name.
+_STYLE["text.hinting"] = "no_hinting"
 _STYLE_LOCK = threading.RLock()
 _HALO_STROKE = f'stroke="#ffffff" stroke-width="{HALO}" stroke-opacity="0.9"'
 
@@ -54,8 +56,8 @@ class Page(Figure):
 
     def axes_at(self, left: float, top: float, width: float, height: float) -> Any:
         axes = self.add_axes((0, 0, 1, 1))
-        box = Bbox.from_extents(left, top + height, left + width, top)
-        axes.set_axes_locator(lambda *_: TransformedBbox(box, self.places - self.transFigure))
+        corners = [(left, top + height), (left + width, top)]
+        axes.set_axes_locator(lambda *_: Bbox((self.places - self.transFigure).transform(corners)))
         return axes
 
     def write(self, text: str, left: float, top: float, width: float, size: float, **look: Any) -> float:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cellfield.base import limits
 from cellfield.base.arrays import Floats
-from cellfield.base.errors import InputError, listing
+from cellfield.base.errors import listing
 from cellfield.model.layer import Layer
 from cellfield.model.series import Timeline
 from cellfield.plotting.scene import Scene
@@ -32,7 +32,9 @@ def check_series(path: str | PathLike[str], places: int, slots: int) -> None:
         way_out = f"Give --sum-by or a shorter --period, {instead}"
         limits.check(places * slots, limits.SHEET_CELLS, subject, "cells", way_out)
     elif ending in (".tif", ".tiff"):
-        limits.check(slots, _MOST_BANDS, "The GeoTIFF would have", "bands", f"Give a shorter --period, {instead}")
+        limits.check(
+            slots, _MOST_BANDS, "The GeoTIFF would have", "bands", f"Give a shorter --period, {instead}"
+        )
 
 
 def write_series(

@@ -64,7 +64,7 @@ def _clock_faces(timeline: Timeline) -> list[str]:
 
 
 def _survey(layer: Layer, spool: Spool) -> tuple[Layer, Floats, bool]:
-    """The layer with each place's peak, which decides the names; a sample of values; and if any is unknown."""
+    """The layer with each place's peak, for choosing names; a sample of values; and whether any is NaN."""
     random, count = np.random.default_rng(0), -(-_SAMPLE // spool.slots)
     peaks, sample, gaps = np.full(spool.places, np.nan), [], False
     for slot in range(spool.slots):
@@ -89,7 +89,9 @@ class _Frames:
         inks, which = _distinct(overlay)
         self._backdrop = nearest.query(_over(inks, white))[1].astype(np.uint8)[which, 0].reshape(index.shape)
         # For each ink of the lines and names, coarsely, its colour over each step of the scale.
-        inks, self._inks = _distinct((overlay.reshape(-1, 4)[self._inside] / 17).round().astype(np.uint8) * 17)
+        inks, self._inks = _distinct(
+            (overlay.reshape(-1, 4)[self._inside] / 17).round().astype(np.uint8) * 17
+        )
         self._blends = nearest.query(_over(inks, _channels([*palette, "white", HATCH])))[1].astype(np.uint8)
 
     def draw(self, slot: int, values: Floats) -> Image.Image:
@@ -141,7 +143,9 @@ class _Frames:
 def _rows_at_pixels(layer: Layer, axes: Any, shape: tuple[int, int]) -> Integers:
     (west, north), (east, south) = axes.transData.inverted().transform([(0, shape[0]), (shape[1], 0)])
     width, height = (east - west) / shape[1], (north - south) / shape[0]
-    x, y = np.meshgrid(west + (np.arange(shape[1]) + 0.5) * width, north - (np.arange(shape[0]) + 0.5) * height)
+    x, y = np.meshgrid(
+        west + (np.arange(shape[1]) + 0.5) * width, north - (np.arange(shape[0]) + 0.5) * height
+    )
     if layer.grid is None:
         rows = burnt(zone_polygons(layer.shapes), shape, Affine(width, 0, west, 0, -height, north))
     else:

@@ -37,13 +37,17 @@ def write_long(stream: Stream, path: Path, bom: bool) -> None:
     batches = _batches(stream, header, pa.Table.from_pandas(places, preserve_index=False).columns, times)
     with atomic(path) as temporary, temporary.open("wb") as file:
         first = next(batches)
-        with pyarrow.parquet.ParquetWriter(file, first.schema.with_metadata(metadata(stream.layer))) as writer:
+        with pyarrow.parquet.ParquetWriter(
+            file, first.schema.with_metadata(metadata(stream.layer))
+        ) as writer:
             writer.write_table(first)
             for batch in batches:
                 writer.write_table(batch.cast(first.schema))
 
 
-def _batches(stream: Stream, header: list[str], places: list[pa.Array], times: pa.Array) -> Iterator[pa.Table]:
+def _batches(
+    stream: Stream, header: list[str], places: list[pa.Array], times: pa.Array
+) -> Iterator[pa.Table]:
     count, slots, done = len(stream.places), stream.slots(), 0
     while block := list(islice(slots, max(_BATCH_ROWS // max(count, 1), 1))):
         rows, when = np.tile(np.arange(count), len(block)), np.repeat(np.arange(len(block)) + done, count)

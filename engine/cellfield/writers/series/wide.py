@@ -49,7 +49,9 @@ def _rows(places: pd.DataFrame, spool: Spool) -> Iterator[bytes]:
         values = np.column_stack([spool.read(slot, start, stop) for slot in range(spool.slots)]).ravel()
         numbers = pa.array(values, from_pandas=True).cast(pa.string())
         cells = pc.binary_join_element_wise("<c><v>", numbers, "</v></c>", "").fill_null("<c/>")
-        joined = pc.binary_join(pa.FixedSizeListArray.from_arrays(cells, spool.slots).cast(pa.list_(pa.string())), "")
+        joined = pc.binary_join(
+            pa.FixedSizeListArray.from_arrays(cells, spool.slots).cast(pa.list_(pa.string())), ""
+        )
         rows = zip(places.iloc[start:stop].itertuples(index=False), joined.to_pylist(), strict=True)
         yield "".join(
             f'<row r="{number}">{"".join(map(_cell, place))}{slots}</row>'
