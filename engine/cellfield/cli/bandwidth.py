@@ -32,7 +32,7 @@ def run(options: argparse.Namespace) -> None:
     warn(notes)
     with progress_bar() as progress:
         tables = bandwidth_tables(np.column_stack([stations.x, stations.y]), progress=progress)
-    write_evaluation(Evaluation(tables), options.out, f".{options.figures}")
+    write_evaluation(Evaluation(tables), options.out, f".{options.figures}", bom=options.bom)
     for (method, best), density in tables["log_density"].groupby(["method", "bandwidth"])["log_density"]:
         print(
             f"{method_label(method)}: h0 = {best:g} m, mean held-out log10 density {density.mean():.3f} per "

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from cellfield.cli.appearance import add_bom
 from cellfield.cli.inputs import add_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
 from cellfield.cli.settings import add_settings, given_settings
@@ -20,7 +21,8 @@ def add_parser(commands: Any) -> None:
 
 
 def add_folder(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--figures", choices=("png", "svg"), default="png", help="(default png)")
+    parser.add_argument("--figures", choices=("png", "svg", "pdf"), default="png", help="(default png)")
+    add_bom(parser)
     parser.add_argument(
         "--out", required=True, type=_folder, metavar="FOLDER", help="for tables, figures and a report"
     )
@@ -33,7 +35,7 @@ def run(options: argparse.Namespace) -> None:
     dataset = load_inputs(options)
     with progress_bar() as progress:
         evaluation = evaluate(dataset, seeds=options.seeds, progress=progress, **given_settings(options))
-    write_evaluation(evaluation, options.out, f".{options.figures}")
+    write_evaluation(evaluation, options.out, f".{options.figures}", bom=options.bom)
     print(evaluation.finding)
     if chosen := evaluation.recommended:
         values = (

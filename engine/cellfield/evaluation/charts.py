@@ -1,13 +1,13 @@
 """What each chart of an evaluation shows. The figures and the dashboard draw the same descriptions."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from cellfield.base.arrays import Floats
 from cellfield.model.methods import METHODS
+from cellfield.plotting.charts import Chart, Line
 from cellfield.plotting.palettes import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, VIOLET
 
 MEASURE_LABELS = {
@@ -17,31 +17,6 @@ MEASURE_LABELS = {
 }
 # In the order of the methods. A family shares a hue.
 _COLOURS = (GREY, ORANGE, RED, BLUE, PINK, VIOLET, GREEN, SKY)
-
-
-@dataclass(frozen=True)
-class Line:
-    """A named line, or a set of bars over the chart's categories."""
-
-    label: str
-    x: Floats
-    y: Floats
-    colour: str
-    dashed: bool = False
-    steps: bool = False
-    spread: Floats | None = None
-
-
-@dataclass(frozen=True)
-class Chart:
-    name: str
-    title: str
-    x_label: str
-    y_label: str
-    lines: list[Line]
-    bars: bool = False
-    log_x: bool = False
-    log_y: bool = False
 
 
 def method_label(name: str) -> str:

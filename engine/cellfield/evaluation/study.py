@@ -4,16 +4,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cellfield.base.caching import Recent
-from cellfield.base.errors import InputError
+from cellfield.base.errors import InputError, listing
 from cellfield.base.progress import Progress, part
+from cellfield.base.summary import summary_html
 from cellfield.evaluation.bandwidth import best_bandwidth
-from cellfield.evaluation.charts import method_label
+from cellfield.evaluation.charts import charts, method_label
 from cellfield.evaluation.held_out import best_lambda
 from cellfield.evaluation.studies import STUDIES, Plan, Tables
+from cellfield.plotting.charts import Chart
 from cellfield.results.posing import pose
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 RECORDED = ("period", "coverage", "lam", "bandwidth", "seed", "placement", "network")
 
@@ -67,11 +72,40 @@ class Evaluation:
             return f"Cross-validation gives adaptive KDE a bandwidth h0 of {chosen['bandwidth']:g} m."
         return "The methods cannot be ranked on these totals."
 
-    def save(self, folder: str | PathLike[str]) -> None:
+    def save(self, folder: str | PathLike[str], *, bom: bool = False) -> None:
         """Write each table as CSV, each chart as PNG, and a one-file report."""
         from cellfield.evaluation.report import write_evaluation
 
-        write_evaluation(self, folder)
+        write_evaluation(self, folder, bom=bom)
+
+    def plot(self, ax: "Axes | None" = None, *, chart: str | None = None) -> "Axes":
+        """Draw the chart of one of the `tables`, by default the first, on given or new Matplotlib axes."""
+        from cellfield.plotting.drawing.axes import new_axes
+        from cellfield.plotting.drawing.curves import draw_chart
+
+        chosen = self._chart(chart)
+        axes = new_axes(6.4, 4) if ax is None else ax
+        draw_chart(axes, chosen)
+        axes.set_title(chosen.title, loc="left")
+        return axes
+
+    def interactive(self, *, chart: str | None = None) -> Any:
+        """The same chart as a HoloViews overlay, which gives values on hovering."""
+        from cellfield.plotting.interactive import for_notebook, interactive_chart
+
+        for_notebook()
+        return interactive_chart(self._chart(chart), frame_width=480, frame_height=300)
+
+    def _chart(self, name: str | None) -> Chart:
+        found = {each.name: each for each in charts(self.tables, self.unit)}
+        if (chosen := found.get(name or next(iter(found), ""))) is None:
+            raise InputError(f"There is no chart '{name}'. Choose from {listing(found, 20) or 'none'}.")
+        return chosen
+
+    def _repr_html_(self) -> str:
+        chosen = {f"Recommended {name}": value for name, value in self.recommended.items()}
+        facts = {"Finding": self.finding, **chosen, "Tables": ", ".join(self.tables)}
+        return summary_html("Evaluation", facts, self.notes, self.credit)
 
 
 def growing(plan: Plan, progress: Progress, known: Recent) -> Iterator[Evaluation]:

@@ -28,6 +28,8 @@ MATTERS_SPACINGS, MATTERS_METRES = 3.0, 2000.0
 WIDEST_GAP = 4.0
 # The outermost masts serve this share of their spacing further out.
 OVERHANG = 0.5
+# A polygon with no more than this share of its area outside the region has only a spike there.
+SPIKE = 0.02
 # The margin is narrowed until it has at most this many squares, or as many as the region if that is more.
 MOST_SQUARES = 300_000
 
@@ -132,11 +134,12 @@ def _under_areas(
     assert stations.areas is not None
     outline = _outline(grid, grid.x, grid.y)
     touching = shapely.intersects(outline, stations.areas)
-    # Squares only approximate an outline, so a polygon may jut out by a square and still end at it.
-    crossing = touching & ~shapely.contains(_prepared(outline.buffer(1.5 * grid.size)), stations.areas)
-    if not crossing.any():
+    # Squares only approximate an outline, so a polygon that ends at it may jut out by a square.
+    widened = _prepared(outline.buffer(1.5 * grid.size))
+    jutting = stations.areas[~shapely.contains(widened, stations.areas)]
+    if not (shapely.area(shapely.difference(jutting, widened)) > SPIKE * shapely.area(jutting)).any():
         return None
-    land = shapely.union_all(stations.areas[crossing])
+    land = shapely.union_all(stations.areas[touching & ~shapely.contains(outline, stations.areas)])
     if around.closed:
         if not len(around.x):
             return None

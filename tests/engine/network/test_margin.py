@@ -60,6 +60,14 @@ def test_a_polygon_across_the_boundary_gives_only_its_part():
     np.testing.assert_allclose(cellfield.reconstruct(town, "patched").values, 1)
 
 
+def test_a_polygon_wholly_outside_gives_nothing():
+    areas = shapely.box(WEST + np.array([0, 1200]), SOUTH, WEST + np.array([1000, 2000]), SOUTH + 1000)
+    stations = stations_at([[5, 5], [16, 5]], areas=areas)
+    town = Dataset(grid_of(np.ones((10, 10))), stations, Series(np.array([[100.0, 300]])))
+    field = cellfield.reconstruct(town, "patched")
+    assert field.values.sum() == pytest.approx(100) and field.outside == pytest.approx(0.75)
+
+
 def test_a_station_out_of_service_has_no_patch():
     service = np.array([["NaT", "2024-03-01T01:00"], ["2024-03-01T01:00", "NaT"]], "datetime64[m]")
     totals = Series(np.array([[8.0, 0], [0, 24]]), hourly("2024-03-01", 2))
