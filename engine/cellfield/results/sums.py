@@ -14,7 +14,7 @@ from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError, warn
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
-from cellfield.model.overlap import overlap
+from cellfield.model.overlap import Inside, inside_region, overlap
 from cellfield.results.result import Result
 
 Zones: TypeAlias = str | PathLike[str] | gpd.GeoDataFrame
@@ -36,9 +36,14 @@ class Summable(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sums(Result):
-    """A row per zone: ``name, area_km2``, the value, and for kriging its 90% ``lower`` and ``upper``."""
+    """A row per zone: ``name, area_km2``, the value, and for kriging its 90% ``lower`` and ``upper``.
+
+    If the region does not cover every zone, two more columns follow: ``covered``, the share of the zone that
+    it does cover, and ``partial``, which is 1 where the sum is of only a part. `notes` names those zones.
+    """
 
     content: Layer
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Sums for {len(self.content.table):,} zones: {self.content.unit}>"
@@ -60,12 +65,20 @@ def sum_by(result: Summable, zones: Zones) -> Sums:
 
 
 def read_named_zones(dataset: Dataset, zones: Zones) -> tuple[gpd.GeoDataFrame, tuple[str, ...]]:
-    """Read polygons just as the dataset's own districts would be, with the notes on them."""
-    from cellfield.loading.load import read_dataset
+    """Polygons with names, on the dataset's grid, and the notes on them."""
+    from cellfield.readers.geometry.placing import Anchor
+    from cellfield.readers.geometry.positions import read_polygons
+    from cellfield.readers.inputs.areas import read_districts
+    from cellfield.readers.parsing.choices import Choices
 
-    read = read_dataset(base=replace(dataset, notes=()), districts=zones)
-    assert read.districts is not None
-    return read.districts, read.notes
+    grid, choices = dataset.grid, Choices()
+    shapes = read_polygons(zones, "zones", choices).placed(None, Anchor("the dataset", grid.crs, grid.bounds))
+    named = read_districts(shapes.to_crs(grid.crs).polygons(), choices)
+    return named, (*shapes.table.notes, *_inside(dataset, named).notes(named["name"].to_numpy(), "zone"))
+
+
+def _inside(dataset: Dataset, zones: gpd.GeoDataFrame) -> Inside:
+    return inside_region(dataset.grid, zones.geometry.to_numpy(), dataset.surroundings.excluded)
 
 
 def sum_into(result: Summable, zones: gpd.GeoDataFrame, shares: sparse.csr_array, per: str) -> Sums:
@@ -78,6 +91,9 @@ def sum_into(result: Summable, zones: gpd.GeoDataFrame, shares: sparse.csr_array
     table = pd.DataFrame({"name": zones["name"].to_numpy(), "area_km2": area}).join(
         pd.DataFrame(columns).where(pd.Series(area > 0), axis=0)
     )
+    inside = _inside(result.dataset, zones)
+    if notes := inside.notes(table["name"].to_numpy(), per):
+        table = table.assign(covered=inside.share.round(4), partial=inside.partial.astype(int))
     return Sums(
         replace(
             layer,
@@ -87,7 +103,8 @@ def sum_into(result: Summable, zones: gpd.GeoDataFrame, shares: sparse.csr_array
             grid=None,
             geometry=zones.geometry,
             log=False,
-        )
+        ),
+        tuple(notes),
     )
 
 

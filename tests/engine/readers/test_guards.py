@@ -44,7 +44,9 @@ def test_addresses_are_not_files(address):
                 read_dataset(**{"stations": stations(), which: name})
 
 
-@pytest.mark.parametrize("name", ["a.geojson", "a.gpkg", "a.shp", "a.tif", "a.csv", "a.zip"])
+@pytest.mark.parametrize(
+    "name", ["a.geojson", "a.gpkg", "a.shp", "a.tif", "a.csv", "a.zip", "a.kml", "a.fgb"]
+)
 def test_a_virtual_layer_is_not_followed_under_any_ending(tmp_path, address, name):
     layer(box(0, 0, 900, 900)).to_file(tmp_path / "private.geojson")
     for target in (tmp_path / "private.geojson", f"/vsicurl/{address}"):
@@ -53,7 +55,7 @@ def test_a_virtual_layer_is_not_followed_under_any_ending(tmp_path, address, nam
         pipeline = json.dumps(
             {"type": "gdal_streamed_alg", "command_line": f"gdal vector pipeline ! read {target}"}
         )
-        for content in (vector, pipeline, "II*\0" + vector, "\0\0'\n" + vector):
+        for content in (vector, pipeline, "II*\0" + vector, "\0\0'\n" + vector, "fgb\3fgb\1" + vector):
             (tmp_path / name).write_text(content)
             if name == "a.zip":
                 with zipfile.ZipFile(tmp_path / name, "w") as archive:
@@ -114,6 +116,54 @@ def test_only_stored_tables_of_a_geopackage_are_read(tmp_path, address, kind):
         read_layer(tmp_path / "a.gpkg")
 
 
+def test_kml_links_and_entities_are_not_followed(tmp_path, address):
+    point = "<Placemark><name>{}</name><Point><coordinates>9,45</coordinates></Point></Placemark>"
+    (tmp_path / "private.kml").write_text(f"<kml>{point.format('private')}</kml>")
+    for target in (tmp_path / "private.kml", address):
+        link = f"<NetworkLink><Link><href>{target}</href></Link></NetworkLink>"
+        (tmp_path / "a.kml").write_text(
+            f'<!DOCTYPE kml SYSTEM "{target}"><kml>{link}{point.format("a")}</kml>'
+        )
+        read = read_layer(tmp_path / "a.kml")
+        assert list(read["name"]) == ["a"] and "not followed" in read.attrs["notes"][0]
+        for entity in (
+            f'<!ENTITY e SYSTEM "{target}">',
+            f'<!ENTITY % e SYSTEM "{target}">%e;',
+            '<!ENTITY e "x">',
+        ):
+            (tmp_path / "a.kml").write_text(f"<!DOCTYPE kml [{entity}]><kml>{point.format('&e;')}</kml>")
+            with pytest.raises(InputError, match="XML entities"):
+                read_layer(tmp_path / "a.kml")
+
+
+def test_a_mapinfo_table_cannot_point_elsewhere(tmp_path, address):
+    layer(box(0, 0, 900, 900), name=["private"]).to_file(tmp_path / "private.tab")
+    layer(box(0, 0, 900, 900), name=["own"]).to_file(tmp_path / "a.tab")
+    own = (tmp_path / "a.tab").read_text()
+    for target in (tmp_path / "private.tab", f"/vsicurl/{address}"):
+        for text in (
+            f'!table\nOpen Table "{target}" Hide\nCreate View a As Select * From private',
+            f'!table\nDefinition Table\n  File "{target}"\n  Type "RASTER"',
+            f'{own}begin_metadata\n"\\IsSeamless" = "TRUE"\nend_metadata',
+        ):
+            (tmp_path / "a.tab").write_text(text)
+            with pytest.raises(InputError, match="refers to other files"):
+                read_layer(tmp_path / "a.tab")
+        virtual = f"<OGRVRTDataSource><SrcDataSource>{target}</SrcDataSource></OGRVRTDataSource>"
+        (tmp_path / "a.tab").write_text(own.replace("  Type", f'  File "{target}"\n{virtual}\n  Type'))
+        assert list(read_layer(tmp_path / "a.tab")["name"]) == ["own"]
+
+
+def test_the_crs_in_flatgeobuf_or_geoparquet_cannot_name_a_file(tmp_path, address):
+    crs = pyproj.CRS(f"+proj=tmerc +lon_0=9 +ellps=GRS80 +nadgrids={address}")
+    shapes = layer(box(0, 0, 900, 900)).set_crs(crs, allow_override=True)
+    shapes.to_parquet(tmp_path / "a.parquet")
+    shapes.to_file(tmp_path / "a.fgb")
+    for name in ("a.parquet", "a.fgb"):
+        with pytest.raises(InputError, match="refers to other files"):
+            read_layer(tmp_path / name)
+
+
 def test_a_rasters_sidecars_are_not_read(tmp_path, address):
     place = rasterio.Affine(100, 0, WEST, 0, -100, SOUTH + 1000)
     with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 12, 10, 1, "EPSG:32632", place, "uint8") as raster:
@@ -172,11 +222,14 @@ def test_limits_on_stations_and_slots(monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@pytest.mark.parametrize("name", ["s.csv", "s.parquet", "s.geojson", "s.gpkg", "s.shp.zip", "saved.zip"])
+@pytest.mark.parametrize(
+    "name", ["s.csv", "s.parquet", "s.geojson", "s.gpkg", "s.shp.zip", "s.kml", "s.fgb", "saved.zip"]
+)
 def test_a_damaged_file_is_read_or_refused_plainly(tmp_path, name):
     path, areas = tmp_path / name, layer(box(0, 0, 400, 900), box(400, 0, 900, 900), id=[*"ab"], total=[1, 2])
     writers = {"s.csv": stations().to_csv, "s.parquet": stations().to_parquet}
     writers["saved.zip"] = read_dataset(stations=areas, square_size=100).save
+    writers["s.kml"] = lambda path: areas.to_file(path, driver="KML")
     writers.get(name, areas.to_file)(path)
     whole, random, refused = path.read_bytes(), np.random.default_rng(0), 0
     for trial in range(16):

@@ -5,7 +5,8 @@ import pytest
 import shapely
 
 import cellfield
-from cities import SOUTH, WEST, with_totals
+from cellfield.model.overlap import inside_region
+from cities import SOUTH, WEST, grid_of, with_totals
 
 
 def test_squares_are_split_by_area_and_a_zone_outside_is_unknown():
@@ -16,11 +17,25 @@ def test_squares_are_split_by_area_and_a_zone_outside_is_unknown():
         shapely.box(WEST + 350, SOUTH + 300, WEST + 900, SOUTH + 900),
         shapely.box(WEST - 300, SOUTH, WEST - 100, SOUTH + 90),
     ]
-    table = field.sum_by(
-        gpd.GeoDataFrame({"name": ["corner", "edge", "away"]}, geometry=shapes, crs=32632)
-    ).to_dataframe()
+    zones = gpd.GeoDataFrame({"name": ["corner", "edge", "away"]}, geometry=shapes, crs=32632)
+    with pytest.warns(cellfield.CellfieldWarning) as caught:
+        sums = field.sum_by(zones)
+    table = sums.to_dataframe()
+    assert list(table) == ["name", "area_km2", "estimate", "covered", "partial"]
+    np.testing.assert_allclose(table["covered"], [1, 5000 / (550 * 600), 0], atol=1e-4)
+    assert list(table["partial"]) == [0, 1, 0]
+    assert [note.split(": ")[1] for note in sums.notes] == ["edge (2%).", "away."]
+    assert sums.notes == tuple(str(each.message) for each in caught)
     np.testing.assert_allclose(table["estimate"], [6 * 10 + 2 * 100, 50, np.nan])
     np.testing.assert_allclose(table["area_km2"], [0.08, 0.005, 0])
+
+
+def test_the_steps_of_the_squares_and_excluded_water_make_no_zone_partial():
+    rows, columns = np.indices((20, 20)) + 0.5
+    grid = grid_of((np.hypot(rows - 10, columns - 10) < 10) & (np.hypot(rows - 10, columns - 10) > 5))
+    town, wider, lake = shapely.buffer(shapely.Point(WEST + 1000, SOUTH + 1000), [1000, 1150, 500])
+    assert list(inside_region(grid, np.array([town, wider]), lake).partial) == [False, True]
+    assert list(inside_region(grid, np.array([town])).partial) == [True]
 
 
 def test_intervals_of_sums_come_from_joint_draws(sample):

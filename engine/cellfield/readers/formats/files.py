@@ -9,41 +9,68 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import Literal
+from typing import Literal, get_args
 
 from cellfield.base import limits
 from cellfield.base.errors import InputError, listing
+from cellfield.base.overwriting import note_input
 
 FilePath = str | os.PathLike[str]
-Format = Literal["text", "excel", "parquet", "geojson", "geopackage", "shapefile", "geotiff", "dataset"]
-LAYER_FORMATS = ("geojson", "geopackage", "shapefile")
+LayerFormat = Literal["geojson", "geopackage", "shapefile", "kml", "flatgeobuf", "mapinfo"]
+Format = Literal["text", "excel", "parquet", "geotiff", "dataset"] | LayerFormat
+LAYER_FORMATS = get_args(LayerFormat)
 MANIFEST = "dataset.toml"
 SHAPEFILE_MAGIC = b"\x00\x00\x27\x0a"
+FLATGEOBUF_MAGIC = b"fgb\x03fgb"
 
 _GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
 _MAGIC: dict[bytes | tuple[bytes, ...], Format] = {
     b"PAR1": "parquet",
     b"SQLite format 3\x00": "geopackage",
     SHAPEFILE_MAGIC: "shapefile",
+    FLATGEOBUF_MAGIC: "flatgeobuf",
     b"\xd0\xcf\x11\xe0": "excel",
     (b"II*\x00", b"MM\x00*", b"II+\x00", b"MM\x00+"): "geotiff",
+}
+# The ending that marks each format inside a zip. A .tab alone is a text table, so MapInfo's is .map.
+_ZIPPED: dict[str, Format] = {
+    ".shp": "shapefile",
+    ".gpkg": "geopackage",
+    ".map": "mapinfo",
+    ".fgb": "flatgeobuf",
+    ".kml": "kml",
 }
 _DAMAGED = (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, UnicodeDecodeError)
 
 
 def local_file(source: FilePath) -> Path:
-    """The absolute path of an ordinary file, which no library can take for an address."""
+    """The absolute path of an ordinary file, which no library can take for an address.
+
+    A layer may be named after it, as in ``admin.gpkg:districts``.
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Expected a file's path or a data frame, not {type(source).__name__}.")
     text = os.fspath(source)
     if re.match(r"[A-Za-z][\w+.-]+://|/vsi", text):
         raise InputError(f"{text} is an address, and only local files are read. Download it first.")
-    path = Path(os.path.expanduser(text)).absolute()  # noqa: PTH111 (Path.expanduser raises on ~name)
+    path = split_layer(text)[0]
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
         raise InputError(f"{text} is a folder. Give a file in it.")
     if not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"There is no file {text}. Check the name and the folder.")
+    note_input(path)
     return path
+
+
+def split_layer(source: FilePath) -> tuple[Path, str | None]:
+    """The absolute path and the layer of ``FILE:LAYER``. A file that has the whole name wins."""
+    text = os.path.expanduser(source)  # noqa: PTH111 (Path.expanduser raises on ~name)
+    if not os.path.exists(text):  # noqa: PTH110
+        for colon in re.finditer(":", text):
+            file, layer = text[: colon.start()], text[colon.end() :]
+            if os.path.isfile(file) and format_of(Path(file)) in LAYER_FORMATS:  # noqa: PTH113
+                return Path(file).absolute(), layer
+    return Path(text).absolute(), None
 
 
 @contextmanager
@@ -72,10 +99,19 @@ def format_of(path: Path) -> Format:
             return "excel"
         if any(name.name == MANIFEST for name in names):
             return "dataset"
-        if any(name.suffix == ".shp" for name in names):
-            return "shapefile"
+        for ending, kind in _ZIPPED.items():
+            if any(name.suffix == ending for name in names):
+                return kind
     start = read_bytes(path, 4096).replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    if start.startswith(b"<") and re.search(rb"<(\w+:)?(kml|Placemark)[\s>]", start):
+        return "kml"
+    if start[:6].lower() == b"!table":
+        return "mapinfo"
     return "geojson" if start.startswith(b"{") else "text"
+
+
+def is_zip(path: Path) -> bool:
+    return _head(path).startswith(_ZIP)
 
 
 def read_bytes(path: Path, most: int | None = None) -> bytes:
@@ -128,7 +164,7 @@ def _only_entry(archive: zipfile.ZipFile, name: str) -> zipfile.ZipInfo:
     names = [entry.filename for entry in found]
     if len(found) != 1:
         raise InputError(
-            f"{name} holds {listing(names) or 'nothing'}, which is not one table, a shapefile or a saved "
+            f"{name} holds {listing(names) or 'nothing'}, which is not one table, a layer or a saved "
             "dataset. Unzip it and give the files one by one."
         )
     return found[0]

@@ -1,11 +1,12 @@
 """Coordinate reference systems: reading them safely, and choosing one in metres to compute in."""
 
+import json
 import re
 from functools import lru_cache
 
 import numpy as np
 import pyproj
-from pyproj.crs import ProjectedCRS
+from pyproj.crs import GeographicCRS, ProjectedCRS
 
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError
@@ -31,10 +32,10 @@ _REFERS = re.compile(r"(?i)PARAMETERFILE|PROJ4_GRIDS|GEOIDMODEL|\bPROJ[ -]|^\s*\
 
 
 def parse_crs(value: CRSLike, where: str = "--crs") -> pyproj.CRS:
-    """A horizontal CRS from a code, WKT or a PROJ string. One that refers to other files is refused."""
+    """A horizontal CRS from a code, WKT, PROJJSON or a PROJ string, unless it refers to other files."""
     advice = "Give an EPSG code, such as EPSG:32632"
     if not isinstance(value, pyproj.CRS):
-        text = str(value).strip()
+        text = _without_json(str(value).strip())
         if code := _CODE.fullmatch(text) or _OWN_CODE.search(text):
             text = "EPSG:4326" if code[2].upper() == "CRS84" else f"{(code[1] or 'EPSG').upper()}:{code[2]}"
         settings = re.findall(r'\w*\s*=\s*[^\s"]*', text[:20_000])
@@ -44,13 +45,35 @@ def parse_crs(value: CRSLike, where: str = "--crs") -> pyproj.CRS:
             # PROJ matches a bare word to any CRS with a similar name.
             if not re.search(r"[:=\[]|^(?i:wgs ?84)$", text):
                 raise pyproj.exceptions.CRSError(text)
-            value = pyproj.CRS(text)
+            value = _registered(text)
         except pyproj.exceptions.CRSError:
             raise InputError(f"The CRS of {where}, '{text[:60]}', is not known. {advice}.") from None
     crs = value.sub_crs_list[0] if value.is_compound else value
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(f"The CRS of {where}, {crs.name}, does not say where on Earth it is. {advice}.")
     return crs
+
+
+def _without_json(text: str) -> str:
+    """PROJJSON as its code or as WKT, which can be checked. Any other text is left as it is."""
+    if not text.startswith("{") or _REFERS.search(text[1:]):
+        return text
+    try:
+        document = json.loads(text)
+        code = document.get("id")
+        return f"{code['authority']}:{code['code']}" if code else pyproj.CRS.from_json_dict(document).to_wkt()
+    except (ValueError, TypeError, KeyError, RecursionError, pyproj.exceptions.CRSError):
+        return "unreadable PROJJSON"
+
+
+@lru_cache(maxsize=32)
+def _registered(text: str) -> pyproj.CRS:
+    """A .prj file's CRS has no code. With its code it gets the right datum shift, and exports can name it."""
+    crs = pyproj.CRS(text)
+    code = (
+        crs.to_epsg(min_confidence=90) if text.startswith(("PROJCS", "GEOGCS")) and not crs.is_bound else None
+    )
+    return crs if code is None else pyproj.CRS(code)
 
 
 def crs_name(crs: pyproj.CRS) -> str:
@@ -105,11 +128,25 @@ def metric_crs(crs: CRSLike, x: Floats, y: Floats) -> pyproj.CRS:
 
 
 def in_metres(crs: pyproj.CRS) -> pyproj.CRS:
-    """The same projection with metres on its axes."""
-    if crs.axis_info[0].unit_conversion_factor == 1:
-        return crs
+    """The same projection with metres on its axes, and on degrees unless it has a code.
+
+    GeoTIFF loses the prime meridian of a CRS that has no code and is based on grads, as Paris's are.
+    """
     base = crs.source_crs if crs.is_bound and crs.source_crs else crs
-    metric = ProjectedCRS(base.coordinate_operation, f"{crs.name} in metres", geodetic_crs=base.geodetic_crs)
+    geodetic = base.geodetic_crs
+    in_grads = geodetic is not None and not np.isclose(
+        geodetic.axis_info[0].unit_conversion_factor, np.radians(1)
+    )
+    if crs.axis_info[0].unit_conversion_factor == 1 and not (in_grads and "id" not in crs.to_json_dict()):
+        return crs
+    if geodetic is not None and in_grads:
+        datum = geodetic.datum.to_json_dict() if geodetic.datum else {}
+        meridian = geodetic.prime_meridian
+        if meridian is not None and "prime_meridian" in datum:
+            longitude = np.degrees(meridian.longitude * meridian.unit_conversion_factor)
+            datum["prime_meridian"] = {"name": meridian.name, "longitude": float(longitude)}
+        geodetic = GeographicCRS(f"{geodetic.name} in degrees", datum)
+    metric = ProjectedCRS(base.coordinate_operation, f"{crs.name} in metres", geodetic_crs=geodetic)
     return pyproj.CRS(metric.to_wkt())
 
 

@@ -10,7 +10,9 @@ import shapely
 
 from cellfield.base.arrays import Flags, Floats, Texts
 from cellfield.base.errors import InputError
-from cellfield.readers.formats.files import LAYER_FORMATS, format_of, local_file
+from cellfield.readers.formats.files import local_file
+from cellfield.readers.formats.vectors import is_vector, read_vector
+from cellfield.readers.formats.vectors.raw import RawLayer
 from cellfield.readers.geometry.crs import CRSLike, metric_crs, parse_crs, transform
 from cellfield.readers.geometry.placing import Anchor, place
 from cellfield.readers.parsing.tables import Source, Table, frame_table
@@ -18,6 +20,8 @@ from cellfield.readers.parsing.wording import counted
 
 if TYPE_CHECKING:
     import geopandas as gpd
+
+LAYER_FILES = "GeoJSON, a GeoPackage, a shapefile, KML, GeoParquet, FlatGeobuf or a MapInfo table"
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +88,7 @@ class Shapes:
 def is_layer(source: Source) -> bool:
     if isinstance(source, pd.DataFrame):
         return any(str(kind) == "geometry" for kind in source.dtypes)
-    return format_of(local_file(source)) in LAYER_FORMATS
+    return is_vector(source)
 
 
 def read_layer(source: Source, crs: CRSLike | None = None, name: str = "the layer") -> "gpd.GeoDataFrame":
@@ -104,23 +108,26 @@ def read_shapes(source: Source, name: str = "the layer") -> Shapes:
         source = source.to_frame("geometry") if isinstance(source, pd.Series) else source
     if not is_layer(source):
         name = name if isinstance(source, pd.DataFrame) else local_file(source).name
-        raise InputError(f"{name} is not a layer. Give GeoJSON, a GeoPackage or a zipped shapefile.")
-    if isinstance(source, pd.DataFrame):
-        active = getattr(source, "active_geometry_name", None)
-        column = source[active or next(key for key, kind in source.dtypes.items() if str(kind) == "geometry")]
-        table, geometry, stated = frame_table(source, name), column.to_numpy(), column.array.crs
-    else:
-        from cellfield.readers.formats import layer_formats
-
-        path = local_file(source)
-        attributes, geometry, stated, notes = getattr(layer_formats, f"parse_{format_of(path)}")(path)
-        table = frame_table(attributes, path.name)
-        table.notes.extend(notes)
-    unknown = stated is None or str(stated).startswith(("LOCAL_CS", "ENGCRS"))
-    return Shapes(table, _repaired(geometry, table), None if unknown else parse_crs(stated, table.name))
+        raise InputError(f"{name} is not a layer. Give {LAYER_FILES}.")
+    if not isinstance(source, pd.DataFrame):
+        return shapes_of(read_vector(source), local_file(source).name)
+    active = getattr(source, "active_geometry_name", None)
+    column = source[active or next(key for key, kind in source.dtypes.items() if str(kind) == "geometry")]
+    return shapes_of(RawLayer(source, column.to_numpy(), column.array.crs, []), name)
 
 
-def _repaired(geometry: Texts, table: Table) -> Texts:
+def shapes_of(layer: RawLayer, name: str) -> Shapes:
+    table = frame_table(layer.attributes, name)
+    table.notes.extend(layer.notes)
+    crs = layer.crs
+    unknown = str(crs).startswith(("LOCAL_CS", "ENGCRS"))
+    return Shapes(
+        table, repaired(layer.geometry, table), None if crs is None or unknown else parse_crs(crs, name)
+    )
+
+
+def repaired(geometry: Texts, table: Table) -> Texts:
+    """Flat, valid shapes, with None for the empty ones and a note on those that crossed themselves."""
     geometry = shapely.force_2d(geometry)
     geometry[shapely.is_empty(geometry) | ~_are_finite(geometry)] = None
     if shapely.is_missing(geometry).all():

@@ -3,19 +3,24 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 
-from cellfield.base.arrays import Flags, Floats, Texts
+from cellfield.base.arrays import Flags, Floats
 from cellfield.base.errors import InputError, listing
-from cellfield.readers.geometry.crs import WGS84, middle, transform
-from cellfield.readers.geometry.layers import Shapes, is_layer, read_shapes
+from cellfield.readers.formats.files import FilePath, local_file
+from cellfield.readers.formats.vectors import needs_choice, open_layers, several_layers
+from cellfield.readers.geometry.crs import WGS84, transform
+from cellfield.readers.geometry.layers import LAYER_FILES, Shapes, is_layer, read_shapes, shapes_of
 from cellfield.readers.geometry.placing import Anchor, place
+from cellfield.readers.geometry.spellings import find_spelling
+from cellfield.readers.geometry.strays import beyond_gap, distances_from_middle, find_strays
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.tables import Source, Table, read_table
 
-# A position is a stray if the gap to all that are nearer the middle is this wide.
-_STRAY_METRES = 100_000
+# Two layers have the same outline if they differ by less than this share of its area.
+_SAME_OUTLINE = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +45,10 @@ class Positions:
     shapes: Shapes | None = None
 
     @classmethod
-    def of_shapes(cls, shapes: Shapes) -> "Positions":
+    def of_shapes(cls, shapes: Shapes, columns: tuple[str, ...] = ()) -> "Positions":
         west, south, east, north = shapely.bounds(shapes.geometry).T
         kept = None if shapes.kind == "points" and np.array_equal(west, east, equal_nan=True) else shapes
-        return cls(shapes.table, (west + east) / 2, (south + north) / 2, shapes.crs, (), kept)
+        return cls(shapes.table, (west + east) / 2, (south + north) / 2, shapes.crs, columns, kept)
 
     def take(self, rows: Flags) -> "Positions":
         if rows.all():
@@ -53,7 +58,7 @@ class Positions:
 
     def placed(self, given: pyproj.CRS | None, anchor: Anchor | None = None) -> "Positions":
         if self.shapes is not None:
-            return Positions.of_shapes(self.shapes.placed(given, anchor))
+            return Positions.of_shapes(self.shapes.placed(given, anchor), self.columns)
         found = place(self.table.name, self.x, self.y, self.crs, given, anchor)
         if found.note and found.note not in self.table.notes:
             self.table.notes.append(found.note)
@@ -69,8 +74,11 @@ class Positions:
         x, y = self.shapes.coordinates if self.shapes else (self.x, self.y)
         return Anchor.around(self.table.name, self.crs, x, y)
 
-    def strays(self) -> Flags:
-        """The rows with no position, at 0, 0, or far from all the rest."""
+    def strays(self, *, scattered: bool = True) -> Flags:
+        """The rows with no position, at 0, 0, or far from all the rest.
+
+        Without `scattered`, as for squares, which may be lone islands, only a wide gap makes a stray.
+        """
         assert self.crs is not None
         lost = ~(np.isfinite(self.x) & np.isfinite(self.y))
         zero = (self.x == 0) & (self.y == 0)
@@ -78,61 +86,97 @@ class Positions:
         reach = 0.5 if self.crs.is_geographic else 50_000
         if others.any() and np.hypot(self.x[others], self.y[others]).min() > reach:
             lost |= zero
-        lon, lat = self.x[~lost], self.y[~lost]
-        if self.crs.is_geographic:
-            centre = middle(self.crs, lon, lat)
-            east = ((lon - centre[0] + 180) % 360 - 180) * np.cos(np.radians(centre[1]))
-            away = 111_000 * np.hypot(east, lat - centre[1]) + 1e9 * (np.abs(lon) > 360)
-        else:
-            metres = self.crs.axis_info[0].unit_conversion_factor
-            away = metres * np.hypot(lon - np.median(lon), lat - np.median(lat))
-        if away.max() > _STRAY_METRES:
-            ranked = np.sort(away)[len(away) // 2 :]
-            gaps = np.flatnonzero(np.diff(ranked) > np.maximum(_STRAY_METRES, 2 * ranked[:-1]))
-            lost[~lost] = away > (ranked[gaps[0]] if len(gaps) else np.inf)
+        # A long table names each place many times.
+        codes, places = pd.factorize(self.x[~lost] + 1j * self.y[~lost])
+        if self.crs.is_projected and not scattered:
+            away = np.abs(places - np.median(places.real) - 1j * np.median(places.imag))
+            lost[~lost] = beyond_gap(away * self.crs.axis_info[0].unit_conversion_factor)[codes]
+            return lost
+        lon, lat = transform(places.real, places.imag, self.crs, WGS84)
+        far = ~((np.abs(lon) <= 360) & (np.abs(lat) <= 90))
+        if not far.all():
+            lon, lat = lon[~far], lat[~far]
+            far[~far] = find_strays(lon, lat) if scattered else beyond_gap(distances_from_middle(lon, lat))
+        lost[~lost] = far[codes]
         return lost
 
 
 def read_rows(source: Source, which: str, choices: Choices) -> Positions | Table:
     """An input with its positions, or the bare table if it has none."""
     name = f"the {which.replace('_layers', '')} table"
-    if is_layer(source):
-        return Positions.of_shapes(read_shapes(source, name))
-    table = read_table(source, name)
-    return find_positions(table, which, choices) or table
+    if not is_layer(source):
+        table = read_table(source, name)
+        return find_positions(table, which, choices) or table
+    shapes = read_shapes(source, name)
+    chosen = any(choices.chosen(shapes.table, which, role) for role in ("lon", "x"))
+    return (chosen and find_positions(shapes.table, which, choices)) or Positions.of_shapes(shapes)
 
 
 def read_located(source: Source, which: str, choices: Choices) -> Positions:
     rows = read_rows(source, which, choices)
-    if isinstance(rows, Table):
-        found = [role for role in ("lon", "lat") if choices.column(rows, which, role)]
-        lacking = [role for role in ("lon", "lat") if role not in found]
-        raise InputError(
-            f"{rows.name} has no {' and '.join(lacking)} column among {listing(rows.columns, 20)}. "
-            f"Choose with {' '.join(f'--column {role}=NAME' for role in lacking)}, "
-            "or give x and y columns and --crs."
-        )
-    return rows
+    return located(rows, which, choices) if isinstance(rows, Table) else rows
+
+
+def located(table: Table, which: str, choices: Choices) -> Positions:
+    """`find_positions`, refusing a table that has none."""
+    if (rows := find_positions(table, which, choices)) is not None:
+        return rows
+    lacking = [role for role in ("lon", "lat") if not choices.column(table, which, role)]
+    raise InputError(
+        f"{table.name} has no {' and '.join(lacking)} column among {listing(table.columns, 20)}. "
+        f"Choose with {' '.join(f'--column {role}=NAME' for role in lacking)}, "
+        "or give x and y columns and --crs."
+    )
 
 
 def find_positions(table: Table, which: str, choices: Choices) -> Positions | None:
-    """From lon and lat, or x and y; with both, x and y if they were chosen or have a projected CRS."""
-    metres = choices.crs is not None and choices.crs.is_projected
-    chosen = [bool(choices.chosen(table, which, role)) for role in ("lon", "x")]
-    pairs = [("lon", "lat"), ("x", "y")]
-    for pair in pairs[::-1] if chosen[1] or (metres and not chosen[0]) else pairs:
-        east, north = (choices.column(table, which, role) for role in pair)
-        if east and north:
-            x, y = (table.numbers(column, angles=pair[0] == "lon") for column in (east, north))
-            return Positions(table, x, y, WGS84 if pair[0] == "lon" else None, (east, north))
-    for column in table.columns:
-        if column.casefold() in ("wkt", "geometry", "geom", "the_geom", "shape"):
-            geometry = _from_wkt(table.texts(column))
-            if not shapely.is_missing(geometry).all():
-                return Positions.of_shapes(Shapes(table, geometry, None))
-    return None
+    """The positions in a table's columns, however they are written, or None."""
+    if (spelling := find_spelling(table, which, choices)) is None:
+        return None
+    if spelling.has_shapes:
+        # A grid id is also the row's id, so it stays free for that role.
+        return Positions.of_shapes(
+            spelling.shapes(table), () if spelling.form == "grid" else spelling.columns
+        )
+    return Positions(table, *spelling.points(table, strict=True), spelling.columns)
 
 
-def _from_wkt(texts: Texts) -> Texts:
-    geometry = shapely.force_2d(shapely.from_wkt(texts, on_invalid="ignore"))
-    return shapely.make_valid(geometry, method="structure")
+def read_polygons(source: Source, which: str, choices: Choices) -> Shapes:
+    """Outlines from a layer or from a table's column of shapes. Of several layers, the one of polygons."""
+    name = f"the {which} layer"
+    if hasattr(source, "geom_type") or is_layer(source):
+        return read_shapes(source, name) if hasattr(source, "iloc") else _polygon_layer(source, which)
+    table = read_table(source, name)
+    spelling = find_spelling(table, which, Choices(crs=choices.crs), shapes_first=True)
+    if spelling is None or not spelling.has_shapes:
+        raise InputError(f"{table.name} is not a layer. Give {LAYER_FILES}, or a table with a column of WKT.")
+    shapes = spelling.shapes(table)
+    if spelling.form == "grid":
+        return shapes
+    return replace(shapes, table=replace(table, frame=table.frame.drop(columns=spelling.columns[0])))
+
+
+def _polygon_layer(source: FilePath, which: str) -> Shapes:
+    layers, name = open_layers(source), local_file(source).name
+    if not needs_choice(layers):
+        return shapes_of(next(iter(layers.values()))(), name)
+    found: dict[str, Shapes] = {}
+    for layer, read in layers.items():
+        if (shapely.get_dimensions((raw := read()).geometry) == 2).any():
+            found[layer] = shapes_of(raw, name)
+            # A country's levels of administration all have its outline, so any is its boundary.
+            if len(found) > 1 and not (
+                which == "boundary" and _same_outline(next(iter(found.values())), found[layer])
+            ):
+                raise several_layers(source, layers)
+    if not found:
+        raise InputError(f"No layer of {name} holds polygons, which are needed here.")
+    layer, shapes = next(iter(found.items()))
+    why = "the only one of polygons" if len(found) == 1 else "as those of polygons all have its outline"
+    shapes.table.note(f"read the layer {layer}, {why}.")
+    return shapes
+
+
+def _same_outline(first: Shapes, second: Shapes) -> bool:
+    one, other = (shapely.union_all(each.geometry) for each in (first, second))
+    return first.crs == second.crs and one.symmetric_difference(other).area < _SAME_OUTLINE * one.area

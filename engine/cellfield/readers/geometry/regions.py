@@ -8,14 +8,19 @@ import shapely
 from scipy.spatial import KDTree
 
 from cellfield.base import limits
-from cellfield.base.arrays import Flags, Floats
+from cellfield.base.arrays import Flags, Floats, Texts
 from cellfield.model.grid import Grid
+from cellfield.readers.geometry.strays import FAR_METRES, are_towns, group_places
 
 _ROUND_SIZES = np.outer(10.0 ** np.arange(6), [1, 2, 2.5, 5]).ravel()
 # With no size given: the fewest and most squares, and how many each station should have.
 _FEWEST, _MOST, _PER_STATION = 3_000, 100_000, 16
 # A part of the region smaller than this share of a square is a sliver, not an island.
 _ISLAND = 0.01
+# With no size given, the most places in the rectangle around towns that lie far apart.
+_MOST_PLACES = 2_000_000
+# Districts are the region if the network spreads over this share of them, and they hold this share of it.
+_DISTRICTS_FILLED, _STATIONS_HELD = 0.6, 0.95
 
 
 def grid_over(region: shapely.Geometry, crs: pyproj.CRS, size: float, name: str) -> Grid:
@@ -45,13 +50,42 @@ def grid_over(region: shapely.Geometry, crs: pyproj.CRS, size: float, name: str)
 def default_size(region: shapely.Geometry, stations: int) -> float:
     """A round size that gives each station several squares, and a map that is quick to make."""
     wanted = np.clip(_PER_STATION * stations, _FEWEST, max(_MOST, min(4 * stations, limits.SQUARES / 8)))
-    return float(_ROUND_SIZES[np.sqrt(region.area / wanted) >= _ROUND_SIZES].max(initial=1))
+    size = _ROUND_SIZES[np.sqrt(region.area / wanted) >= _ROUND_SIZES].max(initial=1)
+    least = np.sqrt(region.envelope.area / max(_MOST_PLACES, 4 * wanted))
+    return float(max(size, _ROUND_SIZES[least <= _ROUND_SIZES].min(initial=1e6)))
+
+
+def default_region(x: Floats, y: Floats, districts: Texts | None = None) -> tuple[shapely.Geometry, str]:
+    """The region where no boundary is given, and a note on it.
+
+    It is the districts, if they and the network are of one extent. Districts that reach far beyond the
+    network would draw the outer stations' totals over land that those do not serve.
+    """
+    region = around(x, y)
+    if districts is not None:
+        land = shapely.union_all(districts)
+        shapely.prepare(land)
+        places = np.unique(x + 1j * y)
+        held = shapely.dwithin(land, shapely.points(places.real, places.imag), min(spacing(x, y), 1000))
+        if held.mean() >= _STATIONS_HELD and land.intersection(region).area >= _DISTRICTS_FILLED * land.area:
+            return land, "The region is that of the districts. Give --boundary for another outline."
+    return region, "The region is drawn around the stations. Give --boundary for its true outline."
 
 
 def around(x: Floats, y: Floats) -> shapely.Geometry:
-    """The stations' hull, widened by the usual distance between them."""
+    """The stations' hull, widened by the usual distance between them; a hull each for towns far apart."""
     points = np.unique(np.column_stack([x, y]), axis=0)
-    return shapely.multipoints(points).convex_hull.buffer(max(spacing(x, y), 250))
+    groups = group_places(points)
+    sizes = np.bincount(groups)
+    hulls = [shapely.multipoints(points).convex_hull]
+    if len(sizes) > 1 and are_towns(sizes).all():
+        towns = [shapely.multipoints(points[groups == group]).convex_hull for group in range(len(sizes))]
+        # Towns nearer than this share their countryside.
+        reach = shapely.get_parts(shapely.union_all(shapely.buffer(towns, FAR_METRES / 2)))
+        hulls = [
+            shapely.union_all([town for town in towns if part.intersects(town)]).convex_hull for part in reach
+        ]
+    return shapely.union_all(shapely.buffer(hulls, max(spacing(x, y), 250), quad_segs=16))
 
 
 def spacing(x: Floats, y: Floats) -> float:

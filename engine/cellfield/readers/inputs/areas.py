@@ -9,7 +9,9 @@ import shapely
 from cellfield.base import limits
 from cellfield.base.arrays import Texts
 from cellfield.base.errors import InputError, listing
+from cellfield.dataset import Dataset
 from cellfield.model.grid import Grid
+from cellfield.model.overlap import inside_region
 from cellfield.model.series import Series
 from cellfield.model.stations import Stations
 from cellfield.readers.geometry.layers import Shapes
@@ -103,6 +105,16 @@ def read_zones(shapes: Shapes, choices: Choices) -> "gpd.GeoDataFrame":
     frame.insert(0, name, pd.Series(numbered(ids), dtype="str"))
     _note_overlaps(table, shapes.geometry, frame[name].to_numpy(object), "what is in both counts in each")
     return frame
+
+
+def cover_notes(dataset: Dataset) -> list[str]:
+    """Sentences on the districts and zones that the region covers only in part, or not at all."""
+    notes = []
+    for noun, frame in (("district", dataset.districts), ("zone", dataset.zones)):
+        if frame is not None:
+            inside = inside_region(dataset.grid, frame.geometry.to_numpy(), dataset.surroundings.excluded)
+            notes += inside.notes(frame.iloc[:, 0].to_numpy(object), noun)
+    return notes
 
 
 def name_column(table: Table, choices: Choices) -> str | None:

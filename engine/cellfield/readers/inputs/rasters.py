@@ -14,10 +14,11 @@ from rasterio.windows import Window
 
 from cellfield.base import limits
 from cellfield.base.arrays import Floats
-from cellfield.base.errors import InputError
+from cellfield.base.errors import InputError, listing
 from cellfield.model.grid import Grid
 from cellfield.readers.formats.files import reading
 from cellfield.readers.geometry.crs import parse_crs, transform
+from cellfield.readers.inputs.no_data import no_data_codes
 from cellfield.readers.parsing.wording import counted
 
 # Beyond this many pixels under the grid, an even sample of them is averaged.
@@ -56,6 +57,10 @@ def read_raster(
         tall, wide = raster.block_shapes[number - 1]
         limits.check_unpacked(max(window.width * window.height, tall * wide * raster.count) * 8, path.name)
         pixels = raster.read(number, window=window, masked=True, out_dtype="float64").filled(np.nan)
+        # Many files use a code for gaps without declaring it.
+        coded = no_data_codes(pixels) if raster.nodata is None else np.zeros(pixels.shape, bool)
+        codes = listing(f"{code:.10g}" for code in np.unique(pixels[coded]))
+        pixels[coded] = np.nan
         pixels = pixels * raster.scales[number - 1] + raster.offsets[number - 1]
         pixels[~(np.abs(pixels) < 1e38)] = np.nan
         step = int(np.ceil(np.sqrt(pixels.size / _MOST_PIXELS)))
@@ -71,10 +76,12 @@ def read_raster(
     values = np.full(len(grid), np.nan)
     values[on] = pixels[rows[on].astype(int) - window.row_off, columns[on].astype(int) - window.col_off]
     values[counts > 0] = sums[counts > 0] / counts[counts > 0]
-    unknown = int(np.isnan(values).sum())
-    return values, [
-        f"{path.name}: has no data for {counted(unknown, 'square')}; the feature is unknown there."
-    ] if unknown else []
+    notes = [f"{path.name}: took {codes} as a code for no data."] if codes else []
+    if unknown := int(np.isnan(values).sum()):
+        notes.append(
+            f"{path.name}: has no data for {counted(unknown, 'square')}; the feature is unknown there."
+        )
+    return values, notes
 
 
 def _band(raster: Any, band: str | None, name: str) -> int:

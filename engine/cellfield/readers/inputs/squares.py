@@ -12,6 +12,7 @@ from cellfield.base.errors import InputError
 from cellfield.model.grid import Grid
 from cellfield.readers.geometry.lattice import CLOSE, fit_lattice, fits_only_swapped
 from cellfield.readers.geometry.positions import Positions
+from cellfield.readers.inputs.no_data import without_codes
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import is_bookkeeping, matches
 from cellfield.readers.parsing.tables import Table
@@ -35,7 +36,7 @@ def unswapped(squares: Positions) -> Positions:
 def read_grid(squares: Positions, which: str, choices: Choices, size: float | None) -> tuple[Grid, Table]:
     """The grid, in the file's order, and the row of each square. A truth names each square many times."""
     table, name = squares.table, squares.table.name
-    if (strays := squares.strays()).any():
+    if (strays := squares.strays(scattered=False)).any():
         table.note(
             f"left out {counted(strays.sum(), 'square')} with no position or far away: {table.rows(strays)}."
         )
@@ -110,6 +111,9 @@ def feature_values(table: Table, column: str) -> Floats:
         )
     if (unknown := np.isnan(values)).any():
         table.note(f"'{column}' is unknown in {table.rows(unknown)}.")
+    values, note = without_codes(table, column, values)
+    if note:
+        table.note(note)
     return values
 
 

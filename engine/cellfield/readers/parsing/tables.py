@@ -162,9 +162,9 @@ def read_table(source: Source, name: str = "the table", *, most_bytes: int | Non
     path = local_file(source)
     kind, delimiter = format_of(path), ""
     if kind in LAYER_FORMATS:
-        from cellfield.readers.formats import layer_formats
+        from cellfield.readers.formats.vectors import read_vector
 
-        layer = getattr(layer_formats, f"parse_{kind}")(path)
+        layer = read_vector(source)
         return replace(frame_table(layer.attributes, path.name), notes=list(layer.notes))
     if kind == "parquet":
         return frame_table(read_parquet(read_bytes(path), path.name).to_pandas(), path.name)
