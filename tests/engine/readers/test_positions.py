@@ -91,7 +91,7 @@ def test_a_pairs_order_is_named_and_can_be_chosen():
 @pytest.mark.parametrize(
     ("columns", "words"),
     [
-        ({"lon": ["9°11'E", "9°81'E"], "lat": ["45°N"] * 2}, "row 2: .* not an angle such as"),
+        ({"lon": ["9°11'E", "9°1x'E"], "lat": ["45°N"] * 2}, "row 2: .* not an angle such as"),
         ({"lon": ["9°11'O"], "lat": ["45°N"]}, "east in German"),
         ({"g": ["POINT (1 2)", "POINT (1 2)", "POINT (1"]}, "row 3: .* not a shape"),
         ({"g": ["SRID=4326;POINT (1 2)", "SRID=3857;POINT (1 2)"]}, "mixes the CRSs"),
