@@ -1,7 +1,7 @@
 """Colour scales for the live maps, and their legends."""
 
+from dataclasses import replace
 from html import escape
-from typing import Any
 
 import numpy as np
 
@@ -21,8 +21,10 @@ class Colours:
         """Values nearer to zero than `mute_within` are drawn grey."""
         palette = DIVERGING if scale.diverging else self._sequential
         if mute_within:
+            # The grey takes at most the middle half of the bar, so that what passes has colours to take.
+            reach = max(scale.high, 2 * mute_within)
+            scale = replace(scale, low=-reach, high=reach)
             steps = scale.low + (np.arange(len(palette)) + 0.5) / len(palette) * (scale.high - scale.low)
-            steps[[0, -1]] = np.inf
             palette = tuple(
                 MUTED if abs(step) < mute_within else each for step, each in zip(steps, palette, strict=True)
             )
@@ -31,20 +33,15 @@ class Colours:
 
     def paint(self, values: Floats) -> list[str]:
         """Each value's colour; none for NaN."""
-        places = np.nan_to_num(self._place(np.clip(values, self.scale.low, self.scale.high)))
-        steps = np.minimum(places * len(self.palette), len(self.palette) - 1).astype(int)
+        steps = self.scale.steps(values, len(self.palette))
         return np.where(np.isfinite(values), np.array(self.palette)[steps], "#00000000").tolist()
-
-    def _place(self, values: Any) -> Any:
-        warp = np.log if self.scale.log else np.asarray
-        return (warp(values) - warp(self.scale.low)) / (warp(self.scale.high) - warp(self.scale.low))
 
     def legend(self) -> str:
         scale = self.scale
         signed = scale.diverging and not scale.log
+        places = zip(scale.ticks(), 100 * scale.place(np.array(scale.ticks())), strict=True)
         ticks = "".join(
-            f'<span style="left:{100 * self._place(tick):.1f}%">{number(tick, signed=signed)}</span>'
-            for tick in scale.ticks()
+            f'<span style="left:{place:.1f}%">{number(tick, signed=signed)}</span>' for tick, place in places
         )
         gradient = ",".join(self.palette[::2])
         bar = f'<div class="bar" style="background:linear-gradient(to right,{gradient})"></div>'

@@ -1,6 +1,7 @@
 """The map component: titled maps side by side with one zoom, a scale bar and overlays."""
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from html import escape
 from typing import Any
@@ -13,6 +14,10 @@ from bokeh.events import DoubleTap, SelectionGeometry, Tap
 from bokeh.plotting import figure
 
 from cellfield.base.arrays import Floats, Texts
+from cellfield.model.layer import Layer
+from cellfield.plotting.scene import Panel, Scene, line_of
+from cellfield.plotting.styles import CONTEXT, OVERLAYS
+from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.frame import Box, Frame
 from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.widgets.boxes import across, stack
@@ -21,17 +26,7 @@ from cellfield_dashboard.widgets.text import Text, plain
 TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"
 # Under the Material theme a hover's value would touch its label.
 GAP = "\N{NO-BREAK SPACE}"
-# Overlays, from the bottom up.
-_LINES = {
-    "patches": {"line_color": "white", "line_alpha": 0.7, "line_width": 0.8},
-    "districts": {"line_color": "#222222", "line_alpha": 0.65, "line_width": 1},
-    "outlines": {"line_color": "#111111", "line_width": 1.3},
-    "selection": {"line_color": "#ff2e88", "line_width": 2.5},
-}
-_POINTS = {
-    "stations": {"size": 4, "fill_color": "white", "line_color": "#111111", "line_width": 0.8},
-    "point": {"marker": "star", "size": 18, "fill_color": "#ffd400", "line_color": "#111111"},
-}
+_STYLES = CONTEXT | OVERLAYS
 
 
 class Maps:
@@ -52,8 +47,49 @@ class Maps:
         self._tiles: list[models.TileRenderer] = []
         self._scale_bar = self._add_scale_bar()
         self._lassos: list[models.LassoSelectTool] = []
+        # What a figure's legend calls a kind of overlay, in place of its usual label.
+        self.keys: dict[str, str] = {}
+        self._captions: dict[int, str] = {}
+        self._filled: dict[int, tuple[Floats, str, Scene]] = {}
+        self._only_on: dict[str, int] = {}
+
+    def scene(self, number: int | None = None) -> Scene:
+        """The zoom, and the overlays of one map or those that all share."""
+        shown = {
+            kind: (np.asarray(data["x"], float), np.asarray(data["y"], float))
+            for kind, (key, data, _) in self._overlays.items()
+            if key is not None and kind in _STYLES and self._only_on.get(kind, number) == number
+        }
+        return Scene(
+            bounds=self.frame.visible(),
+            districts="districts" in shown,
+            context=bool(CONTEXT.keys() & shown),
+            overlays={kind: shown[kind] for kind in shown.keys() & OVERLAYS.keys() - {"districts"}},
+            keys=dict(self.keys),
+        )
+
+    def panels(self) -> list[Panel]:
+        """The maps that are on screen, for a figure to draw."""
+        panels = []
+        for number in filter(self._filled.__contains__, self.showing):
+            values, unit, colours = self._filled[number]
+            scene = replace(self.scene(number), scale=colours.scale, palette=colours.palette)
+            panels.append((self._layer(values, self._captions.get(number, ""), unit), scene))
+        return panels
+
+    def _layer(self, values: Floats, title: str, unit: str) -> Layer:
+        """One map's values with their places."""
+        raise NotImplementedError
+
+    def _remember(self, number: int, values: Floats | None, colours: Colours) -> None:
+        """Note what a map was filled with, for `panels`."""
+        if values is None:
+            self._filled.pop(number, None)
+        else:
+            self._filled[number] = values, colours.unit, Scene(scale=colours.scale, palette=colours.palette)
 
     def title(self, number: int, name: str, detail: str = "", aside: str = "") -> None:
+        self._captions[number] = f"{name}\n{'; '.join(filter(None, [aside, detail]))}"
         self._titles[number].write(
             f"<div><b>{escape(name)}</b> {escape(aside)}</div><div>{escape(detail)}&nbsp;</div>"
         )
@@ -96,13 +132,14 @@ class Maps:
         data = dict(zip(columns, make() if key is not None else [np.empty(0)] * len(columns), strict=True))
         if source is None:
             source = models.ColumnDataSource(self._drawn(data), name=f"{self.plots[0].name}-{kind}")
+            self._only_on |= {} if only is None else {kind: only}
             self._add_overlay(kind, source, self.plots if only is None else [self.plots[only]])
         else:
             source.data = self._drawn(data)
         self._overlays[kind] = key, data, source
 
     def outline(self, kind: str, key: Hashable, shapes: Callable[[], Texts], only: int | None = None) -> None:
-        self.overlay(kind, key, lambda: ring_coordinates(shapes()), only)
+        self.overlay(kind, key, lambda: line_of(shapes()), only)
 
     def zoom_to(self, shape: shapely.Geometry) -> None:
         """Centre on a shape, with enough around it to see where it is."""
@@ -178,11 +215,15 @@ class Maps:
         return bars
 
     def _add_overlay(self, kind: str, source: models.ColumnDataSource, plots: Sequence[figure]) -> None:
+        style = _STYLES.get(kind)
         for plot in plots:
-            if kind in _LINES:
-                plot.line("x", "y", source=source, **_LINES[kind])
-            elif kind in _POINTS:
-                plot.scatter("x", "y", source=source, level="annotation", **_POINTS[kind])
+            if style is not None:
+                line = {"line_color": style.colour, "line_alpha": style.opacity, "line_width": style.width}
+                if style.marker:
+                    marker = {"marker": style.marker, "size": style.size, "fill_color": style.fill}
+                    plot.scatter("x", "y", source=source, level="annotation", **marker, **line)
+                else:
+                    plot.line("x", "y", source=source, line_dash=[5, 3] if style.dashed else [], **line)
             else:
                 look = {
                     "text_font_size": "10px",
@@ -201,10 +242,3 @@ class Maps:
 
 def _with_number(tapped: Callable[[int], None], number: int, event: Any) -> None:
     tapped(number)
-
-
-def ring_coordinates(shapes: Texts) -> tuple[Floats, Floats]:
-    """All the polygons' rings as one line broken by NaN."""
-    points, ring = shapely.get_coordinates(shapely.get_rings(shapely.get_parts(shapes)), return_index=True)
-    x, y = np.insert(points, np.flatnonzero(np.diff(ring)) + 1, np.nan, axis=0).T
-    return x.copy(), y.copy()

@@ -5,11 +5,13 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from bokeh import models
 
 from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
+from cellfield.model.layer import Layer
 from cellfield.model.outlines import borders
 from cellfield.plotting.palettes import SEQUENTIAL
 from cellfield_dashboard.charts.colours import Colours
@@ -71,6 +73,7 @@ class SquareMaps(Maps):
 
     def show(self, number: int, values: Floats | None, colours: Colours) -> None:
         """Fill a map, or empty it. Giving the same array again sends nothing."""
+        self._remember(number, values, colours)
         scale = colours.scale
         if self._scales.get(number) != (scale, colours.palette):
             self._scales[number] = scale, colours.palette
@@ -105,6 +108,13 @@ class SquareMaps(Maps):
             for renderer in chain(*self._images):
                 renderer.glyph.global_alpha = 0.7 if self.frame.tiled else 1.0
         self._redraw()
+
+    def _layer(self, values: Floats, title: str, unit: str) -> Layer:
+        dataset = self._dataset
+        table = pd.DataFrame({"square": np.arange(len(values)), "value": values})
+        return Layer(
+            table, "value", title, unit, dataset.grid, districts=dataset.districts, context=dataset.context
+        )
 
     def _redraw(self) -> None:
         for number in self._values:

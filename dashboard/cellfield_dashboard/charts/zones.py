@@ -3,12 +3,15 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import pyproj
 import shapely
 from bokeh import models
 
 from cellfield.base.arrays import Flags, Floats, Texts
+from cellfield.model.layer import Layer
 from cellfield.plotting.scales import number as written
+from cellfield.plotting.scene import zone_polygons
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.maps import GAP, Maps
 
@@ -61,9 +64,7 @@ class ZoneMaps(Maps):
             self.place(geometry.crs, (west, south, max(east, west + 1), max(north, south + 1)), tiled)
             or not same
         ):
-            shapes = np.where(
-                shapely.area(shapes) > 0, shapes, shapely.buffer(shapes, span / 120, quad_segs=3)
-            )
+            shapes = zone_polygons(shapes)
             drawn = shapely.transform(
                 shapely.simplify(shapes, span / 2500), self.frame.drawn, interleaved=False
             )
@@ -82,6 +83,8 @@ class ZoneMaps(Maps):
                 for axis, column in enumerate(("xs", "ys"))
             }
             self._source.data = outlines | {"name": [str(name) for name in names]} | self._blank(len(shapes))
+            if not same:
+                self._filled.clear()
         self._geometry = geometry
 
     def show(
@@ -93,6 +96,7 @@ class ZoneMaps(Maps):
         texts: list[str] | None = None,
     ) -> None:
         """Fill a map, or empty it. `texts` replaces the values in the hover."""
+        self._remember(number, values, colours)
         zones = len(self._source.data["name"])
         shown = np.full(zones, np.nan) if values is None else values
         opacity = np.where(False if faded is None else faded, 0.15, 1) * np.full(
@@ -116,6 +120,12 @@ class ZoneMaps(Maps):
                 ("Zone", f"{GAP}@name"),
                 *((label, f"{GAP}@text{number}") for number, label in labels.items()),
             ]
+
+    def _layer(self, values: Floats, title: str, unit: str) -> Layer:
+        names = self._source.data["name"]
+        # Bare numbers are ids, which would only clutter a figure.
+        table = pd.DataFrame({"zone" if all(map(str.isdecimal, names)) else "name": names, "value": values})
+        return Layer(table, "value", title, unit, geometry=self._geometry)
 
     def _blank(self, zones: int) -> dict[str, Any]:
         empty = {"colour": "#00000000", "alpha": 0.0, "text": ""}

@@ -1,6 +1,6 @@
 """How context layers and overlays look, shared by the figures and the dashboard so that the two agree."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 INK, FAINT_INK, HATCH = "#1a1a1a", "#5a5a5a", "#9a9a9a"
 UNKNOWN = "unknown or withheld"
@@ -45,3 +45,14 @@ OVERLAYS = {
     "stations": Style("stations", "#111111", 0.8, fill="#ffffff", marker="circle", size=4),
     "point": Style("chosen place", "#111111", 1.0, fill="#ffd400", marker="star", size=18),
 }
+# A diverging scale is pale, so white lines would vanish; and blue water would read as a loss.
+_ON_DIVERGING = {
+    "water": replace(CONTEXT["water"], colour="#a9b0b4", width=1.0, fill="#cfd4d6"),
+    "roads": replace(CONTEXT["roads"], colour="#9a9a9a"),
+    "patches": replace(OVERLAYS["patches"], colour="#8a8a8a"),
+}
+
+
+def style_of(kind: str, diverging: bool = False) -> Style:
+    """The style of a kind of context or overlay, over a sequential or a diverging scale."""
+    return (CONTEXT | OVERLAYS | (_ON_DIVERGING if diverging else {}))[kind]

@@ -56,7 +56,7 @@ class NetCDF:
             self._add_lattice(layer.grid)
 
     def add(self, name: str, dimensions: tuple[str, ...], values: Any, **attributes: Any) -> str:
-        """Add a variable with no fill value, as coordinates must be; gives the name that it got."""
+        """Add a variable with no fill value, as coordinates must be; gives its name."""
         values = np.asarray(values)
         text = values.dtype.kind in "OU"
         variable = self.file.create_variable(
@@ -73,9 +73,12 @@ class NetCDF:
         """An empty variable for a column over the places, and perhaps `along` time."""
         layer = self._layer
         sizes = [min(self.file.dimensions[name].size, _CHUNK_SIDE) for name in self._dimensions]
-        packing = {"chunks": (*(1 for _ in along), *sizes), **_PACKED} if layer.grid is not None else {}
+        chunks = dict.fromkeys(along, 1) | dict(zip(self._dimensions, sizes, strict=True))
+        # CF puts time before y and x, but after any other dimension.
+        dimensions = self._dimensions + along if layer.grid is None else along + self._dimensions
+        packing = {"chunks": tuple(map(chunks.get, dimensions)), **_PACKED} if len(dimensions) > 1 else {}
         variable = self.file.create_variable(
-            self._free_name(column), along + self._dimensions, dtype, fillvalue=np.nan, **packing
+            self._free_name(column), dimensions, dtype, fillvalue=np.nan, **packing
         )
         variable.attrs.update(_described(layer, column) | self._georeference)
         variable.attrs["coordinates"] = " ".join(self.coordinates)

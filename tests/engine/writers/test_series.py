@@ -114,9 +114,10 @@ def test_a_repeated_hour_is_kept(tmp_path):
     with xr.open_dataset(tmp_path / "a.nc") as cube:
         np.testing.assert_array_equal(cube["time"], hourly("2023-10-28T23:00", 5).starts)
         np.testing.assert_array_equal(cube["local_time"], AUTUMN.starts)
-    written(zones(), tmp_path / "b.nc", AUTUMN)
+    values = written(zones(), tmp_path / "b.nc", AUTUMN)
     with xr.open_dataset(tmp_path / "b.nc") as cube:
-        assert cube["estimate"].dims == ("slot", "zone")
+        assert cube["estimate"].dims == ("zone", "slot")
+        np.testing.assert_allclose(cube["estimate"], values.T, rtol=1e-6)
         np.testing.assert_array_equal(cube["time"], AUTUMN.starts)
     (note,) = write_series(zones(), AUTUMN, [np.ones((5, 3))], tmp_path / "a.csv")
     assert "2023-10-29T02:00" in note

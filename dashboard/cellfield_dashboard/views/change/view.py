@@ -15,6 +15,7 @@ from cellfield.change.findings import describe_difference
 from cellfield.change.hot_spots import hot_spot_layer, threshold_keeping
 from cellfield.model.settings import Settings
 from cellfield.plotting.scales import Scale, number
+from cellfield.plotting.scene import Scene
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.session.periods import comparisons, day_options
@@ -91,7 +92,7 @@ class ChangeView(FieldView):
             *on_days,
             *self._comparing[4:],
             heading("Reconstruction"),
-            *settings("method", "station_count", "lam", "bandwidth", "features"),
+            *settings("method", "station_count", "network", "lam", "bandwidth", "features", "coverage"),
         )
         layouts = {
             "Side by side": "all",
@@ -162,6 +163,11 @@ class ChangeView(FieldView):
             return {"Change by district": lambda: sums, **layers}
         return layers
 
+    def figure_title(self) -> str:
+        if self.state.change_layout == "day" or self._compared is None:
+            return f"{self.dataset.name} through the day"
+        return f"{self.dataset.name}: {self._compared.difference.name}"
+
     def section(self) -> "Callable[[], Section] | None":
         if (shown := self._compared) is None:
             return None
@@ -182,7 +188,8 @@ class ChangeView(FieldView):
                 )
                 for field, values in zip(difference.fields, shown.sides, strict=True)
             ]
-            figures = [map_figure(sides, ".png"), map_figure([layer], ".png")]
+            spots = Scene().outlining("outlines", shown.spots.geometry.head(MOST_SPOTS).to_numpy())
+            figures = [map_figure(sides, ".png"), map_figure([layer], ".png", spots)]
             tables = {f"Hot spots beyond ±{number(shown.threshold)}": shown.spots.drop(columns="geometry")}
             return Section(
                 "Change",

@@ -81,7 +81,7 @@ class MapsView(FieldView):
         )
         self._more = pn.Column(more, sizing_mode="stretch_width")
         self.sidebar = side(
-            *settings("period", "station_count", "lam", "bandwidth"),
+            *settings("period", "station_count", "network", "lam", "bandwidth"),
             *self._admm,
             self._more,
         )
@@ -139,6 +139,10 @@ class MapsView(FieldView):
             return {"Sums by district": lambda: sums, **layers}
         return layers
 
+    def figure_title(self) -> str:
+        period = self.state.period if len(self.dataset.timeline) > 1 else ""
+        return ": ".join(filter(None, [self.dataset.name, period]))
+
     def section(self) -> "Callable[[], Section] | None":
         if not (shown := self._in_order()):
             return None
@@ -188,7 +192,7 @@ class MapsView(FieldView):
             "log", "Logarithmic colours", "Shows the quiet outskirts as well as the peak."
         )
         others = self.settings("ssr", "kde", "cutoff", "solver", "seed", "placement")
-        self._more.objects = [heading("More"), *self.settings("features"), log, *others]
+        self._more.objects = [heading("More"), *self.settings("features", "coverage"), log, *others]
 
     def _methods(self) -> list[str]:
         return [TRUTH] * (self.dataset.truth is not None) + self.state.shown_methods()

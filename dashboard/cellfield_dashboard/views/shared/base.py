@@ -20,6 +20,7 @@ from cellfield_dashboard.widgets.text import Text, bullets, count
 
 if TYPE_CHECKING:
     from cellfield.writers.report import Section
+    from cellfield_dashboard.charts.maps import Maps
 
 Exports = dict[str, Callable[[], Layer]]
 FLAGS = {
@@ -66,6 +67,14 @@ class View(ABC):
     def exports(self) -> Exports:
         """What can be downloaded, by name. The functions are called off the session's thread."""
         return {}
+
+    def shown_maps(self) -> "Maps | None":
+        """The maps on screen, whose zoom, colours and overlays an exported figure repeats."""
+        return None
+
+    def figure_title(self) -> str:
+        """The heading of a figure of the screen, unless the user gives one."""
+        return self.dataset.name
 
     def section(self) -> "Callable[[], Section] | None":
         """A function that makes this tab's part of the report, from what is on screen now."""

@@ -1,6 +1,7 @@
 """A field or a difference summed by district: a map beside a sortable table."""
 
 from collections.abc import Hashable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import panel as pn
@@ -42,6 +43,9 @@ class Districts:
         own = upload("Use my own zones…", self.receive, view.complain, align="center")
         beside = stack(pn.Row(self._caption.pane, own, sizing_mode="stretch_width"), self._table.panel)
         self.panel = across(self.maps.panel, beside, margin=(0, 8, 0, 0))
+        self._kept_as = f"{name} zones of {self._dataset.name}"
+        if (path := view.session.kept.get(self._kept_as)) is not None:
+            self._read(path)
 
     @property
     def finding(self) -> str:
@@ -113,14 +117,16 @@ class Districts:
         self.maps.outline("selection", shapes[0], lambda: shapes)
 
     def receive(self, files: list[tuple[str, bytes]]) -> None:
-        path = self._view.session.uploads.keep(*files[0])
+        self._read(self._view.session.uploads.keep(*files[0]))
 
+    def _read(self, path: Path) -> None:
         def read(_: Progress) -> Any:
             zones, notes = read_named_zones(self._dataset, path)
             return (zones, overlap(self._dataset.grid, zones.geometry.to_numpy())), notes
 
         def arrived(found: Any) -> None:
             (self._own, self.notes), self.sum_by = found, path.name
+            self._view.session.kept[self._kept_as] = path
             self.maps.overlay("selection", None, list)
             self._view.refresh()
 

@@ -3,8 +3,8 @@
 import asyncio
 import io
 import re
-import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from html import escape
 from pathlib import Path
@@ -14,8 +14,10 @@ import panel as pn
 import panel_material_ui as ui
 
 from cellfield.base.errors import InputError
-from cellfield.writers import write
-from cellfield_dashboard.widgets.controls import dress
+from cellfield.base.private import private_folder
+from cellfield.plotting.scene import Panel, Scene
+from cellfield.writers import FIGURES, write
+from cellfield_dashboard.widgets.controls import dress, offer
 from cellfield_dashboard.widgets.text import Text
 
 if TYPE_CHECKING:
@@ -31,14 +33,17 @@ FORMATS = {
     "NetCDF": ".nc",
     "PNG figure": ".png",
     "SVG figure": ".svg",
+    "PDF figure": ".pdf",
 }
+ON_SCREEN = "As on screen"
+_MAIN_BUTTON = {"variant": "contained", "margin": (8, 16)}
 
 
-def written(name: str, save: Callable[[Path], None]) -> bytes:
+def written(name: str, save: Callable[[Path], object]) -> bytes:
     """The content of the file that `save` writes."""
-    with tempfile.TemporaryDirectory(prefix="cellfield-export-") as folder:
-        save(Path(folder) / name)
-        return (Path(folder) / name).read_bytes()
+    with private_folder("export") as folder:
+        save(folder / name)
+        return (folder / name).read_bytes()
 
 
 def download(
@@ -57,8 +62,12 @@ def download(
             complain(str(error))
             return None
 
-    look = {"size": "small", "variant": "outlined", "sx": {"textTransform": "none"}}
-    return Download(label=label, filename=name, callback=content, **look | options)
+    look = {"size": "small", "variant": "outlined", "sx": {"textTransform": "none"}} | options
+    # Given to the constructor, the variant makes Panel warn of a name that only it uses.
+    variant = look.pop("variant")
+    button = Download(label=label, filename=name, callback=content, **look)
+    button.variant = variant
+    return button
 
 
 class Download(ui.FileDownload):
@@ -70,34 +79,87 @@ class Download(ui.FileDownload):
             super()._sync_data(fileobj)
 
 
+class ExportForm:
+    """What to download and in which format, with only the options that the format has."""
+
+    def __init__(self, view: "View", complain: Callable[[str], None]) -> None:
+        self._view, self._complain = view, complain
+        self._exports, self._maps = view.exports(), view.shown_maps()
+        self.what = ui.Select(label="What", options=list(self._exports), **dress("export-what"))
+        self.ending = ui.Select(label="Format", options=FORMATS, **dress("export-format"))
+        self.title = ui.TextInput(label="Title", **dress("export-title"))
+        self.names = ui.Switch(
+            label="Add place names, districts and context",
+            value=True,
+            **dress(
+                "export-names", "The zoom, colours and outlines are the screen's. The basemap is left out."
+            ),
+        )
+        self.bom = ui.Switch(
+            label="Add a byte-order mark",
+            **dress("export-bom", "Excel needs it to read accents, and Chinese or Korean names, in a CSV."),
+        )
+        self.button = download("Download", "export.csv", self.prepare, complain, **_MAIN_BUTTON)
+        choices = pn.Row(self.what, self.ending, sizing_mode="stretch_width")
+        self.parts = [choices, self.title, self.names, self.bom, self.button]
+        for select in (self.what, self.ending):
+            select.param.watch(self._follow, "value")
+        self._follow()
+
+    def prepare(self) -> Callable[[], bytes]:
+        """Read the page; gives the function that makes the file."""
+        exports, what, bom = self._exports, self.what.value, self.bom.value
+        figure = self.ending.value in FIGURES
+        # The box's value follows its text only once it loses the focus.
+        title = (self.title.value_input or self.title.value).strip() if figure else ""
+        more = {"districts": True, "context": True} if self.names.value else {}
+        scene = replace(self._maps.scene() if self._maps else Scene(), title=title or None, **more)
+        panels: list[Panel] = []
+        if what == ON_SCREEN and self._maps is not None:
+            title = title or self._view.figure_title()
+            panels = [(layer, replace(own, title=title, **more)) for layer, own in self._maps.panels()]
+            if not panels:
+                raise InputError("The maps are still being worked out. Try again once they are shown.")
+
+        def save(path: Path) -> None:
+            if panels:
+                from cellfield.writers.figures import write_figure
+
+                # A result's credit also states what it assumes.
+                credit = next(iter(exports.values()))().credit
+                notes = write_figure([(replace(layer, credit=credit), own) for layer, own in panels], path)
+            else:
+                notes = write(exports[what](), path, scene, bom=bom)
+            self._view.session.later(partial(self._complain, " ".join(notes)))
+
+        return partial(written, self.button.filename, save)
+
+    def _follow(self, *_: Any) -> None:
+        figure = self.ending.value in FIGURES
+        options = [ON_SCREEN] * (figure and self._maps is not None) + list(self._exports)
+        if options != self.what.options:
+            stays = not figure and self.what.value in options
+            offer(self.what, options, self.what.value if stays else options[0])
+        self.title.visible = figure
+        self.names.visible = figure and self._maps is not None
+        self.bom.visible = self.ending.value == ".csv"
+        name = "figure" if self.what.value == ON_SCREEN else self.what.value
+        self.button.filename = (
+            re.sub(r"\W+", "-", f"cellfield {name}".lower())[:60].strip("-") + self.ending.value
+        )
+
+
 def export_panel(view: "View", opened: Sequence["View"]) -> pn.Column:
     """The downloads of the open tab, and a report of all the tabs opened so far."""
     problem, parts = Text("problem"), []
 
     def complain(message: str) -> None:
-        problem.write(f'<p role="alert">{escape(message)}</p>')
+        problem.write(f'<p role="alert">{escape(message)}</p>' if message else "")
 
-    look = {"variant": "contained", "margin": (8, 16)}
-    if exports := view.exports():
-        what = ui.Select(label="What", options=list(exports), **dress("export-what"))
-        ending = ui.Select(label="Format", options=FORMATS, **dress("export-format"))
-
-        def prepare() -> Callable[[], bytes]:
-            layer = exports[what.value]
-            return partial(written, data.filename, lambda path: write(layer(), path))
-
-        def rename(*_: Any) -> None:
-            data.filename = (
-                re.sub(r"\W+", "-", f"cellfield {what.value}".lower())[:60].strip("-") + ending.value
-            )
-
-        data = download("Download", "export.csv", prepare, complain, **look)
-        rename()
-        for select in (what, ending):
-            select.param.watch(rename, "value")
-        parts += [pn.Row(what, ending, sizing_mode="stretch_width"), data]
+    if view.exports():
+        parts += ExportForm(view, complain).parts
     elif (evaluation := getattr(view, "evaluation", None)) is not None:
-        for label, kind in (("PNG", ".png"), ("SVG", ".svg")):
+        for label, kind in (("PNG", ".png"), ("SVG", ".svg"), ("PDF", ".pdf")):
             make = partial(_evaluation_zip, evaluation, kind)
             parts.append(
                 download(
@@ -105,7 +167,7 @@ def export_panel(view: "View", opened: Sequence["View"]) -> pn.Column:
                     "cellfield-evaluation.zip",
                     partial(partial, make),
                     complain,
-                    **look,
+                    **_MAIN_BUTTON,
                 )
             )
     else:
@@ -128,10 +190,11 @@ def code_panel(view: "View") -> Any:
     if (recipe := view.recipe()) is None:
         text.say("This tab shows no result to repeat. Open Maps, Change, Ratios or Accuracy.")
     else:
-        command, python = (
-            escape(view.session.uploads.shown(code)) for code in (recipe.command, recipe.python)
+        blocks = recipe.commands | {"Python": recipe.python}
+        shown = view.session.uploads.shown
+        text.write(
+            "".join(f"<b>{escape(name)}</b><pre>{escape(shown(code))}</pre>" for name, code in blocks.items())
         )
-        text.write(f"<b>Command</b><pre>{command}</pre><b>Python</b><pre>{python}</pre>")
     return text.pane
 
 

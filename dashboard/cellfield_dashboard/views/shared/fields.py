@@ -10,6 +10,7 @@ import shapely
 from cellfield.base.progress import Progress
 from cellfield.change.difference import Difference
 from cellfield.results.field import Field
+from cellfield_dashboard.charts.maps import Maps
 from cellfield_dashboard.charts.squares import SquareMaps
 from cellfield_dashboard.session.delivery import batched
 from cellfield_dashboard.session.session import Session
@@ -38,6 +39,9 @@ class FieldView(View):
         self._lasso = ui.Toggle(label="Select area", sx=TOGGLE, **look)
         self._lasso.param.watch(batched(self._toggled), "value")
         self.beside = [self._lasso, button("Reset zoom", self._reset)]
+
+    def shown_maps(self) -> Maps:
+        return self.districts.maps if self.districts and self.districts.panel.visible else self.maps
 
     def overlay_buttons(self) -> Any:
         overlays = {name.capitalize(): name for name in OVERLAYS}

@@ -49,7 +49,7 @@ def add_maps(
             page.down += max(_add_title(page, layer.title, left, width) for left, (layer, _) in row)
         for left, (layer, scene) in row:
             maps.append(page.axes_at(left, page.down, width, height))
-            keys |= draw_map(maps[-1], layer, scene, filled=filled)
+            keys = draw_map(maps[-1], layer, scene, filled=filled) | keys
         page.down += height
     add_bearings(maps[-len(row)], panels[-len(row)][0])
     page.down += _UNDER_MAPS

@@ -16,7 +16,7 @@ from cellfield.model.outlines import outlines
 from cellfield.plotting.drawing.labels import Labels, Name, names_in
 from cellfield.plotting.drawing.legends import HATCHED, colouring, line_look, unknown_key
 from cellfield.plotting.scene import Scene, line_of, zone_polygons
-from cellfield.plotting.styles import CONTEXT, OVERLAYS, Style
+from cellfield.plotting.styles import CONTEXT, HATCH, OVERLAYS, Style, style_of
 
 # With more squares than this across, a square is smaller than a pixel and neighbours are blended.
 _DISTINCT_SQUARES = 800
@@ -36,27 +36,30 @@ def draw_map(axes: Any, layer: Layer, scene: Scene, *, filled: bool = True) -> d
     """
     west, south, east, north = extent = scene.extent(layer)
     view, keys = shapely.box(*extent), {}
+    diverging = scene.colours(layer)[0].diverging
     if filled:
         (_draw_zones if layer.grid is None else _draw_squares)(axes, layer, scene)
         if not np.isfinite(layer.values).all():
             keys |= unknown_key()
     names: list[Name] = []
-    for kind, style in CONTEXT.items():
+    for kind in CONTEXT:
         if scene.context and (frame := layer.context.get(kind)) is not None:
             shapes = frame.geometry.to_numpy()
-            keys |= _draw_context(axes, shapes[shapely.intersects(shapes, view)], style)
+            keys |= _draw_context(axes, shapes[shapely.intersects(shapes, view)], style_of(kind, diverging))
             if kind in ("water", "landmarks"):
                 names += names_in(view, frame["name"].tolist(), shapes, kind)[:_MOST_CONTEXT_NAMES]
     overlays = dict(scene.overlays)
     if layer.grid is None:
         _draw_edges(axes, layer, view)
+        keys |= _mark_partial(axes, layer)
     if scene.districts and (areas := _named_areas(layer)):
         if layer.names is None:
             overlays["districts"] = line_of(areas[1])
         found = names_in(view, *areas, notable=_notable(layer, scene))
         names = found[:_FIRST_NAMES] + names + found[_FIRST_NAMES:]
-    for kind, style in OVERLAYS.items():
+    for kind in OVERLAYS:
         if kind in overlays and len(overlays[kind][0]):
+            style = style_of(kind, diverging)
             line = _draw_line(axes, *overlays[kind], style)
             keys |= {} if kind == "districts" else {scene.keys.get(kind, style.label): line}
     Labels(axes, names)
@@ -121,6 +124,14 @@ def _draw_edges(axes: Any, layer: Layer, view: shapely.Polygon) -> None:
     axes.plot(
         *line_of(shapes), color="#444444", alpha=0.7, linewidth=0.5 if len(shapes) < _FEW_ZONES else 0.2
     )
+
+
+def _mark_partial(axes: Any, layer: Layer) -> dict[str, Any]:
+    """Dot the zones whose sums cover only the part of them that is mapped."""
+    if "partial" not in layer.table or not (partial := layer.table["partial"].eq(1).to_numpy()).any():
+        return {}
+    look = {"facecolor": "none", "edgecolor": HATCH, "hatch": "....", "linewidth": 0, "zorder": 1.2}
+    return {"only partly mapped": axes.add_artist(PathPatch(_path(layer.shapes[partial]), **look))}
 
 
 def _draw_context(axes: Any, shapes: Texts, style: Style) -> dict[str, Any]:

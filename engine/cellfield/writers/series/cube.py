@@ -18,7 +18,7 @@ def write_cube(stream: Stream, path: Path, timezone: str | None) -> None:
         dimension = _add_slots(file, stream.timeline, timezone)
         variable = file.add_values(stream.layer.value, (dimension,), "f4")
         for slot, values in enumerate(stream.slots()):
-            variable[slot] = file.placed(values)
+            variable[(slice(None), slot) if stream.layer.grid is None else slot] = file.placed(values)
 
 
 def _add_slots(file: NetCDF, timeline: Timeline, timezone: str | None) -> str:
