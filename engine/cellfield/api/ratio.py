@@ -24,6 +24,7 @@ def ratio(
     denominator: str,
     method: str = "bym",
     *,
+    totals: Source | None = None,
     id: str | None = None,
     threshold: float | None = None,
     neighbours: Source | None = None,
@@ -49,8 +50,10 @@ def ratio(
     method
         ``raw``; ``threshold``, which pools each zone with its nearest; ``bym``, a Poisson model with
         spatial and independent errors; or ``kernel``, the adaptive relative risk.
+    totals
+        A table of counts, such as a census's, to join to the zones by id.
     id
-        The column that names the zones. By default it is found by its header.
+        The column that names the zones. By default it is found by its header, or by matching `totals`.
     threshold
         The T that a pool's denominators must reach. By default, the one that minimises C(T).
     neighbours
@@ -77,6 +80,18 @@ def ratio(
         With `by`, the method and settings of `cellfield.reconstruct`: ``{"method": "css", "lam": 5}``.
     crs
         For x and y columns, or a layer that states none.
+
+    Returns
+    -------
+    Ratios
+        A ratio per zone, with the method's intervals, coefficients and notes.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> zones = pd.DataFrame({"zone": ["a", "b"], "phones": [10, 60], "people": [100, 200]})
+    >>> ratio(zones, "phones", "people", "raw").values.tolist()
+    [0.1, 0.3]
     """
     model: Any = {"features": features, "point": point, "terms": terms, "dispersion": dispersion}
     settings = RatioSettings(method, threshold, radius, bandwidth=bandwidth, min_count=min_count, **model)
@@ -84,6 +99,7 @@ def ratio(
         zones,
         numerator,
         denominator,
+        totals=totals,
         id=id,
         neighbours=neighbours,
         by=by,
@@ -100,6 +116,7 @@ def counts_of(
     numerator: str,
     denominator: str,
     *,
+    totals: Source | None = None,
     id: str | None = None,
     neighbours: Source | None = None,
     by: str | None = None,
@@ -117,10 +134,14 @@ def counts_of(
             raise InputError(
                 f"--by {by} compares two periods of a dataset. Give a dataset in place of the zones."
             )
-        return read_counts(zones, numerator, denominator, id=id, neighbours=neighbours, crs=crs)
+        return read_counts(
+            zones, numerator, denominator, totals=totals, id=id, neighbours=neighbours, crs=crs
+        )
     if by is not None:
         if id is not None:
             raise InputError(f"With --by {by} the zones have their own ids. Leave out --id.")
+        if totals is not None:
+            raise InputError(f"With --by {by} the counts are the dataset's own. Load the totals with it.")
         counts = period_counts(zones, numerator, denominator, by, reconstruction, progress)
         notes = list(counts.notes)
         links = None if neighbours is None else read_neighbours(neighbours, counts.ids, notes)
@@ -129,6 +150,8 @@ def counts_of(
         raise InputError(
             "This dataset has no zones. To compare two periods, add --by patch or --by district."
         )
-    id, credit = id or zones.zones.columns[0], zones.attribution
-    counts = read_counts(zones.zones, numerator, denominator, id=id, neighbours=neighbours, credit=credit)
+    id, credit = id or (zones.zones.columns[0] if totals is None else None), zones.attribution
+    counts = read_counts(
+        zones.zones, numerator, denominator, totals=totals, id=id, neighbours=neighbours, credit=credit
+    )
     return replace(counts, source={"dataset": zones.name})

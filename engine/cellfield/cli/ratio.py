@@ -26,7 +26,8 @@ def add_parser(commands: Any) -> None:
         "ratio",
         help=summary,
         usage="%(prog)s ZONES --numerator COL --denominator COL [--method M] [options] --out FILE",
-        description=f"{summary}. ZONES is a layer or a table, or else a dataset as under inputs.",
+        description=f"{summary}. ZONES is a layer or a table, or else a dataset as under inputs. "
+        "A table of counts given as --totals is joined to the layer by id.",
     )
     # Before Python 3.14, argparse takes -75.16,39.95 for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
@@ -91,7 +92,7 @@ def run(options: argparse.Namespace) -> None:
     from cellfield.ratios.models import compare_models
     from cellfield.ratios.result import as_json
 
-    zones = _zones(options)
+    zones, reading["totals"] = _zones(options)
     with progress_bar() as progress:
         counts = counts_of(zones, options.numerator, options.denominator, **reading, progress=progress)
         ratios = fit_ratios(counts, settings, progress)
@@ -108,24 +109,33 @@ def run(options: argparse.Namespace) -> None:
         write_bytes(options.summary, json.dumps(summary, indent=2, allow_nan=False).encode() + b"\n")
 
 
-def _zones(options: argparse.Namespace) -> "str | Dataset":
-    """The path of a layer or table, or the dataset that the inputs describe."""
+def _zones(options: argparse.Namespace) -> "tuple[str | Dataset, str | None]":
+    """The path of a layer or table and of any file to join to it; or the dataset that the inputs describe."""
     from cellfield.readers.formats.files import format_of, local_file
+    from cellfield.readers.formats.vectors import with_layers
 
-    path = options.folder or options.zones
-    others = {"crs": None, "folder" if options.folder else "zones": None}
-    more = has_inputs(argparse.Namespace(**vars(options) | others))
-    if path is None and not more:
+    folder = options.folder
+    if folder and (
+        folder == "sample" or Path(folder).expanduser().is_dir() or format_of(local_file(folder)) == "dataset"
+    ):
+        return load_inputs(options), None
+    own = {"folder": folder, "zones": options.zones, "totals": options.totals}
+    more = has_inputs(argparse.Namespace(**vars(options) | dict.fromkeys([*own, "crs", "layer"])))
+    if more and folder is None:
+        return load_inputs(options), None
+    files = [
+        each for value in own.values() if value for each in (value if isinstance(value, list) else [value])
+    ]
+    if not (folder or options.zones):
         raise InputError("Give the zones: a layer, a table, a dataset folder, or the word sample.")
-    if options.folder is None:
-        return load_inputs(options) if more else path
-    if path == "sample" or Path(path).expanduser().is_dir() or format_of(local_file(path)) == "dataset":
-        return load_inputs(options)
     if more:
         raise InputError(
-            f"{path} holds the zones, so a dataset's inputs do not apply. Give one or the other."
+            f"{folder} holds the zones, so a dataset's inputs do not apply. Give one or the other."
         )
-    return path
+    if len(files) > 2:
+        raise InputError("Give one layer of zones, and at most one table of counts as --totals.")
+    chosen = with_layers(dict(zip(("zones", "totals"), files, strict=False)), getattr(options, "layer", None))
+    return chosen["zones"], chosen.get("totals")
 
 
 def _reconstruction(pairs: Sequence[str]) -> dict[str, Any]:

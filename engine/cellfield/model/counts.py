@@ -1,5 +1,6 @@
 """Two counts per zone: what every ratio method starts from."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -30,6 +31,10 @@ class Counts:
     features
         The other columns: floats with NaN for unknown, or objects (text, or None for unknown). In place of
         a column that cannot be read stands the message that says why.
+    feature_notes
+        What was repaired in a feature, to be said if it is used.
+    codes
+        The features that are ids or row numbers, however numeric they look.
     links
         Neighbours from a file: symmetric, of ones, with an empty diagonal.
     volumes
@@ -45,6 +50,8 @@ class Counts:
     denominator: Floats
     geometry: gpd.GeoSeries | None = None
     features: Mapping[str, Any] = field(default_factory=dict)
+    feature_notes: Mapping[str, str] = field(default_factory=dict)
+    codes: frozenset[str] = frozenset()
     links: sparse.csr_array | None = None
     id_name: str = "zone"
     numerator_name: str = "numerator"
@@ -117,6 +124,18 @@ class Counts:
         """Zones x 2, in metres."""
         shapes = self.shapes(purpose).to_numpy()
         return self.cache.get("centroids", lambda: shapely.get_coordinates(shapely.centroid(shapes)))
+
+
+def numbered_ids(ids: Texts) -> Texts:
+    """Ids made unique: the second ``a`` becomes ``a (2)``."""
+    taken, copies, names = set(ids), Counter[str](), ids.copy()
+    for row, name in enumerate(ids):
+        copies[name] += 1
+        if copies[name] > 1:
+            while (numbered := f"{name} ({copies[name]})") in taken:
+                copies[name] += 1
+            names[row] = numbered
+    return names
 
 
 def link(first: Integers, second: Integers, size: int) -> sparse.csr_array:

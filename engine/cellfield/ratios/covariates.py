@@ -1,18 +1,18 @@
 """The covariates of a model: the terms of a reference point, and the zones' own columns."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyproj
 
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError, listing
 from cellfield.model.counts import Counts
 from cellfield.ratios.settings import RatioSettings
-from cellfield.readers.geometry.crs import WGS84, transform
-from cellfield.readers.parsing.columns import is_bookkeeping, named_column
 
 MOST_CATEGORIES = 20
 # A column with less than this share of its spread left once the earlier ones are taken out adds nothing.
@@ -118,8 +118,9 @@ def _point_terms(counts: Counts, settings: RatioSettings) -> Iterator[Covariate]
         return
     centroids, crs = counts.centroids("A reference point"), counts.shapes("A reference point").crs
     lon, lat = settings.point
-    distances = np.hypot(*(centroids - np.ravel(transform(np.array([lon]), np.array([lat]), WGS84, crs))).T)
-    longitudes, latitudes = transform(centroids[:, 0], centroids[:, 1], crs, WGS84)
+    to_map = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
+    distances = np.hypot(*(centroids - to_map.transform(lon, lat)).T)
+    longitudes, latitudes = np.array(to_map.transform(*centroids.T.tolist(), direction="INVERSE"))
     if not distances.min() < FAR_METRES:
         raise InputError(
             f"The point {lon:g},{lat:g} is far from the zones, which lie around {np.median(longitudes):.4f},"
@@ -140,7 +141,7 @@ def _features(counts: Counts, names: tuple[str, ...], notes: list[str]) -> Itera
     if names == ("all",) and "all" not in counts.features:
         names = tuple(numeric_features(counts))
     for choice in names:
-        if (name := named_column(counts.features, choice)) is None:
+        if (name := _feature_named(counts, choice)) is None:
             offer = (
                 f"The features are {listing(counts.features, 30)}"
                 if counts.features
@@ -148,6 +149,8 @@ def _features(counts: Counts, names: tuple[str, ...], notes: list[str]) -> Itera
             )
             raise InputError(f"There is no feature named {choice}. {offer}.")
         values = counts.features[name]
+        if name in counts.feature_notes:
+            notes.append(counts.feature_notes[name])
         if isinstance(values, str):
             raise InputError(values)
         if values.dtype == object:
@@ -163,10 +166,17 @@ def _features(counts: Counts, names: tuple[str, ...], notes: list[str]) -> Itera
             yield Covariate(name, values, f"per {{}} of {name}")
 
 
+def _feature_named(counts: Counts, choice: str) -> str | None:
+    """The feature of that name, else the only one that differs from it just in case and punctuation."""
+    letters = {name: re.sub(r"[\W_]", "", name.casefold()) for name in (*counts.features, choice)}
+    alike = [name for name in counts.features if letters[name] == letters[choice]]
+    return choice if choice in alike else alike[0] if len(alike) == 1 else None
+
+
 def numeric_features(counts: Counts) -> list[str]:
     """What ``all`` stands for: the columns of numbers, other than ids and the denominator."""
     numeric = [name for name, values in counts.features.items() if getattr(values, "dtype", object) == float]  # noqa: E721
-    return [name for name in numeric if name != counts.denominator_name and not is_bookkeeping(name)]
+    return [name for name in numeric if name != counts.denominator_name and name not in counts.codes]
 
 
 def _categories(name: str, texts: pd.Series, notes: list[str]) -> Iterator[Covariate]:

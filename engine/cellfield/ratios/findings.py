@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+
 from cellfield.plotting.scales import number
 
 if TYPE_CHECKING:
@@ -13,6 +16,19 @@ def clear_sides(ratios: "Ratios") -> tuple[int, int]:
     table, shown = ratios.estimate.columns, ~ratios.withheld
     above, below = table["lower"] > ratios.overall, table["upper"] < ratios.overall
     return int((shown & above).sum()), int((shown & below).sum())
+
+
+def worded_coefficients(ratios: "Ratios") -> pd.DataFrame | None:
+    """The coefficients, with words for the intercept too: the ratio that it stands for."""
+    if (table := ratios.coefficients) is None:
+        return None
+    middle, lower, upper = map(
+        number, np.exp(table.loc["intercept", ["mean", "lower", "upper"]].to_numpy(float).clip(-700, 700))
+    )
+    where = "in a typical zone" if len(table) == 1 else "where the other terms are 0"
+    table = table.copy()
+    table.loc["intercept", "words"] = f"is {middle} {where} ({lower} to {upper})"
+    return table
 
 
 def describe_ratios(ratios: "Ratios") -> str:

@@ -14,10 +14,10 @@ from cellfield.base.progress import Progress, silent
 from cellfield.change.difference import fit_difference
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Run
-from cellfield.model.counts import Counts
+from cellfield.model.counts import Counts, numbered_ids
 from cellfield.model.outlines import outlines
+from cellfield.model.overlap import inside_region
 from cellfield.ratios.settings import BY
-from cellfield.readers.parsing.headers import unique_names
 
 
 def period_counts(
@@ -96,17 +96,20 @@ def _districts(
 ) -> _Zones:
     if dataset.districts is None:
         raise InputError("This dataset has no districts. Give --districts, or compare --by patch.")
-    settings: dict[str, Any] = {"intervals": False} | changes
+    # The counts stay in the data's own units, and the ratio has its own rule for small ones.
+    settings: dict[str, Any] = {"intervals": False} | changes | {"residents": None, "min_count": 0}
     method = settings.pop("method", None)
     difference = fit_difference(dataset, *periods, method, "absolute", settings, Run(progress))
     shares, ids = (
         dataset.district_overlap,
-        np.array(unique_names(list(dataset.districts["name"])), dtype=object),
+        numbered_ids(dataset.districts["name"].replace("", "unnamed").to_numpy(object)),
     )
     sums = np.array(
         [np.where(shares.sum(axis=1) > 0, shares @ field.values, np.nan) for field in difference.fields]
     )
-    notes = list(difference.notes)
+    polygons = dataset.districts.geometry.to_numpy()
+    inside = inside_region(dataset.grid, polygons, dataset.surroundings.excluded)
+    notes = [*difference.notes, *inside.notes(ids, "district")]
     if (negative := (sums < 0).any(axis=0)).any():
         notes.append(f"{negative.sum():,} negative estimates are taken as unknown: {listing(ids[negative])}.")
     if method != "truth":
@@ -115,7 +118,7 @@ def _districts(
             "station are not independent, and intervals leave out the error of the reconstruction. "
             "Compare by patch to use only what was observed."
         )
-    return ids, dataset.districts.geometry.to_numpy(), shares, list(np.where(sums < 0, np.nan, sums)), notes
+    return ids, polygons, shares, list(np.where(sums < 0, np.nan, sums)), notes
 
 
 def _means(shares: sparse.csr_array, values: Floats) -> Floats:

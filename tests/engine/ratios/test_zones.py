@@ -149,3 +149,71 @@ def test_neighbours_of_other_zones_are_refused(write):
         read_counts(
             square_zones(1, 3, u=1, v=2), "u", "v", neighbours=write("a,b\n11,12\n12,13\n", "pairs.csv")
         )
+
+
+@pytest.mark.parametrize(
+    ("text", "ratios", "remark"),
+    [
+        ("zone,u,v\n002,9,30\n000,1,10\n001,4,20\n", [0.1, 0.2, 0.3], None),
+        (
+            "OBJECTID;Tract;u;v\n1;2;9;30\n2;0;1;10\n3;1;4,0;20\n",
+            [0.1, 0.2, 0.3],
+            "'Tract' is joined to 'zone'",
+        ),
+        ("GEO_ID,u,v\n1400000US002,9,30\n1400000US000,1,10\n1400000US777,1,2\n", [0.1, np.nan, 0.3], "777"),
+        ("zone,u,v\n001,4,20\n", [0.2], "2 of the zones, which are left out"),
+        ("zone,u,v\n000,1,10\n001,-666666666,20\n002,9,30\n", [0.1, np.nan, 0.3], "code for no data: row 3"),
+    ],
+)
+def test_a_table_is_joined_to_its_boundaries_in_either_order(write, text, ratios, remark):
+    shapes, table = square_zones(1, 3, OBJECTID=[1, 2, 3]), write(text)
+    for first, second in ((shapes, table), (table, shapes)):
+        counts = read_counts(first, "u", "v", totals=second)
+        np.testing.assert_allclose(counts.raw, ratios)
+        assert counts.id_name == "zone"
+        assert counts.geometry.geom_equals(shapes.set_index("zone").geometry[counts.ids], align=False).all()
+        assert remark in " ".join(counts.notes) if remark else not counts.notes
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("zone,u,v\n000,1,2\n000,3,4\n", "several rows for the zones 000"),
+        ("OBJECTID,place,u,v\n1,a,1,2\n2,b,1,2\n", "No column of the zones"),
+        ("code,id,u,v\n000,001,1,2\n001,000,3,4\n", "joined in several ways"),
+    ],
+)
+def test_an_unclear_join_is_refused(write, text, message):
+    with pytest.raises(InputError, match=message):
+        read_counts(square_zones(1, 2, OBJECTID=[1, 2]), "u", "v", totals=write(text))
+
+
+def test_an_area_is_the_id_only_if_it_names_the_zones():
+    for columns, expected in (
+        ({"AREA": [0.11, 0.11, 0.14], "FIPS": ["01", "02", "03"]}, "FIPS"),
+        ({"AREA": [500, 700, 900], "PERIMETER": 4, "NAME": list("abc")}, "NAME"),
+        ({"area": list("abc")}, "area"),
+        ({"tract": ["101.01", "101.02", "102"]}, "tract"),
+    ):
+        counts = read_counts(pd.DataFrame(columns).assign(u=1, v=2), "u", "v")
+        assert (counts.id_name, len(counts)) == (expected, 3)
+
+
+def test_a_code_in_a_covariate_is_unknown_and_named_once_used():
+    zones = square_zones(
+        3, 3, u=range(10, 100, 10), v=100, income=[*range(20_000, 60_000, 5_000), -666666666]
+    )
+    assert not read_counts(zones, "u", "v").notes
+    with pytest.warns(CellfieldWarning) as caught:
+        coded, blank = (
+            ratio(each, "u", "v", features="income")
+            for each in (zones, zones.assign(income=zones["income"].where(zones["income"] > 0)))
+        )
+    pd.testing.assert_frame_equal(coded.coefficients, blank.coefficients)
+    assert sum("-666666666" in str(each.message) for each in caught) == 1
+
+
+def test_zones_from_a_column_of_shapes():
+    zones = square_zones(2, 2, u=1, v=2)
+    table = pd.DataFrame(zones.to_crs(4326).to_wkt()).assign(lon=9, lat=45)
+    np.testing.assert_array_equal(links_of(table), queen(zones))

@@ -8,11 +8,14 @@ import pandas as pd
 import panel as pn
 
 from cellfield.api.ratio import counts_of
+from cellfield.base.errors import InputError
 from cellfield.base.progress import Progress
 from cellfield.model.counts import Counts
 from cellfield.plotting.scales import distance, number
+from cellfield.ratios.covariates import MOST_CATEGORIES
 from cellfield.ratios.result import Ratios
 from cellfield.ratios.settings import RatioSettings
+from cellfield.readers.formats.vectors import is_vector
 from cellfield.readers.inputs.zones import count_columns
 from cellfield_dashboard.charts.lines import Lines
 from cellfield_dashboard.session.periods import first_comparison, has_data
@@ -21,6 +24,7 @@ from cellfield_dashboard.session.zone_files import ZoneFile
 from cellfield_dashboard.views.shared.base import View, heading, side
 from cellfield_dashboard.views.shared.settings import SettingControls
 from cellfield_dashboard.widgets.controls import offer, upload
+from cellfield_dashboard.widgets.text import Text
 
 RADII = [500.0, 750.0, 1000.0, 1500.0, 2000.0, 3000.0, 5000.0, 8000.0, 15000.0]
 POINT_TERMS = {
@@ -51,6 +55,12 @@ class RatioControls:
         self._covariates = controls.several(
             "covariates", "Covariates", "Columns that may explain the ratio.", []
         )
+        self._terms = controls.several(
+            "terms", "Reference point", "Click a map to move the star.", POINT_TERMS
+        )
+        self._hint = Text(
+            "hint", "Click a map to see how the ratio changes with distance from there.", margin=(4, 16)
+        ).pane
         self._rate = [
             controls.select("population", "People", "The column that the rate is per.", [""]),
             controls.whole_number("per", "N", "The rate is per this many."),
@@ -65,7 +75,8 @@ class RatioControls:
             heading("Bayesian model"),
             controls.select("term", "Show", "What the third map shows.", terms),
             *self._rate,
-            controls.several("terms", "Reference point", "Click a map to move the star.", POINT_TERMS),
+            self._terms,
+            self._hint,
             self._covariates,
             controls.slider(
                 "radius",
@@ -83,7 +94,9 @@ class RatioControls:
             *self._settings("method", "station_count", "lam", "bandwidth", "features"),
             sizing_mode="stretch_width",
         )
-        opener = upload("Open a zone layer…", self._receive, view.complain, margin=(2, 16))
+        opener = upload(
+            "Open zones or their counts…", self._receive, view.complain, multiple=True, margin=(2, 16)
+        )
         self.panel = side(self._which, opener, self._model)
 
     @property
@@ -102,6 +115,11 @@ class RatioControls:
             (self._periods, not by_layer),
             (self._rate, state.term == "rate"),
             (self._pooling, state.smoothing == "threshold"),
+            ([self._covariates], bool(self._covariates.options)),
+            ([self._zones], len(sources) > 1),
+            # The terms are measured from the point, which a click on a map sets.
+            ([self._terms], bool(state.point)),
+            ([self._hint], not state.point),
         ):
             for widget in widgets:
                 widget.visible = visible
@@ -145,6 +163,8 @@ class RatioControls:
             self._reading()[1] | settings.used() | ({"min_count": state.min_count} if state.min_count else {})
         )
         keywords = {name: value for name, value in keywords.items() if value}
+        if file is not None and file.totals is not None and state.zones == "layer":
+            keywords["totals"] = file.totals.name
         counted = [state.numerator, state.denominator, "bym"]
         flags = dict(zip(("numerator", "denominator", "method"), counted, strict=True)) | keywords
         if file is not None and state.zones == "layer":
@@ -185,10 +205,12 @@ class RatioControls:
             columns = count_columns(self._layer())
             if not set(counted) <= set(columns):
                 counted = _first_pair(self._layer(), columns)
+            # A column of categories has a few values, which repeat.
+            layer = self._layer()
             others = [
                 name
-                for name in self._layer().columns
-                if name in columns or self._layer()[name].nunique() <= 12
+                for name in layer.columns
+                if name in columns or 1 < layer[name].nunique() <= min(MOST_CATEGORIES, len(layer) / 2)
             ]
         else:
             if not all(has_data(dataset, period) for period in counted):
@@ -220,7 +242,7 @@ class RatioControls:
         """The zones and keywords that `cellfield.ratio` would be given."""
         state, file = self._state, self._session.zone_file
         if state.zones == "layer":
-            return (file.path, {"crs": file.crs}) if file else (self._dataset, {})
+            return (file.path, {"crs": file.crs, "totals": file.totals}) if file else (self._dataset, {})
         method = state.method if state.zones == "district" else None
         reconstruction = ({"method": method} if method else {}) | stated(
             state.settings(), method, self._dataset
@@ -228,13 +250,27 @@ class RatioControls:
         return self._dataset, {"by": state.zones, "reconstruction": reconstruction}
 
     def _receive(self, files: list[tuple[str, bytes]]) -> None:
-        path = self._session.uploads.keep(*files[0])
+        """A layer, a layer with its table of counts, or a table for the layer that is open."""
+        if len(files) > 2:
+            raise InputError(
+                "Open one layer of zones and at most one table. Zip a shapefile's files together."
+            )
+        paths, earlier = [self._session.uploads.keep(*file) for file in files], self._session.zone_file
+
+        def read(_: Progress) -> ZoneFile:
+            path, *table = sorted(paths, key=is_vector, reverse=True)
+            try:
+                return ZoneFile.open(path, path.name, None, *table)
+            except InputError:
+                if table or earlier is None or is_vector(path):
+                    raise
+                return ZoneFile.open(earlier.path, earlier.name, earlier.crs, path)
 
         def opened(file: ZoneFile) -> None:
             self._session.open_zones(file)
             self._view.update()
 
-        self._view.work.submit("zone file", path, lambda _: ZoneFile.open(path, path.name), opened)
+        self._view.work.submit("zone file", tuple(paths), read, opened)
 
 
 def _first_pair(layer: Any, columns: list[str]) -> tuple[str, str]:

@@ -17,7 +17,7 @@ from cellfield.plotting.headings import headings_of
 from cellfield.plotting.palettes import SECONDARY
 from cellfield.plotting.scales import Scale, number
 from cellfield.ratios.compare import fit_ratios
-from cellfield.ratios.findings import describe_ratios
+from cellfield.ratios.findings import describe_ratios, worded_coefficients
 from cellfield.ratios.models import compare_models
 from cellfield.ratios.rates import rate
 from cellfield.ratios.result import Ratios
@@ -84,6 +84,7 @@ class RatiosView(View):
     def refresh(self) -> None:
         source = self._side.refresh()
         self._stage.visible, self._reason.pane.visible = source is not None, source is None
+        self.beside[0].visible = source is not None
         if source is None:
             self.finding.say("There are no two counts to compare in this dataset.")
             self._reason.say(
@@ -115,6 +116,9 @@ class RatiosView(View):
         self.work.submit("ratios", (key, *settings), fit, self._arrived)
         self.work.submit("models", (key, settings[2], point), compare, self._compared, 0.6)
         self._draw()
+
+    def shown_maps(self) -> ZoneMaps:
+        return self.maps
 
     def exports(self) -> Exports:
         return {f"{METHODS[each.settings.method]} ratios": each.layer for each in reversed(self._results)}
@@ -252,7 +256,7 @@ class RatiosView(View):
 
 
 def _coefficients(bym: Ratios) -> pd.DataFrame:
-    table = bym.coefficients
+    table = worded_coefficients(bym)
     return (
         pd.DataFrame(columns=list(COEFFICIENTS)) if table is None else table.rename_axis("term").reset_index()
     )

@@ -170,7 +170,7 @@ def _polygon_layer(source: FilePath, which: str) -> Shapes:
             ):
                 raise several_layers(source, layers)
     if not found:
-        raise InputError(f"No layer of {name} holds polygons, which are needed here.")
+        raise several_layers(source, layers)
     layer, shapes = next(iter(found.items()))
     why = "the only one of polygons" if len(found) == 1 else "as those of polygons all have its outline"
     shapes.table.note(f"read the layer {layer}, {why}.")

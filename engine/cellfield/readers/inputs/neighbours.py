@@ -1,14 +1,16 @@
 """Neighbours from a table with a pair of zone ids on each row."""
 
-from collections import Counter
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from cellfield.base.arrays import Integers, Texts
 from cellfield.base.errors import InputError, listing
 from cellfield.model.counts import link
 from cellfield.readers.parsing.columns import is_bookkeeping
+from cellfield.readers.parsing.joins import join
 from cellfield.readers.parsing.tables import Source, Table, read_table
 
 
@@ -20,7 +22,7 @@ def read_neighbours(source: Source, ids: Texts, notes: list[str]) -> sparse.csr_
     # With ids that are words, a file with no header has had its first pair taken for one.
     if set(columns) <= set(ids):
         names = np.column_stack([columns, names]).astype(object)
-    zones = _find(names.ravel(), ids).reshape(names.shape)
+    zones = _find(table, names.ravel(), ids).reshape(names.shape)
     unknown = (zones < 0) & (names != "")
     strangers = listing(dict.fromkeys(names.T[unknown.T]))
     if unknown.any(axis=0).mean() > 0.5:
@@ -49,7 +51,9 @@ def _pair_columns(table: Table, ids: Texts) -> list[str]:
         steps = np.diff([int(text) if text.isdecimal() else -1 for text in table.texts(columns[0])])
         numbered = (steps == 1).all() and is_bookkeeping(columns[0])
         matching = [
-            name for name in columns[int(numbered) :] if (_find(table.texts(name), ids) >= 0).mean() > 0.5
+            name
+            for name in columns[int(numbered) :]
+            if (_find(table, table.texts(name), ids) >= 0).mean() > 0.5
         ]
         columns = (matching if len(matching) > 1 else columns)[:2]
         others = listing(name for name in table.columns if name not in columns)
@@ -57,15 +61,9 @@ def _pair_columns(table: Table, ids: Texts) -> list[str]:
     return columns
 
 
-def _find(names: Texts, ids: Texts) -> Integers:
-    """Each name's zone, or -1. Spreadsheets turn 007 into 7, which still matches if only one zone could."""
-    exact = {name: zone for zone, name in enumerate(ids)}
-    spellings = Counter(map(_loose, ids))
-    loose = {_loose(name): zone for name, zone in exact.items() if spellings[_loose(name)] == 1}
-    return np.array(
-        [exact.get(name, loose.get(_loose(name), -1)) if name else -1 for name in names], dtype=int
-    )
-
-
-def _loose(name: str) -> str:
-    return name.casefold().removesuffix(".0").lstrip("0")
+def _find(table: Table, names: Texts, ids: Texts) -> Integers:
+    """Each name's zone, or -1."""
+    try:
+        return join(replace(table, notes=[]), pd.Series(names, dtype="str"), ids, "the zones")
+    except InputError:
+        return np.full(len(names), -1)

@@ -11,18 +11,14 @@ import shapely
 from cellfield.base import limits
 from cellfield.base.arrays import Floats, Texts
 from cellfield.base.errors import InputError, listing
-from cellfield.model.counts import Counts
-from cellfield.readers.geometry.crs import WGS84, CRSLike, parse_crs
-from cellfield.readers.geometry.layers import Shapes, is_layer, read_shapes
+from cellfield.model.counts import Counts, numbered_ids
+from cellfield.readers.geometry.crs import CRSLike, parse_crs
 from cellfield.readers.inputs.neighbours import read_neighbours
+from cellfield.readers.inputs.no_data import without_codes
+from cellfield.readers.inputs.zone_tables import ID_HEADERS, id_candidates, is_measure, read_zone_rows
 from cellfield.readers.parsing.columns import find_column, is_bookkeeping, matches, require_column
 from cellfield.readers.parsing.tables import Source, Table, read_table
 
-_PLACE = "zone|tract|district|area|ward|county|region|neighbou?rhood|station|patch"
-ID_HEADERS = (
-    rf"({_PLACE})?(id|code|no|number)|{_PLACE}|geoid\d*|(post|postal|zip)code|zip|zcta\w*|fips|plz|编号",
-    rf"({_PLACE})?name|nome|nom|nombre|名称",
-)
 # A smaller share of a zone inside another is a sliver from rounded outlines.
 OVERLAP = 0.02
 LARGEST_COUNT = 1e30
@@ -33,32 +29,36 @@ def read_counts(
     numerator: str,
     denominator: str,
     *,
+    totals: Source | None = None,
     id: str | None = None,
     neighbours: Source | None = None,
     crs: CRSLike | None = None,
     credit: str = "",
 ) -> Counts:
-    """Two columns of a layer, or of a table with or without positions. The other columns become features."""
-    table, shapes, positions = _placed(source, crs)
+    """Two columns of a layer or a table, or of `totals` joined to it. The other columns become features."""
+    given, id = None if crs is None else parse_crs(crs), None if id is None else str(id)
+    rows = read_zone_rows(source, totals, id=id, counts=(str(numerator), str(denominator)), crs=given)
+    table = rows.table
     limits.check(len(table), limits.ZONES, f"{table.name} has", "zones", "Merge them, or map a part")
     numerator = require_column(table.columns, (), table.name, "--numerator", str(numerator))
     denominator = require_column(table.columns, (), table.name, "--denominator", str(denominator))
-    id_name = _id_column(table, id, {numerator, denominator, *positions})
+    id_name = rows.key or _id_column(table, id, (numerator, denominator))
     ids = table.texts(id_name) if id_name else np.arange(1, len(table) + 1).astype(str).astype(object)
     values = [_counts(table, column) for column in (numerator, denominator)]
-    geometry = None if shapes is None else shapes.geometry
-    ids, geometry, kept = _distinct(table, ids, values, geometry, linked=neighbours is not None)
+    ids, geometry, kept = _distinct(table, ids, values, rows.geometry, linked=neighbours is not None)
     table, values = table.take(kept), [column[kept] for column in values]
     if geometry is not None:
         _note_overlaps(table, ids, geometry)
     notes = list(table.notes)
-    others = [name for name in table.columns if name not in (numerator, id_name, *positions)]
+    others = {name: _feature(table, name) for name in table.columns if name not in (numerator, id_name)}
     return Counts(
         ids,
         values[0],
         values[1],
-        geometry=None if shapes is None else gpd.GeoSeries(geometry, crs=shapes.crs),
-        features={name: _feature(table, name) for name in others},
+        geometry=None if geometry is None else gpd.GeoSeries(geometry, crs=rows.crs),
+        features={name: values for name, (values, _) in others.items()},
+        feature_notes={name: f"{table.name}: {note}" for name, (_, note) in others.items() if note},
+        codes=frozenset(filter(is_bookkeeping, others)),
         links=None if neighbours is None else read_neighbours(neighbours, ids, notes),
         id_name=id_name or "zone",
         numerator_name=numerator,
@@ -72,47 +72,13 @@ def count_columns(zones: pd.DataFrame) -> list[str]:
     """The columns of a dataset's zones that could be a numerator or a denominator."""
     table = read_table(zones, "the zones")
     numeric = [name for name in table.columns[1:] if table.is_numeric(name) and not is_bookkeeping(name)]
-    return [name for name in numeric if not matches([name], ID_HEADERS)]
+    return [name for name in numeric if not matches([name], ID_HEADERS) or is_measure(table, name)]
 
 
-def _placed(source: Source, crs: CRSLike | None) -> tuple[Table, Shapes | None, list[str]]:
-    """The rows, their shapes in metres if they have any, and the columns that those came from."""
-    given, positions = None if crs is None else parse_crs(crs), []
-    if is_layer(source):
-        shapes = read_shapes(source, "the zones")
-    else:
-        table = read_table(source, "the zones")
-        for roles in [("x", "y")] * (given is not None) + [("lon", "lat")]:
-            found = [matches(table.columns, role)[:1] for role in roles]
-            if all(found):
-                positions = [*found[0], *found[1]]
-                break
-        else:
-            return table, None, []
-        x, y = (table.numbers(column, angles=True) for column in positions)
-        points = shapely.points(x, y)
-        points[~np.isfinite(x + y) | ((x == 0) & (y == 0))] = None
-        shapes = Shapes(table, points, None if roles == ("x", "y") else WGS84)
-    shapes = shapes.placed(given).to_crs()
-    if (missing := shapely.is_missing(shapes.geometry)).any():
-        shapes.table.note(f"left out {missing.sum():,} zones with no place: {shapes.table.rows(missing)}.")
-        shapes = shapes.take(~missing)
-    return shapes.table, shapes, positions
-
-
-def _id_column(table: Table, choice: str | None, taken: set[str]) -> str | None:
+def _id_column(table: Table, choice: str | None, counts: tuple[str, str]) -> str | None:
     if choice is not None:
-        return find_column(table.columns, (), table.name, "--id", str(choice))
-    free = [name for name in table.columns if name not in taken]
-    named = [name for tier in ID_HEADERS for name in matches(free, [tier])]
-    unnamed = [name for name in free if is_bookkeeping(name) or not table.is_numeric(name)]
-    first = [name for name in free if name == table.columns[0] and table.text(name).str.isdecimal().all()]
-    # A column that mostly repeats names something larger than the zones, such as their county.
-    candidates = [
-        name
-        for name in dict.fromkeys(named + unnamed + first)
-        if table.text(name).nunique() >= len(table) / 2
-    ]
+        return find_column(table.columns, (), table.name, "--id", choice)
+    candidates = id_candidates(table, counts)
     if not candidates:
         table.note("no column looks like an id, so the zones are numbered from 1. Name one with --id.")
         return None
@@ -122,7 +88,9 @@ def _id_column(table: Table, choice: str | None, taken: set[str]) -> str | None:
 
 
 def _counts(table: Table, column: str) -> Floats:
-    values = table.numbers(column)
+    values, note = without_codes(table, column, table.numbers(column), positive=False)
+    if note:
+        table.note(note)
     if (wrong := (values < 0) | (values > LARGEST_COUNT)).any():
         raise InputError(
             f"{table.name}, {table.rows(wrong)}: {values[wrong][0]:g} in the column '{column}' cannot be a "
@@ -131,14 +99,14 @@ def _counts(table: Table, column: str) -> Floats:
     return values
 
 
-def _feature(table: Table, column: str) -> Any:
-    """Numbers where the column can be read as such. A flaw in it matters only once it is used."""
+def _feature(table: Table, column: str) -> tuple[Any, str]:
+    """Numbers where the column can be read as such, and a note. A flaw matters only once it is used."""
     if table.is_numeric(column):
         try:
-            return table.numbers(column)
+            return without_codes(table, column, table.numbers(column))
         except InputError as error:
-            return str(error)
-    return np.array([text or None for text in table.texts(column)], dtype=object)
+            return str(error), ""
+    return np.array([text or None for text in table.texts(column)], dtype=object), ""
 
 
 def _distinct(
@@ -168,19 +136,8 @@ def _distinct(
         if linked:
             raise InputError(f"{table.name}: {problem}. Make them unique, or name another column with --id.")
         table.note(f"{problem}. The rows are kept apart, as '{clashes[0]}' and '{clashes[0]} (2)'.")
-        ids = _numbered(ids)
+        ids = numbered_ids(ids)
     return ids, geometry, ~repeated
-
-
-def _numbered(ids: Texts) -> Texts:
-    taken, copies, names = set(ids), Counter[str](), ids.copy()
-    for row, name in enumerate(ids):
-        copies[name] += 1
-        if copies[name] > 1:
-            while (numbered := f"{name} ({copies[name]})") in taken:
-                copies[name] += 1
-            names[row] = numbered
-    return names
 
 
 def _note_overlaps(table: Table, ids: Texts, geometry: Texts) -> None:

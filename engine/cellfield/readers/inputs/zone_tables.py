@@ -1,0 +1,238 @@
+"""Zones as rows with shapes: from one file, or from a table of counts joined to a layer of boundaries."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+
+from cellfield.base.arrays import Integers, Texts
+from cellfield.base.errors import InputError, listing
+from cellfield.readers.geometry.layers import Shapes, is_layer, read_shapes
+from cellfield.readers.geometry.positions import read_polygons
+from cellfield.readers.geometry.spellings import find_spelling
+from cellfield.readers.parsing.choices import Choices
+from cellfield.readers.parsing.columns import find_column, is_bookkeeping, matches, named_column, plain
+from cellfield.readers.parsing.joins import join
+from cellfield.readers.parsing.tables import Source, Table, read_table
+from cellfield.readers.parsing.wording import counted
+
+_PLACE = "zone|tract|district|area|ward|county|region|neighbou?rhood|station|patch"
+ID_HEADERS = (
+    rf"({_PLACE})?(id|code|no|number)|{_PLACE}|geoid\d*|(post|postal|zip)code|zip|zcta\w*|fips|plz|编号",
+    rf"({_PLACE})?name|nome|nom|nombre|名称",
+)
+# Row numbers match between any two files, and join the wrong rows.
+_ROW_NUMBERS = re.compile(r"fid|gid|ogcfid|objectid\d*|oid|index|row|unnamed\d*|column\d+")
+# The US census's tables write 1400000US42101000100 for the boundary files' 42101000100.
+_CENSUS_PREFIX = r"^\d{3}[0-9A-Z]{2,4}US"
+_MOST_KEYS = 8
+
+
+class ZoneRows(NamedTuple):
+    """`geometry` is in the metric `crs`. `key` is the column that joined two files, if there were two."""
+
+    table: Table
+    geometry: Texts | None = None
+    crs: pyproj.CRS | None = None
+    key: str | None = None
+
+
+def read_zone_rows(
+    source: Source,
+    totals: Source | None = None,
+    *,
+    id: str | None = None,
+    counts: tuple[str, ...] = (),
+    crs: pyproj.CRS | None = None,
+) -> ZoneRows:
+    """The rows and their shapes, if any. Of two files, either may be the layer. `counts` are never ids."""
+    zones = _placed(source, "the zones", crs)
+    if totals is None:
+        return zones
+    other = _placed(totals, "the counts", crs)
+    zones, other = (other, zones) if _dimension(other) > _dimension(zones) else (zones, other)
+    return _joined(zones, other.table, id, counts)
+
+
+def id_candidates(table: Table, counts: tuple[str, ...] = ()) -> list[str]:
+    """The columns that could name the zones, the likeliest first."""
+    free = [name for name in table.columns if name not in counts]
+    named = [name for tier in ID_HEADERS for name in matches(free, [tier])]
+    unnamed = [name for name in free if is_bookkeeping(name) or not table.is_numeric(name)]
+    first = [name for name in free if name == table.columns[0] and table.text(name).str.isdecimal().all()]
+    # A column that mostly repeats names something larger than the zones, such as their county.
+    distinct = {name: table.text(name).nunique() for name in named + unnamed + first}
+    found = [
+        name for name, count in distinct.items() if count >= len(table) / 2 and not is_measure(table, name)
+    ]
+    return sorted(found, key=lambda name: (name not in named, distinct[name] < len(table)))
+
+
+def is_measure(table: Table, column: str) -> bool:
+    """Whether a column that may be headed like an id holds quantities, as AREA often does."""
+    if not table.is_numeric(column):
+        return False
+    if plain(column) == "area" and any(plain(name) in ("perimeter", "perimetro") for name in table.columns):
+        return True
+    # Tract numbers such as 101.02 have decimals too, so only an area's header or long decimals count.
+    decimals = r"[.,]\d*[1-9]" if plain(column) == "area" else r"[.,]\d{2,}[1-9]\d*$"
+    return bool(table.text(column).str.contains(decimals).any())
+
+
+def _placed(source: Source, name: str, crs: pyproj.CRS | None) -> ZoneRows:
+    if hasattr(source, "geom_type") and is_layer(source):
+        shapes = read_shapes(source, name)
+    elif is_layer(source):
+        shapes = read_polygons(source, "zones", Choices())
+    elif (found := _shapes_in(table := read_table(source, name), crs)) is None:
+        return ZoneRows(table)
+    else:
+        shapes = found
+    shapes = shapes.placed(crs).to_crs()
+    if (missing := shapely.is_missing(shapes.geometry)).any():
+        shapes.table.note(f"left out {missing.sum():,} zones with no place: {shapes.table.rows(missing)}.")
+        shapes = shapes.take(~missing)
+    return ZoneRows(shapes.table, shapes.geometry, shapes.crs)
+
+
+def _shapes_in(table: Table, crs: pyproj.CRS | None) -> Shapes | None:
+    """A table's shapes or points, without the columns that held them."""
+    try:
+        spelling = find_spelling(table, "zones", Choices(crs=crs), shapes_first=True)
+    except InputError:
+        # Only some methods need places, and those say so.
+        table.note("several columns could be the coordinates, so the zones have no places. Keep one pair.")
+        return None
+    if spelling is None or (spelling.form == "metres" and crs is None):
+        return None
+    if spelling.has_shapes:
+        shapes = spelling.shapes(table)
+    else:
+        x, y, stated = spelling.points(table, strict=True)
+        known = np.isfinite(x + y) & ((x != 0) | (y != 0))
+        shapes = Shapes(table, np.where(known, shapely.points(x, y), None), stated)
+    used = [] if spelling.form == "grid" else list(spelling.columns)
+    return replace(shapes, table=replace(table, frame=table.frame.drop(columns=used)))
+
+
+def _dimension(rows: ZoneRows) -> int:
+    """2 for polygons, 0 for points, and -1 for no shapes."""
+    return -1 if rows.geometry is None else int(shapely.get_dimensions(rows.geometry).max())
+
+
+def _joined(zones: ZoneRows, table: Table, choice: str | None, counts: tuple[str, ...]) -> ZoneRows:
+    layer = zones.table
+    own, theirs = _keys(layer, table, choice, counts)
+    zone_of, known = pd.factorize(_ids(layer, own))
+    ids = _ids(table, theirs)
+    places = join(table, ids, known.to_numpy(object), layer.name)
+    places = np.where((ids == "").to_numpy(bool), -1, places)
+    if (lost := places < 0).any():
+        table.note(
+            f"left out {counted(lost.sum(), 'row')} whose id is not in {layer.name}: {listing(ids[lost])}."
+        )
+    kept = ~lost & ~table.frame.duplicated().to_numpy()
+    if (again := pd.Series(places[kept]).duplicated().to_numpy()).any():
+        raise InputError(
+            f"{table.name} has several rows for the zones {listing(ids[kept][again].unique())}. "
+            "Keep one row for each zone, such as those of one year."
+        )
+    row_of = np.full(len(known), -1)
+    row_of[places[kept]] = np.flatnonzero(kept)
+    rows, geometry = row_of[zone_of], zones.geometry
+    if (bare := rows < 0).any():
+        # A country's boundaries are often given with one city's counts.
+        result = "are left out" if bare.mean() > 0.5 else "have unknown counts"
+        table.note(
+            f"has no row for {bare.sum():,} of the zones, which {result}: {listing(known[zone_of[bare]])}."
+        )
+        if bare.mean() > 0.5:
+            layer, rows, geometry = (
+                layer.take(~bare),
+                rows[~bare],
+                None if geometry is None else geometry[~bare],
+            )
+    added = {
+        name: np.where(rows < 0, "", table.texts(name)[rows])
+        for name in table.columns
+        if name not in (theirs, own)
+    }
+    if twice := [name for name in added if name in layer.columns and name in counts]:
+        table.note(f"its {listing(twice)} is used, and not that of {layer.name}.")
+    frame = pd.concat(
+        [layer.frame.drop(columns=list(added), errors="ignore"), _typed(table, added, rows)], axis=1
+    )
+    notes = [*layer.notes, *table.notes]
+    merged = replace(table, frame=frame, notes=notes, lines=np.where(rows < 0, 0, table.lines[rows]))
+    return ZoneRows(merged, geometry, zones.crs, own)
+
+
+def _typed(table: Table, texts: dict[str, Texts], rows: Integers) -> pd.DataFrame:
+    """The added columns as text, but for those that the file itself holds as numbers."""
+    numeric = table.frame.select_dtypes("number").reindex(rows).reset_index(drop=True)
+    columns = {
+        name: numeric[name] if name in numeric else pd.Series(each, dtype="str")
+        for name, each in texts.items()
+    }
+    return pd.DataFrame(columns, index=range(len(rows)))
+
+
+def _keys(layer: Table, table: Table, choice: str | None, counts: tuple[str, ...]) -> tuple[str, str]:
+    """The pair of columns whose ids match best; of equals, two with one header."""
+    if choice is not None and not named_column(layer.columns, choice):
+        find_column(table.columns, (), table.name, "--id", choice)
+    shared = [name for name in layer.columns if named_column(table.columns, name) and name not in counts]
+    sides = []
+    for each in (layer, table):
+        alike = [own for name in shared if (own := named_column(each.columns, name))]
+        coded = [
+            name
+            for name in each.columns[:60]
+            if name not in counts and each.text(name).str.fullmatch(r"\d{4,}").all()
+        ]
+        names = dict.fromkeys([*alike, *id_candidates(each, counts), *coded])
+        usable = [
+            name for name in names if not _ROW_NUMBERS.fullmatch(plain(name)) and not is_measure(each, name)
+        ]
+        repeating = {name: each.text(name).nunique() < len(each) / 2 for name in usable}
+        usable.sort(key=repeating.__getitem__)
+        chosen = named_column(each.columns, choice) if choice else None
+        sides.append([chosen] if chosen else usable[:_MOST_KEYS])
+    matched = {(own, theirs): _rows_of(layer, own, table, theirs) for own in sides[0] for theirs in sides[1]}
+    hits = {pair: len(np.unique(rows[rows >= 0])) for pair, rows in matched.items()}
+    if not (most := max(hits.values(), default=0)):
+        raise InputError(
+            f"No column of {layer.name} ({listing(layer.columns)}) has the ids in {table.name} "
+            f"({listing(table.columns)}). Check that the files belong together, or name the column with --id."
+        )
+    best = [pair for pair, count in hits.items() if count == most]
+    best = [pair for pair in best if plain(pair[0]) == plain(pair[1])] or best
+    if any(not np.array_equal(matched[pair], matched[best[0]]) for pair in best):
+        raise InputError(
+            f"{layer.name} and {table.name} can be joined in several ways: "
+            f"{listing(' with '.join(pair) for pair in best)}. Name the column with --id."
+        )
+    order = id_candidates(layer, counts)
+    own, theirs = min(best, key=lambda pair: order.index(pair[0]) if pair[0] in order else len(order))
+    if plain(own) != plain(theirs):
+        table.note(f"'{theirs}' is joined to '{own}' in {layer.name}. Name another column with --id.")
+    return own, theirs
+
+
+def _rows_of(layer: Table, own: str, table: Table, theirs: str) -> Integers:
+    """For each row of the table, the first row of the layer that has its id, or -1."""
+    known = _ids(layer, own).drop_duplicates()
+    known = known[known != ""]
+    with suppress(InputError):
+        places = join(replace(table, notes=[]), _ids(table, theirs), known.to_numpy(object), "")
+        return np.where(places < 0, -1, known.index.to_numpy()[places])
+    return np.full(len(table), -1)
+
+
+def _ids(table: Table, column: str) -> pd.Series:
+    return table.text(column).astype("str").str.replace(_CENSUS_PREFIX, "", regex=True)
