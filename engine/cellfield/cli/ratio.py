@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellfield.base.errors import InputError, warn
+from cellfield.cli.appearance import add_appearance, write_output
 from cellfield.cli.inputs import add_inputs, has_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
 from cellfield.cli.settings import add_settings, given_settings
 from cellfield.ratios.settings import BY, METHODS, RatioSettings
-from cellfield.writers import FORMATS, check_format, write
+from cellfield.writers import FORMATS, check_format
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +65,8 @@ def add_parser(commands: Any) -> None:
         metavar="MODEL",
         help="print models by DIC, as in none distance sides,income (default: the usual ones)",
     )
-    add = parser.add_argument_group("output").add_argument
+    output = parser.add_argument_group("output")
+    add = output.add_argument
     add(
         "--min-count",
         type=float,
@@ -74,6 +76,7 @@ def add_parser(commands: Any) -> None:
     )
     add("--summary", metavar="FILE.json", help="the coefficients, DIC, threshold and C(T), as they apply")
     add("--out", required=True, metavar="FILE", help=", ".join(FORMATS))
+    add_appearance(output, squares=False)
     add_inputs(parser)
     parser.set_defaults(run=run)
 
@@ -100,7 +103,7 @@ def run(options: argparse.Namespace) -> None:
             None if options.compare is None else compare_models(counts, settings, options.compare, progress)
         )
     warn((*unused_notes(counts, settings), *ratios.notes))
-    write(ratios.layer(), options.out)
+    write_output(ratios.layer(), options.out, options)
     summary = ratios.summary()
     if models is not None:
         summary["models"] = as_json(models.to_dict("records"))
