@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from cellfield.base.arrays import Flags, Floats, Integers
-from cellfield.base.caching import cached_property
+from cellfield.base.caching import Recent, cached_property
 from cellfield.base.progress import Progress, silent
 from cellfield.methods.mesh import fill_gaps, stiffness
 from cellfield.model.grid import Grid
@@ -26,6 +26,8 @@ class Problem:
         A total for every station; NaN is unknown.
     feature_values
         All the dataset's features by name; `features` picks from them.
+    patch_notes
+        Warnings that hold only if the totals are kept on the patches.
     """
 
     grid: Grid
@@ -33,6 +35,12 @@ class Problem:
     coverage: Coverage
     station_totals: Floats
     feature_values: Mapping[str, Floats] = field(default_factory=dict)
+    patch_notes: tuple[str, ...] = ()
+
+    @cached_property
+    def cache(self) -> Recent:
+        """For what methods derive from these totals, such as the choice of coverage."""
+        return Recent(4)
 
     @cached_property
     def rows(self) -> Integers:
@@ -135,6 +143,10 @@ class Fit:
         An iterations x 2 array of ADMM's relative primal and dual residuals.
     chosen
         Settings that the method chose itself.
+    coverage
+        The coverage that the fit stands on, for the problem's stations and squares. Its `kind` names it.
+    coverage_reason
+        A sentence or two on that coverage and how it was chosen. It is no warning.
     notes
         Warnings for the user.
     state
@@ -150,3 +162,5 @@ class Fit:
     chosen: Mapping[str, float] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     state: Any = None
+    coverage: Coverage | None = None
+    coverage_reason: str = ""

@@ -7,10 +7,11 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from cellfield.base.arrays import Floats, Integers
-from cellfield.base.caching import cached_property
+from cellfield.base.caching import Recent, cached_property
 from cellfield.model.grid import Grid
 from cellfield.model.overlap import overlap
 from cellfield.model.stations import Stations
+from cellfield.network.radio import Signals
 
 # Coordinates with seven decimals are good to a centimetre, so closer distances cannot be told apart.
 TIE_METRES = 0.02
@@ -18,6 +19,8 @@ TIE_METRES = 0.02
 SYSTEMATIC_TIES = 0.003
 # A smaller share of a square is a sliver from rounded outlines.
 SLIVER = 1e-3
+# An operator's shares are patches, like polygons, if a square's largest share averages at least this.
+PATCHLIKE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +34,25 @@ class Coverage:
         to 0 for a square outside all polygons. A row is empty for a station that is nearest to no square.
     homes
         The square that each station stands in, or the nearest one.
+    kind
+        ``nearest``, ``polygons``, ``radio``, or ``connections`` for an operator's own shares.
     """
 
     matrix: sparse.csr_array
     homes: Integers
+    kind: str = "nearest"
+
+    @cached_property
+    def soft(self) -> bool:
+        """Whether stations overlap widely, so that the shares are expectations and no total is exact."""
+        if self.kind != "connections":
+            return self.kind == "radio"
+        return bool(self.matrix.max(axis=0).sum() < PATCHLIKE * self.matrix.sum())
+
+    @cached_property
+    def cache(self) -> Recent:
+        """For what depends on the network and not on the totals, such as its radio coverage."""
+        return Recent(4)
 
     @cached_property
     def sizes(self) -> Floats:
@@ -54,21 +72,30 @@ class Coverage:
         """The same network with each shared square given whole to its largest sharer."""
         served = np.flatnonzero(self.owners >= 0)
         matrix = sparse.csr_array((np.ones(len(served)), (self.owners[served], served)), self.matrix.shape)
-        return Coverage(matrix, self.homes)
+        return Coverage(matrix, self.homes, self.kind)
 
 
-def cover(grid: Grid, stations: Stations) -> Coverage:
-    """Coverage by polygon where stations have areas, else by nearest station and then by sector."""
-    if stations.areas is not None:
-        matrix = overlap(grid, stations.areas)
+def cover(grid: Grid, stations: Stations, connections: sparse.csr_array | None = None) -> Coverage:
+    """Coverage by the operator's shares if given, else by polygon, else by nearest mast and then sector."""
+    if connections is not None:
+        matrix, kind = sparse.csr_array(connections, dtype=float, copy=True), "connections"
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+    elif stations.areas is not None:
+        matrix, kind = overlap(grid, stations.areas), "polygons"
         matrix.data[matrix.data < SLIVER] = 0
         matrix.eliminate_zeros()
     else:
-        matrix = _nearest(grid, stations)
+        matrix, kind = _nearest(grid, stations), "nearest"
     matrix.data /= matrix.sum(axis=0)[matrix.indices]
     # Products with 32-bit indices are quicker.
     matrix.indices, matrix.indptr = sparse.safely_cast_index_arrays(matrix, np.int32)
-    return Coverage(matrix, _homes(grid, stations))
+    return Coverage(matrix, _homes(grid, stations), kind)
+
+
+def cover_by_radio(grid: Grid, stations: Stations) -> Coverage:
+    """Overlapping shares from distance, bearing and what else the site plan says, with usual weights."""
+    return Coverage(Signals.of(grid.x, grid.y, grid.size, stations).matrix(), _homes(grid, stations), "radio")
 
 
 def _nearest(grid: Grid, stations: Stations) -> sparse.csr_array:

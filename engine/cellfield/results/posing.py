@@ -5,30 +5,84 @@ from importlib import import_module
 
 import numpy as np
 
-from cellfield.base.arrays import Floats
+from cellfield.base.arrays import Flags, Floats
 from cellfield.base.errors import InputError, listing
 from cellfield.base.threads import one_blas_thread
 from cellfield.dataset import Dataset
+from cellfield.methods import sharing
+from cellfield.methods.choice import Choice, choose_coverage
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
+from cellfield.model.stations import Stations
 
 
 def pose(network: Dataset, period: str | None) -> tuple[Problem, tuple[str, ...]]:
     """The problem of one period on a dataset that has stations, and what the user should know of it.
 
     The problem is that of `Dataset.modelled`: its grid may have a margin, and its stations may be fewer.
+    Its coverage is the dataset's own; `solve` puts radio in its place where the settings call for that.
     """
     return network.cache.get(("problem", period), lambda: _pose(network.modelled(period), period))
 
 
+def with_totals(problem: Problem, totals: Floats, when: str = "") -> Problem:
+    """The problem of other totals on the same network. `when` names their period in a warning."""
+    problem = replace(problem, station_totals=totals)
+    if not problem.shared or problem.coverage.soft:
+        return problem
+    from cellfield.methods.splines.projection import can_keep_totals
+
+    if can_keep_totals(problem.matrix, problem.totals):
+        return problem
+    note = (
+        f"The totals{when} cannot all hold while squares are split between stations, "
+        "so each split square went whole to the station with the largest share of it."
+    )
+    return replace(problem, coverage=problem.coverage.without_sharing(), patch_notes=(note,))
+
+
 def solve(problem: Problem, settings: Settings, run: Run | None = None) -> Fit:
-    """Run the settings' method, and add the totals of stations that have no patch."""
+    """Choose the coverage, run the settings' method, and add the totals of stations that have no patch."""
     method = METHODS[settings.method]
     module, name = method.function.split(":")
+    function = getattr(import_module(f"cellfield.methods.{module}"), name)
     with one_blas_thread():
-        fit = getattr(import_module(f"cellfield.methods.{module}"), name)(problem, settings, run or Run())
-    return _shifted(fit, problem.patchless) if method.by_patch and problem.patchless.any() else fit
+        choice = choose_coverage(problem, settings)
+        settings = settings.changed(coverage="radio" if choice.radio else "nearest")
+        if method.own_radio or not (choice.radio or problem.coverage.soft):
+            return _finished(function(problem, settings, run or Run()), problem, settings, choice)
+        shared = sharing.under_radio(problem) if choice.radio else problem
+        fit = function(sharing.keepable(shared) if method.keeps_totals else shared, settings, run or Run())
+        if method.by_patch:
+            fit = replace(fit, values=sharing.with_grand_total(shared, fit.values) + shared.patchless)
+        return _finished(replace(fit, coverage=shared.coverage), problem, settings, choice)
+
+
+def footprint(network: Dataset, period: str | None, fit: Fit, station: str) -> Floats:
+    """The share of each of the region's squares that a station serves, under the coverage of a fit.
+
+    It is all zero for a station that took no part in the fit.
+    """
+    problem = pose(network, period)[0]
+    rows = np.flatnonzero(problem.stations.ids == station)
+    return (fit.coverage or problem.coverage).matrix[rows].sum(axis=0)[: len(network.grid)]
+
+
+def _finished(fit: Fit, problem: Problem, settings: Settings, choice: Choice) -> Fit:
+    """With its coverage, the words on it, and the notes on stations that serve nothing."""
+    coverage = fit.coverage or problem.coverage
+    notes = () if coverage.soft else problem.patch_notes
+    if not coverage.soft and METHODS[settings.method].by_patch and problem.patchless.any():
+        fit = _shifted(fit, problem.patchless)
+    totals = problem.station_totals
+    notes += _remark(
+        problem.stations,
+        (totals > 0 if coverage.soft else np.isfinite(totals)) & (coverage.sizes == 0),
+        "serve no square of their own; their totals go to the squares that they stand in",
+    )
+    reason = choice.described(problem, coverage, fit.values)
+    return replace(fit, coverage=coverage, coverage_reason=reason, notes=notes + fit.notes)
 
 
 def _pose(network: Dataset, period: str | None) -> tuple[Problem, tuple[str, ...]]:
@@ -38,31 +92,16 @@ def _pose(network: Dataset, period: str | None) -> tuple[Problem, tuple[str, ...
     when = f" in the period '{period}'" if period else ""
     if not len(problem.rows):
         raise InputError(f"No station with a patch has a known total{when}, so there is nothing to map.")
-    notes = []
-    if problem.shared:
-        from cellfield.methods.splines.projection import can_keep_totals
+    problem = with_totals(problem, totals, when)
+    unknown = f"have no known total{when}; their patches are filled from their neighbours"
+    partial = f"are missing for part of the time{when}; their known slots stand in for the rest"
+    incomplete = network.totals.incomplete(network.slots_in(period))
+    return problem, _remark(stations, np.isnan(totals), unknown) + _remark(stations, incomplete, partial)
 
-        if not can_keep_totals(problem.matrix, problem.totals):
-            problem = replace(problem, coverage=problem.coverage.without_sharing())
-            notes.append(
-                f"The totals{when} cannot all hold while squares are split between stations, "
-                "so each split square went whole to the station with the largest share of it."
-            )
-    remarks = {
-        "have no known total{when}; their patches are filled from their neighbours": np.isnan(totals),
-        "are missing for part of the time{when}; their known slots stand in for the rest": (
-            network.totals.incomplete(network.slots_in(period))
-        ),
-        "serve no square of their own; their totals go to the squares that they stand in": (
-            np.isfinite(totals) & (problem.coverage.sizes == 0)
-        ),
-    }
-    for remark, which in remarks.items():
-        if len(ids := stations.ids[which]):
-            notes.append(
-                f"{len(ids):,} of {len(stations):,} stations {remark.format(when=when)}: {listing(ids)}."
-            )
-    return problem, tuple(notes)
+
+def _remark(stations: Stations, which: Flags, remark: str) -> tuple[str, ...]:
+    ids = stations.ids[which]
+    return (f"{len(ids):,} of {len(stations):,} stations {remark}: {listing(ids)}.",) if len(ids) else ()
 
 
 def _shifted(fit: Fit, extra: Floats) -> Fit:

@@ -38,6 +38,14 @@ class Covariance:
         """The variance of the eigenvectors of K that have these eigenvalues."""
         return 1 / (self._scale * self._polynomial(eigenvalues)) + self.nugget
 
+    def described(self, side: float) -> dict[str, float]:
+        """The settings by name, for squares with this side in metres."""
+        return {
+            "range_metres": self.range * side,
+            "smoothing_metres": self.smoothing * side,
+            "nugget": self.nugget,
+        }
+
     @cached_property
     def coefficients(self) -> tuple[float, float, float]:
         """Of I, K and K² in Q."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellfield.base.arrays import Floats
+from cellfield.base.caching import cached_property
 
 # The intercept's prior variance.
 VAGUE = 1e4
@@ -22,6 +23,12 @@ class Effects:
     mean: Floats
     covariance: Floats
     prior: Floats
+
+    @cached_property
+    def root(self) -> Floats:
+        """The symmetric square root of the covariance."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        return (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
 
 
 def regress(products: Floats, prior: Floats) -> Effects:

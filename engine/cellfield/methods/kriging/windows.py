@@ -21,36 +21,54 @@ GROUP_SIZE = 220
 BAND_RATIO = 1.3
 # The rectangle reaches this share of its side beyond the patches.
 MARGIN = 0.1
-# Squares at a time, so that a vast patch needs little memory.
-CHUNK = 4096
 
 
 def groups(patches: Patches) -> list[Integers]:
     """Split the patches into compact groups of at most `GROUP_SIZE`."""
-    lattice = patches.lattice
-    centres = (patches.matrix @ np.column_stack([lattice.rows, lattice.columns])) / patches.sizes[:, None]
+    return split(centres_of(patches.lattice, patches.matrix), GROUP_SIZE)
 
-    def split(members: Integers) -> list[Integers]:
-        if len(members) <= GROUP_SIZE:
+
+def centres_of(lattice: Lattice, matrix: sparse.csr_array) -> Floats:
+    """The mean row and column of the squares in each row of a matrix."""
+    return (matrix @ np.column_stack([lattice.rows, lattice.columns])) / matrix.sum(axis=1)[:, None]
+
+
+def split(centres: Floats, size: int) -> list[Integers]:
+    """Halve points across their longer side until no group has more than `size`."""
+
+    def halve(members: Integers) -> list[Integers]:
+        if len(members) <= size:
             return [members]
         along = centres[members, np.ptp(centres[members], axis=0).argmax()]
         halves = np.array_split(members[np.argsort(along, kind="stable")], 2)
-        return [group for half in halves for group in split(half)]
+        return [group for half in halves for group in halve(half)]
 
-    return split(np.arange(len(patches)))
+    return halve(np.arange(len(centres)))
+
+
+def expand(shares: sparse.csr_array, rows: Integers, columns: Integers, up: Floats, across: Floats) -> Floats:
+    """Each row of shares in the products of the cosines `up` and `across`, given its entries' places."""
+    count = shares.shape[0]
+    owners = np.repeat(np.arange(count), np.diff(shares.indptr))
+    strips = sparse.csr_array(
+        (shares.data, (owners * len(up) + rows, columns)), (count * len(up), len(across))
+    )
+    used = np.flatnonzero(np.diff(strips.indptr))
+    along, heights = strips[used] @ across, up[used % len(up)]
+    waves = np.empty((count, up.shape[1], across.shape[1]))
+    ends = np.searchsorted(used, np.arange(count + 1) * len(up)).tolist()
+    for wave, (first, last) in zip(waves, pairwise(ends), strict=True):
+        np.dot(heights[first:last].T, along[first:last], out=wave)
+    return waves
 
 
 class Window:
     """B C Bᵀ for the rows of B in one group, from at most `cosines` cosines each way."""
 
     def __init__(self, lattice: Lattice, shares: sparse.csr_array, cosines: int) -> None:
-        up, up_eigenvalues, rows = _cosines(lattice.rows[shares.indices], cosines)
-        across, across_eigenvalues, columns = _cosines(lattice.columns[shares.indices], cosines)
-        waves = np.zeros((shares.shape[0], up.shape[1], across.shape[1]))
-        for wave, (first, last) in zip(waves, pairwise(shares.indptr), strict=True):
-            for start in range(first, last, CHUNK):
-                own = slice(start, min(start + CHUNK, last))
-                wave += (up[rows[own]].T * shares.data[own]) @ across[columns[own]]
+        up, up_eigenvalues, rows = cosines_around(lattice.rows[shares.indices], cosines)
+        across, across_eigenvalues, columns = cosines_around(lattice.columns[shares.indices], cosines)
+        waves = expand(shares, rows, columns, up, across)
         eigenvalues = np.add.outer(up_eigenvalues, across_eigenvalues).ravel()
         bands = np.floor(np.log(np.maximum(eigenvalues, 1e-30)) / np.log(BAND_RATIO))
         flat, products, middles = waves.reshape(len(waves), -1), [], []
@@ -63,14 +81,14 @@ class Window:
         # By Parseval's identity, this is exactly what the cosines left out would add up to.
         products.append((shares @ shares.T).toarray() - sum(products))
         middles.append(min(eigenvalues.max() * 1.5, 5.5))
-        self._products, self._eigenvalues = np.array(products), np.array(middles)
+        self.products, self.eigenvalues = np.array(products), np.array(middles)
 
     def covariances(self, covariances: list[Covariance]) -> Floats:
         """A patches x patches matrix for each."""
-        return np.tensordot([each.spectrum(self._eigenvalues) for each in covariances], self._products, 1)
+        return np.tensordot([each.spectrum(self.eigenvalues) for each in covariances], self.products, 1)
 
 
-def _cosines(places: Integers, most: int) -> tuple[Floats, Floats, Integers]:
+def cosines_around(places: Integers, most: int) -> tuple[Floats, Floats, Integers]:
     """The slowest orthonormal cosines on a span around places, their eigenvalues, and the places on it."""
     margin = int(MARGIN * np.ptp(places)) + 1
     length = int(np.ptp(places)) + 1 + 2 * margin

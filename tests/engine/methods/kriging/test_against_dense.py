@@ -11,11 +11,11 @@ from cellfield.base.threads import one_blas_thread
 from cellfield.methods.kriging import windows
 from cellfield.methods.kriging.covariance import Covariance
 from cellfield.methods.kriging.effects import regress
+from cellfield.methods.kriging.exact.posterior import Posterior
+from cellfield.methods.kriging.exact.selection import choose
 from cellfield.methods.kriging.features import Design
 from cellfield.methods.kriging.lattice import Lattice
 from cellfield.methods.kriging.patches import Patches
-from cellfield.methods.kriging.posterior import Posterior
-from cellfield.methods.kriging.selection import choose
 from cellfield.methods.kriging.siting import Siting
 from cellfield.methods.kriging.variance import integrate_variance
 from kriging_cases import block, grid_of, krige, nmae, observe, random_field, scatter

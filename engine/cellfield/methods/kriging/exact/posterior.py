@@ -7,15 +7,16 @@ from scipy.sparse.linalg import splu
 from cellfield.base.arrays import Floats
 from cellfield.base.caching import cached_property
 from cellfield.base.progress import Progress
+from cellfield.methods.kriging.exact.selection import Model
 from cellfield.methods.kriging.patches import Patches
-from cellfield.methods.kriging.selection import Model
 from cellfield.methods.kriging.siting import Siting
 from cellfield.methods.kriging.variance import integrate_variance
 
 # The largest misfit of a log total that is left for the final scaling to remove.
 TOLERANCE = 1e-3
 MOST_STEPS = 15
-# No smooth field joins totals many powers of ten apart. A target moves this far, and then a step is left.
+# No smooth field joins totals many powers of ten apart, so a target moves at most this far in logs. The
+# final scaling makes up the rest, as a jump at the patch's border.
 FURTHEST = 2.0
 # The mesh's free edges add variance, so on an ordinary region its σ is up to this much below the windows'.
 EDGE_ALLOWANCE = 1.1
@@ -92,7 +93,7 @@ class Posterior:
             return random.standard_normal((rows, count), dtype=np.float32)
 
         model = self._model
-        rest = columns @ (self._effects_root @ normal(columns.shape[1]))
+        rest = columns @ (model.effects.root @ normal(columns.shape[1]))
         rest += np.sqrt(model.covariance.nugget) * normal(len(columns))
         offsets = np.sqrt(model.noise)[:, None] * normal(len(model.noise))
         # The solve mixes so many forces that uniform ones, far quicker to draw, give a normal field too.
@@ -114,11 +115,6 @@ class Posterior:
         )
         diagonal = sparse.diags_array(np.sqrt(level + self._curvature))
         return sparse.hstack([diagonal, differences, np.sqrt(bend) * self._stiffness], format="csr")
-
-    @cached_property
-    def _effects_root(self) -> Floats:
-        variances, axes = np.linalg.eigh(self._model.effects.covariance)
-        return (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T
 
     def _solve(self, forces: Floats, targets: Floats) -> tuple[Floats, Floats]:
         """The field with its nugget, and λ."""

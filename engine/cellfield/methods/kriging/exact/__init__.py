@@ -1,0 +1,1 @@
+"""Kriging that keeps every total on its patch: nearest stations, sectors or polygons."""

@@ -1,0 +1,1 @@
+"""Kriging from noisy totals, under shares that overlap: radio, or an operator's own."""
