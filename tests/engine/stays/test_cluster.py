@@ -9,8 +9,9 @@ from distributed import Client, LocalCluster
 
 from cellfield import InputError
 from cellfield.api import stays as counting
+from cellfield.base import runners
 from cellfield.readers.inputs.records.files import inspect_records
-from cellfield.stays import parts, runners
+from cellfield.stays import parts
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,1 @@
+"""Every slot of a record, mapped in one run."""

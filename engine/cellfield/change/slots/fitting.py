@@ -1,0 +1,77 @@
+"""A method run on one network for any totals, here or on a cluster."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from cellfield.base.arrays import Floats
+from cellfield.base.progress import Progress, part, silent
+from cellfield.base.runners import Runner
+from cellfield.change.slots.pilots import Mixer
+from cellfield.change.spreading import Spreader
+from cellfield.methods.problem import Fit, Problem, Run
+from cellfield.model.methods import METHODS
+from cellfield.model.settings import CHOICES, Settings
+from cellfield.results.posing import solve
+
+STEP = "Fitting the typical slots"
+# A field keeps its totals if it misses none by more than this share of the largest.
+KEPT = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Fitter:
+    """A problem whose totals are swapped for each fit."""
+
+    problem: Problem
+    settings: Settings
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Copies leave their caches behind, which hold locks and are far larger.
+        parts = {name: replace(getattr(self.problem, name)) for name in ("grid", "stations", "coverage")}
+        return Fitter, (replace(self.problem, **parts), self.settings)
+
+    def __call__(self, totals: Floats, progress: Progress = silent) -> tuple[Floats, tuple[str, ...]]:
+        """Slots x squares from a fit of each slot, and the fits' notes. A slot with no known total is NaN."""
+        fields, notes = np.full((len(totals), len(self.problem.grid)), np.nan), []
+        for slot, row in enumerate(totals):
+            if np.isfinite(row[self.problem.coverage.sizes > 0]).any():
+                fit = self.fit(row, part(progress, slot, len(totals)))
+                fields[slot] = fit.values
+                notes += fit.notes
+        return fields, tuple(dict.fromkeys(notes))
+
+    def fit(self, totals: Floats, progress: Progress = silent) -> Fit:
+        """One fit, with no more of it than can be sent back from a cluster."""
+        fit = solve(replace(self.problem, station_totals=totals.astype(float)), self.settings, Run(progress))
+        coverage = replace(getattr(fit, "coverage", None) or self.problem.coverage)
+        return Fit(fit.values, chosen=fit.chosen, notes=fit.notes, state=coverage)
+
+    def following(self, fit: Fit) -> "Fitter":
+        """The same, held to the kind of coverage that one fit chose."""
+        kind = getattr(fit.state, "kind", "nearest")
+        return (
+            replace(self, settings=self.settings.changed(coverage=kind))
+            if kind in CHOICES["coverage"]
+            else self
+        )
+
+
+def fit_pilots(fitter: Fitter, totals: Floats, runner: Runner, progress: Progress) -> tuple[Mixer, list[Fit]]:
+    """The busiest pilot chooses the coverage for all of them."""
+    totals = totals[np.argsort(-np.nansum(totals, axis=1), kind="stable")]
+    fits = runner.run([partial(fitter.fit, totals[0])], STEP, part(progress, 0, len(totals)))
+    rest = [partial(fitter.following(fits[0]).fit, row) for row in totals[1:]]
+    fits += runner.run(rest, STEP, lambda done, step: progress((1 + done * len(rest)) / len(totals), step))
+    coverage, grid = fits[0].state, fitter.problem.grid
+    lone = np.flatnonzero((coverage.sizes == 0) & METHODS[fitter.settings.method].by_patch)
+    homes = sparse.csr_array((np.ones(len(lone)), (coverage.homes[lone], lone)), coverage.matrix.shape[::-1])
+    fields = np.maximum(np.column_stack([fit.values for fit in fits]) - homes @ np.nan_to_num(totals.T), 0)
+    misses = np.abs(coverage.matrix @ fields - totals.T)[coverage.sizes > 0]
+    exact = bool(np.nanmax(misses) <= KEPT * np.nanmax(totals))
+    return Mixer(
+        fields, totals.T, homes, Spreader.of(grid, coverage.matrix, fields.mean(axis=1), exact)
+    ), fits

@@ -1,0 +1,171 @@
+"""A field for every slot, as the library's users get it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from cellfield.base.arrays import Floats
+from cellfield.base.caching import cached_property
+from cellfield.base.errors import warn
+from cellfield.base.progress import Progress, silent
+from cellfield.base.runners import open_runner
+from cellfield.base.summary import summary_html
+from cellfield.change.places import Places
+from cellfield.change.slots.maps import SlotMaps
+from cellfield.dataset import Dataset
+from cellfield.model.layer import Layer
+from cellfield.plotting.scene import Scene
+from cellfield.results.reconstruction import TRUTH
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from cellfield.results.sums import Zones
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FieldSeries:
+    """An estimate for every square or zone in every slot. Make one with `cellfield.series`.
+
+    The slots are mapped when they are asked for. `save` streams them to a file; `values` and the
+    conversions hold them all in memory.
+    """
+
+    maps: SlotMaps
+    places: Places = field(default_factory=Places)
+    scheduler: str | None = None
+
+    def __repr__(self) -> str:
+        count = self.places.count(self.maps.dataset)
+        return f"<FieldSeries of {len(self.times):,} slots x {count:,} {self.places.per}s: {self.unit}>"
+
+    @property
+    def times(self) -> list[str]:
+        """Each slot's name: its start in local time, or its label."""
+        return self.maps.timeline.slots
+
+    @cached_property
+    def values(self) -> Floats:
+        """Slots x places. NaN is unknown or withheld."""
+        known = len(self.notes)
+        values = np.concatenate(list(self._blocks(silent)))
+        warn(self.notes[known:])
+        return values
+
+    @property
+    def unit(self) -> str:
+        return self.maps.unit_per(self.places.per)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should know of these maps, as it was warned."""
+        return self.places.notes + self.maps.notes
+
+    def sum_by(self, zones: "Zones" = "districts") -> "FieldSeries":
+        """The same slots for each district, or for each polygon of a file or GeoDataFrame."""
+        places = Places.of(self.maps.dataset, zones)
+        warn(places.notes)
+        return replace(self, places=places)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """The long table: ``square_id, lon, lat`` or ``name``, then ``time, estimate``."""
+        places, times = self.layer().table.iloc[:, :-1], self._axis()
+        rows = places.iloc[np.tile(np.arange(len(places)), len(times))].reset_index(drop=True)
+        return rows.assign(time=np.repeat(times, len(places)), estimate=self.values.ravel())
+
+    def to_xarray(self) -> "xr.Dataset":
+        """``estimate`` by time, y and x, with NaN outside the region; or by time and name, for zones."""
+        layer = self.layer()
+        first, grid = layer.to_xarray(), layer.grid
+        cube = self.values if grid is None else np.stack([grid.raster(slot) for slot in self.values])
+        return first.assign(estimate=(("time", *first["estimate"].dims), cube)).assign_coords(
+            time=self._axis()
+        )
+
+    def save(
+        self,
+        path: str | PathLike[str],
+        *,
+        title: str | None = None,
+        style: Literal["squares", "smooth"] = "squares",
+        bom: bool = False,
+    ) -> None:
+        """Write every slot, a few at a time; the ending picks the format.
+
+        Parameters
+        ----------
+        path
+            Ending in .csv or .parquet for a long table, .xlsx for a sheet with a column per slot, .nc for a
+            cube with a time axis, .tif for a band per slot, or .gif for an animation with a clock.
+        title, style, bom
+            As for `Field.save`.
+        """
+        warn(self.write(path, Scene(title, style=style), bom=bom))
+
+    def write(
+        self,
+        path: str | PathLike[str],
+        scene: Scene | None = None,
+        progress: Progress = silent,
+        *,
+        bom: bool = False,
+    ) -> tuple[str, ...]:
+        """`save` for the commands and the dashboard: gives the notes that arose. Not public."""
+        from cellfield.writers.series import write_series
+
+        known, zone = len(self.notes), self.maps.dataset.timezone
+        blocks = self._blocks(progress)
+        notes = write_series(self.layer(), self.maps.timeline, blocks, path, scene, timezone=zone, bom=bom)
+        return self.notes[known:] + notes
+
+    def layer(self) -> Layer:
+        """The places, title and unit, with no values. Not public."""
+        example, period = self.maps.example, self.maps.period
+        layer = example.layer()
+        title = ", ".join(filter(None, [f"{example.dataset.name}: {example.label}", period]))
+        settings = {**layer.settings, "period": period or "all"}
+        settings.pop("intervals", None)
+        return self.places.layer(
+            replace(layer, title=title, unit=self.unit, settings=settings), estimate=np.nan
+        )
+
+    def _blocks(self, progress: Progress) -> Iterator[Floats]:
+        if "values" in self.__dict__:
+            yield self.values
+            return
+        with open_runner(self.scheduler) as runner:
+            yield from self.maps.blocks(self.places.shares, progress, runner)
+
+    def _axis(self) -> Floats:
+        timeline = self.maps.timeline
+        dated = timeline.starts is not None and timeline.dated
+        return np.asarray(timeline.starts, "datetime64[ns]") if dated else np.array(timeline.slots, object)
+
+    def _repr_html_(self) -> str:
+        layer, times = self.layer(), self.times
+        facts = {
+            "Slots": f"{len(times):,}, from {times[0]} to {times[-1]}",
+            f"{self.places.per.capitalize()}s": f"{len(layer.table):,}",
+            "Unit": self.unit,
+        }
+        return summary_html(layer.title, facts, self.notes, layer.credit)
+
+
+def fit_series(
+    dataset: Dataset,
+    method: str | None,
+    changes: dict[str, Any],
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> FieldSeries:
+    """`series` for the commands: notes stay on the result. A saved period does not narrow it."""
+    settings = dataset.settings.changed(**{"period": None, **changes})
+    if method not in (None, TRUTH):
+        settings = settings.changed(method=method)
+    with open_runner(scheduler) as runner:
+        maps = SlotMaps.of(dataset, settings, progress, truth=method == TRUTH, runner=runner)
+    return FieldSeries(maps, scheduler=scheduler)
