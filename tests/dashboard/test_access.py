@@ -54,6 +54,15 @@ def test_another_site_gets_no_websocket_and_cannot_embed_the_page(listen):
     assert ask(url + "autoload.js").status == 404
 
 
+def test_the_page_comes_with_its_content_policy_and_an_id_that_the_browser_keeps(listen):
+    url = listen(Access())
+    first = ask(url).headers
+    assert first["Content-Security-Policy"].startswith("default-src 'self'")
+    assert (
+        ask(url, {"Cookie": first["Set-Cookie"].split(";")[0]}).headers["Set-Cookie"] == first["Set-Cookie"]
+    )
+
+
 def test_on_all_addresses_it_answers_to_the_machines_own(listen, monkeypatch):
     monkeypatch.setattr(socket, "gethostname", lambda: "Planning-PC")
     monkeypatch.setattr(socket, "getfqdn", lambda: "planning-pc.city.example")

@@ -3,6 +3,7 @@
 import argparse
 import gc
 import os
+import sys
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from cellfield_dashboard.server.listen import Server
 
 LONGEST_KEEP_MINUTES = 30 * 24 * 60
+# After each read or write, the server's thread waits this long for a computing one. Python's own is 0.005.
+SWITCH_SECONDS = 0.001
 # A layer of zones that is served alone opens in the Ratios tab, without the sample's settings for it.
 ZONES_VIEW = {"tab": "ratios", "zones": "layer", "point": "", "terms": "", "threshold": "", "radius": ""}
 
@@ -71,6 +74,7 @@ def run(options: argparse.Namespace) -> None:
             server.start()
             gc.freeze()
             gc.enable()
+            sys.setswitchinterval(SWITCH_SECONDS)
             server.wait()
     finally:
         gc.enable()

@@ -24,6 +24,12 @@ _BROWSER_ID_BYTES = 16
 # Bokeh's ways to embed the page in another site, or to join a session by a link.
 _EMBEDDING = ("/autoload.js", "/metadata")
 _JOINING = ("bokeh-token", "bokeh-session-id", "bokeh-absolute-url")
+# The browser itself refuses any outside request but the opt-in basemap's. As a tag in the page, this would
+# make Chromium fetch the scripts one after another.
+CONTENT_POLICY = (
+    "default-src 'self' 'unsafe-inline' 'unsafe-eval' blob: data:; "
+    "img-src 'self' blob: data: https://tile.openstreetmap.org"
+)
 _UNKNOWN_HOST = (
     "Cellfield does not answer under this name. Use the address that it printed, "
     "or start it with --origin and this name."
@@ -42,7 +48,7 @@ class Gate(Router):
         self._own = Application(
             cookie_secret=self._secret, template_path=str(resource("assets")), log_function=lambda _: None
         )
-        pages.add_transform(_RememberBrowser)
+        pages.add_transform(_PageHeaders)
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> HTTPMessageDelegate:
         access, home = self._access, f"{self._access.prefix}/"
@@ -114,8 +120,8 @@ def _name_browser(request: HTTPServerRequest) -> None:
     request.browser_id = request.cookies[BROWSER_COOKIE].value  # type: ignore[attr-defined]
 
 
-class _RememberBrowser(OutputTransform):
-    """Sends the browser its id with the page."""
+class _PageHeaders(OutputTransform):
+    """Sends the browser its id and the content policy with the page."""
 
     def __init__(self, request: HTTPServerRequest) -> None:
         self._id = getattr(request, "browser_id", None)
@@ -126,4 +132,5 @@ class _RememberBrowser(OutputTransform):
         if self._id:
             rules = f"Max-Age={_BROWSER_COOKIE_SECONDS}; HttpOnly; SameSite=Lax"
             headers.add("Set-Cookie", f"{BROWSER_COOKIE}={self._id}; {rules}")
+            headers.add("Content-Security-Policy", CONTENT_POLICY)
         return status_code, headers, chunk

@@ -65,8 +65,11 @@ def stated(settings: Settings, method: str | None, dataset: Dataset) -> dict[str
     if method == TRUTH:
         return {}
     values = {} if method is None else settings.used()
+    values |= {name: getattr(settings, name) for name in ("coverage", "residents", "min_count")}
     if settings.station_count is not None:
-        values |= {name: getattr(settings, name) for name in ("station_count", "seed", "placement")}
+        values |= {
+            name: getattr(settings, name) for name in ("station_count", "seed", "placement", "network")
+        }
     # `cellfield serve` may have changed the dataset's defaults, so what differs from either is stated.
     defaults = (Settings(), dataset.settings)
     values = {

@@ -49,6 +49,8 @@ class Session:
             settings.placement,
             settings.network,
             settings.coverage,
+            settings.residents,
+            settings.min_count,
             *settings.used().values(),
         )
 
