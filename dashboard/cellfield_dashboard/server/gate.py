@@ -116,7 +116,7 @@ def _name_browser(request: HTTPServerRequest) -> None:
     """Give a new browser its id at once, as the page is built before the browser gets the cookie."""
     known = request.cookies.get(BROWSER_COOKIE)
     if known is None or not re.fullmatch(f"[0-9a-f]{{{2 * _BROWSER_ID_BYTES}}}", known.value):
-        request.cookies[BROWSER_COOKIE] = secrets.token_hex(_BROWSER_ID_BYTES)
+        request.cookies[BROWSER_COOKIE] = secrets.token_hex(_BROWSER_ID_BYTES)  # type: ignore[assignment]
     request.browser_id = request.cookies[BROWSER_COOKIE].value  # type: ignore[attr-defined]
 
 

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
 import cellfield
@@ -73,6 +74,38 @@ def test_a_dataset_is_kept_from_results_but_can_be_extended_in_place(command):
     )
     for out in ["city/map.csv", "patched/map.csv"] * 2:
         assert command("reconstruct", "city", "--method", "patched", "--out", out)[0] == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs POSIX permissions")
+def test_a_private_dataset_stays_private_when_it_is_saved_again(command):
+    command(*f"save --stations towers.csv {QUICK} --out city".split())
+    before = set(Path("city").iterdir())
+    for path in before:
+        path.chmod(0o600)
+    Path("towers.csv").write_text(TOWERS.replace(",5\n", ",6\n"))
+    command(*f"save --stations towers.csv {QUICK} --out city".split())
+    assert set(Path("city").iterdir()) != before
+    assert {stat.S_IMODE(path.stat().st_mode) for path in Path("city").iterdir()} == {0o600}
+
+
+def test_a_file_in_an_output_folder_does_not_replace_an_input(command, monkeypatch):
+    tables = {"log_density": pd.DataFrame({"method": ["kde"], "bandwidth": [1], "log_density": [0]})}
+    monkeypatch.setattr("cellfield.evaluation.bandwidth.bandwidth_tables", lambda *_, **__: tables)
+    Path("log_density.csv").write_text(TOWERS)
+    status, _, error = command("bandwidth", "log_density.csv", "--out", ".")
+    assert (status, Path("log_density.csv").read_text()) == (2, TOWERS)
+    assert "is one of the inputs" in error
+
+
+def test_the_library_replaces_its_own_results_but_no_input():
+    field = cellfield.reconstruct(cellfield.load(stations="towers.csv", square_size=500), "patched")
+    for name in ("towers.csv", "hard.csv"):
+        with pytest.raises(cellfield.InputError, match="is one of the inputs"):
+            field.save(name)
+    assert Path("towers.csv").read_text() == TOWERS
+    for _ in range(2):
+        field.save("map.csv")
+        cellfield.load(truth="map.csv", squares="map.csv", columns={"truth.value": "estimate"})
 
 
 def test_a_new_command_is_guarded_without_knowing_it(capsys):

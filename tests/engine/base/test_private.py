@@ -40,6 +40,22 @@ def test_a_signal_removes_the_folder_and_ends_the_program(name, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_closed_terminal_removes_the_traces_of_stays(tmp_path, command):
+    def hang_up(*_, **__):
+        assert [path.name.split("-")[1] for path in work.iterdir()] == ["stays"]
+        assert callable(signal.getsignal(signal.SIGHUP))
+        signal.raise_signal(signal.SIGHUP)
+
+    (work := tmp_path / "work").mkdir()
+    (records := tmp_path / "day.csv").write_text("user_id,time,lon,lat\nu,2024-05-06 08:00,9.1,45.4\n")
+    before = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("cellfield.api.stays.count_files", hang_up)
+        status = command("stays", records, "--work-folder", work, "--out", tmp_path / "out.csv")[0]
+    signal.signal(signal.SIGHUP, before)
+    assert (status, list(work.iterdir())) == (130, [])
+
+
 def test_under_nohup_a_hang_up_is_still_ignored(tmp_path):
     with holder(tmp_path, "SIG_IGN") as (process, _):
         process.send_signal(signal.SIGHUP)
