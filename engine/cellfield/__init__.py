@@ -11,10 +11,13 @@ from cellfield.base.errors import CellfieldWarning, InputError
 if TYPE_CHECKING:
     from cellfield.api.difference import difference
     from cellfield.api.evaluate import evaluate
+    from cellfield.api.events import events
     from cellfield.api.ratio import ratio
     from cellfield.api.reconstruct import reconstruct
+    from cellfield.api.show import show
     from cellfield.api.stays import count_stays
     from cellfield.change.difference import Difference
+    from cellfield.change.events.result import Events
     from cellfield.dataset import Dataset
     from cellfield.evaluation.study import Evaluation
     from cellfield.loading.load import load
@@ -27,15 +30,18 @@ _MODULES = {
     "Dataset": "dataset",
     "Difference": "change.difference",
     "Evaluation": "evaluation.study",
+    "Events": "change.events.result",
     "Field": "results.field",
     "Ratios": "ratios.result",
     "Sums": "results.sums",
     "count_stays": "api.stays",
     "difference": "api.difference",
     "evaluate": "api.evaluate",
+    "events": "api.events",
     "load": "loading.load",
     "ratio": "api.ratio",
     "reconstruct": "api.reconstruct",
+    "show": "api.show",
 }
 
 __all__ = [
@@ -43,6 +49,7 @@ __all__ = [
     "Dataset",
     "Difference",
     "Evaluation",
+    "Events",
     "Field",
     "InputError",
     "Ratios",
@@ -50,9 +57,11 @@ __all__ = [
     "count_stays",
     "difference",
     "evaluate",
+    "events",
     "load",
     "ratio",
     "reconstruct",
+    "show",
 ]
 
 

@@ -1,0 +1,1 @@
+"""Events: the surges, drops and outages in a record of totals."""

@@ -1,0 +1,71 @@
+"""One event on the map, beside what was usual there and then."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cellfield.base.arrays import Floats
+from cellfield.base.progress import part
+from cellfield.change.events.result import Events
+from cellfield.methods.problem import Run
+from cellfield.model.layer import Layer, square_table
+from cellfield.model.series import Series
+from cellfield.model.settings import Settings
+from cellfield.results.field import Field
+from cellfield.results.reconstruction import fit_field
+from cellfield.results.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EventMap(Result):
+    """The fields of an event's period as it was and as it usually is, and their difference."""
+
+    rank: int
+    observed: Field
+    usual: Field
+    values: Floats
+
+    def __repr__(self) -> str:
+        return f"<EventMap of event {self.rank}: {self.unit}>"
+
+    @property
+    def unit(self) -> str:
+        return f"{self.observed.unit}, less the usual"
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.observed.notes
+
+    def layer(self) -> Layer:
+        layer, dataset = self.observed.layer(), self.observed.dataset
+        columns = {"difference": self.values, "estimate": self.observed.values, "usual": self.usual.values}
+        return replace(
+            layer,
+            table=square_table(dataset.grid, **columns),
+            value="difference",
+            title=f"{dataset.name}: event {self.rank} against its usual, {self.observed.settings.period}",
+            unit=self.unit,
+            settings={**layer.settings, "event": self.rank},
+            centre=0.0,
+            log=False,
+        )
+
+
+def map_event(events: Events, rank: int, settings: Settings, run: Run) -> EventMap:
+    """Both fields have the same stations and coverage, so that they differ only by their totals."""
+    event, network = events.event(rank), events.dataset
+    slots = network.slots_in(event.period)
+    # Both sides are cut to the event's slots, which spares a copy of the whole record.
+    assert network.totals is not None and network.timeline.starts is not None
+    timeline = replace(network.timeline, starts=network.timeline.starts[slots])
+    observed, usual = (side[:, slots].T.astype(float) for side in events.sides(event))
+    unknown = np.isnan(observed) | np.isnan(usual)
+    # A station with no usual is no part of the event, and has the same total on both sides.
+    observed, usual = (np.where(unknown, network.totals.values[slots], side) for side in (observed, usual))
+    settings = settings.changed(period=event.period, intervals=False, station_count=None)
+    fields = []
+    for done, totals in enumerate((usual, observed)):
+        step = replace(run, progress=part(run.progress, done, 2))
+        fields.append(fit_field(events.record.with_totals(Series(totals, timeline)), settings, step))
+        settings = settings.changed(coverage=fields[0].fit.chosen.get("coverage", settings.coverage))
+    return EventMap(rank, fields[1], fields[0], fields[1].values - fields[0].values)

@@ -1,0 +1,60 @@
+"""From a dataset to its events."""
+
+import numpy as np
+
+from cellfield.base.errors import InputError, listing
+from cellfield.base.progress import Progress, part, silent
+from cellfield.change.events.extent import MOST_EVENTS, Extent, city_extents, is_handover, local_extents, outage_extents
+from cellfield.change.events.result import Event, Events
+from cellfield.change.events.whereabouts import Ground, Place
+from cellfield.change.usual.record import Record, usual_of, why_no_usual
+from cellfield.dataset import Dataset
+from cellfield.model.settings import Settings
+
+
+def find_events(dataset: Dataset, settings: Settings, progress: Progress = silent) -> Events:
+    """`events` for the engine and the dashboard: notes stay on the result and are not raised.
+
+    The whole record is searched, and the settings' period only chooses which events are listed.
+    """
+    if reason := why_no_usual(dataset):
+        raise InputError(reason)
+    network = dataset.observed(settings)
+    chosen = np.zeros(len(network.timeline), bool)
+    chosen[network.slots_in(settings.period)] = True
+    record = usual_of(network, part(progress, 0, 2))
+    found, notes = network.cache.get(
+        ("events", settings.coverage), lambda: _search(record, settings.coverage, part(progress, 1, 2))
+    )
+    return Events(record, tuple(event for event in found if chosen[event.extent.slots].any()), settings, notes)
+
+
+def _search(record: Record, coverage: str | None, progress: Progress) -> tuple[list[Event], tuple[str, ...]]:
+    local = local_extents(record, progress)
+    kept = [extent for extent in local if not is_handover(record, extent)]
+    extents = [*outage_extents(record), *city_extents(record), *kept]
+    progress(1, "Placing the events")
+    events = []
+    if extents:
+        ground = Ground(record, extents, coverage)
+        events = [_event(record, extent, place) for extent in extents if (place := ground.place(extent))]
+    notes = {
+        "These dates behave like weekends, and were compared with them: "
+        f"{listing(record.holidays)}.": record.holidays,
+        "Rises that only carry the phones of stations asleep or with no total just then are not listed: "
+        f"{len(local) - len(kept):,}. If an absent total means an outage, give --missing zero.": len(local) > len(kept),
+        f"Events beyond the boundary are not listed: {len(extents) - len(events):,}.": len(extents) > len(events),
+        f"The search stopped at the {MOST_EVENTS:,} clearest surges and drops.": len(local) == MOST_EVENTS,
+    }
+    return sorted(events, key=lambda event: -abs(event.excess)), tuple(note for note in notes if notes[note])
+
+
+def _event(record: Record, extent: Extent, place: Place) -> Event:
+    timeline, slots = record.network.timeline, extent.slots
+    assert timeline.starts is not None
+    end = timeline.starts[slots].max() + np.timedelta64(round(timeline.minutes), "m")
+    start, end = np.datetime_as_string(np.array([timeline.starts[slots].min(), end]), unit="m").tolist()
+    usual = (record.usual if extent.city_wide else record.expected)[extent.stations, slots]
+    length = 1 if record.network.quantity == "volume" else slots.stop - slots.start
+    sums = (float(place.inside @ np.nansum(each, axis=1, dtype=float)) / length for each in (extent.excess, usual))
+    return Event(extent, place, start, end, *sums)
