@@ -44,7 +44,9 @@ def quiet_world(seed: int, masts: int, days: int, noise: str, sectors: int = 1, 
 
     base, work, evening = 0.25 + 0.3 * bump(15, 7), bump(12.5, 4), bump(20, 3)
     shapes = np.array([base + work + evening, base + 0.3 * work + 0.4 * bump(15, 3) + evening])
-    means = shapes[(np.arange(days) % 7 >= 5).astype(int)].reshape(-1, count) * random.lognormal(0, 0.6, count)
+    means = shapes[(np.arange(days) % 7 >= 5).astype(int)].reshape(-1, count) * random.lognormal(
+        0, 0.6, count
+    )
     starts = MONDAY + np.timedelta64(minutes, "m") * np.arange(len(means))
     totals = Series(_noisy(means / means.mean(), noise, random), Timeline(starts=starts, minutes=minutes))
     return Dataset(grid, Stations(np.arange(count).astype(str), x, y, azimuths), totals, synthetic=True)
@@ -60,14 +62,18 @@ def _noisy(means: Floats, noise: str, random: np.random.Generator) -> Floats:
     logs = {
         "Student t3": lambda: random.standard_t(3, shape).clip(-25, 25),
         "lasting t4": lambda: signal.lfilter([0.7], [1, -0.7], random.standard_t(4, shape), axis=0),
-        "glitches": lambda: random.normal(size=shape) + random.exponential(15, shape) * (random.random(shape) < 0.002),
+        "glitches": lambda: (
+            random.normal(size=shape) + random.exponential(15, shape) * (random.random(shape) < 0.002)
+        ),
     }.get(kind, lambda: random.normal(size=shape))()
     return 1000 * means * np.exp(size * logs)
 
 
 def seoul(folder: Path) -> Dataset:
     zones = folder / "zones.gpkg"
-    return read_dataset(stations=zones, totals=folder / "people.parquet", districts=zones, quantity="people", name="Seoul")
+    return read_dataset(
+        stations=zones, totals=folder / "people.parquet", districts=zones, quantity="people", name="Seoul"
+    )
 
 
 def cut(dataset: Dataset, period: str) -> Dataset:
@@ -92,7 +98,9 @@ class Planted:
         stations, names = dataset.stations, dataset.timeline.slots
         assert stations is not None
         x, y = np.array(dataset.grid.from_lonlat(table["lon"].tolist(), table["lat"].tolist()))
-        near = np.hypot(x - stations.x[self.stations].mean(), y - stations.y[self.stations].mean()) <= self.reach
+        near = (
+            np.hypot(x - stations.x[self.stations].mean(), y - stations.y[self.stations].mean()) <= self.reach
+        )
         during = (table["start"] <= names[self.slots.stop - 1]) & (table["end"] > names[self.slots.start])
         rows = table[near & during & (table["kind"] == self.kind)]
         return rows.iloc[0] if len(rows) else None

@@ -63,8 +63,13 @@ def recall(seeds: range) -> Iterator[Row]:
         for seed in seeds:
             random, dataset, planted = np.random.default_rng(seed), make(seed), {}
             room = len(dataset.timeline) // len(PLANTED)
-            for turn, (name, count, hours, *change) in zip(random.permutation(len(PLANTED)), PLANTED, strict=True):
-                centre, first = random.integers(len(dataset.stations or ())), turn * room + random.integers(1, room - hours)
+            for turn, (name, count, hours, *change) in zip(
+                random.permutation(len(PLANTED)), PLANTED, strict=True
+            ):
+                centre, first = (
+                    random.integers(len(dataset.stations or ())),
+                    turn * room + random.integers(1, room - hours),
+                )
                 dataset, planted[name] = plant(dataset, centre, count, first, hours, *change)
             table = table_of(dataset)
             rows = {name: each.find(dataset, table) for name, each in planted.items()}
@@ -72,7 +77,9 @@ def recall(seeds: range) -> Iterator[Row]:
                 errors[name] += [] if found is None else [abs(found["excess"] / planted[name].excess - 1)]
             extra.append(len(table) - sum(found is not None for found in rows.values()))
         for name, off in errors.items():
-            lines[name][world] = f"{len(off)} of {len(seeds)}" + (f", off by {np.median(off):.0%}" if off else "")
+            lines[name][world] = f"{len(off)} of {len(seeds)}" + (
+                f", off by {np.median(off):.0%}" if off else ""
+            )
         others[world] = f"{np.mean(extra):.1f}"
     yield from [*lines.values(), others]
 
@@ -81,7 +88,9 @@ def speed(masts: int) -> Row:
     """The peer is the usual first attempt, in pandas: medians by hour and kind of day, and no search at all."""
     dataset = quiet_world(FIRST_SEED, masts, 30, "Student t3, 10%", sectors=3)
     for number in range(20):
-        dataset, _ = plant(dataset, 90 * number, 9 if number % 2 else 3, 10 + 35 * number, 5, 3.0 * (number % 2))
+        dataset, _ = plant(
+            dataset, 90 * number, 9 if number % 2 else 3, 10 + 35 * number, 5, 3.0 * (number % 2)
+        )
     assert dataset.totals is not None
     start = time.process_time()
     found = len(table_of(dataset))

@@ -44,7 +44,9 @@ def events(
     >>> found.loc[0, ["kind", "start", "district"]].tolist()
     ['surge', '2025-06-21T17:00', 'Stadium']
     """
-    given = {name: value for name, value in (("coverage", coverage), ("features", features)) if value is not None}
+    given = {
+        name: value for name, value in (("coverage", coverage), ("features", features)) if value is not None
+    }
     result = find_events(dataset, dataset.settings.changed(period=period, **given))
     warn(result.notes)
     return result

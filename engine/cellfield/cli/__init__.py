@@ -14,7 +14,17 @@ from cellfield.base.private import tidy_termination
 from cellfield.base.resources import provide_caches
 from cellfield.cli.outputs import check_outputs
 
-COMMANDS = ("reconstruct", "difference", "events", "evaluate", "bandwidth", "stays", "telecom", "ratio", "save")
+COMMANDS = (
+    "reconstruct",
+    "difference",
+    "events",
+    "evaluate",
+    "bandwidth",
+    "stays",
+    "telecom",
+    "ratio",
+    "save",
+)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -22,8 +22,12 @@ def add_parser(commands: Any) -> None:
     add_inputs(parser)
     add_settings(parser)
     group = parser.add_argument_group("output")
-    group.add_argument("--out", required=True, metavar="FILE", help=f"{', '.join(FORMATS)}; rasters need --map")
-    group.add_argument("--map", type=int, metavar="RANK", help="write one event's map against its usual, not the list")
+    group.add_argument(
+        "--out", required=True, metavar="FILE", help=f"{', '.join(FORMATS)}; rasters need --map"
+    )
+    group.add_argument(
+        "--map", type=int, metavar="RANK", help="write one event's map against its usual, not the list"
+    )
     add_appearance(group)
     parser.set_defaults(run=run)
 
@@ -36,7 +40,9 @@ def run(options: argparse.Namespace) -> None:
 
     check_format(options.out)
     if options.map is None and Path(options.out).suffix.lower() in RASTERS:
-        raise InputError("A list of events is no raster. Write .csv or .gpkg, or map one event with --map RANK.")
+        raise InputError(
+            "A list of events is no raster. Write .csv or .gpkg, or map one event with --map RANK."
+        )
     dataset = load_inputs(options)
     settings = dataset.settings.changed(**{"period": None} | given_settings(options))
     with progress_bar() as progress:

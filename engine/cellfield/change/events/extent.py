@@ -169,7 +169,9 @@ def _matters(record: Record, extent: Extent, threshold: float) -> bool:
     if record.step:
         usual = max(expected.sum(), LEAST_COUNT * record.step * extent.excess.size) / record.step
         seen = max((expected.sum() + excess.sum()) / record.step, TINY)
-        return bool(2 * (seen * np.log(seen / usual) - seen + usual) > threshold**2 and sign * (seen - usual) > 0)
+        return bool(
+            2 * (seen * np.log(seen / usual) - seen + usual) > threshold**2 and sign * (seen - usual) > 0
+        )
     return True
 
 

@@ -26,7 +26,11 @@ def describe_events(events: Events) -> str:
     if not events.found:
         return f"Nothing unusual was found in {span}: every station stayed within its ordinary variation."
     counts = Counter(event.extent.kind for event in events.found)
-    parts = [f"{counts[kind]:,} {kind}{'s' * (counts[kind] > 1)}" for kind in ("surge", "drop", "outage") if counts[kind]]
+    parts = [
+        f"{counts[kind]:,} {kind}{'s' * (counts[kind] > 1)}"
+        for kind in ("surge", "drop", "outage")
+        if counts[kind]
+    ]
     return f"{' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))} in {span}."
 
 
@@ -34,7 +38,9 @@ def describe_event(events: Events, rank: int) -> str:
     event = events.event(rank)
     extent, district = event.extent, event.place.district
     where = " across the whole city" if extent.city_wide else f" in {district}" if district else ""
-    amount = f"{number(abs(event.excess))} " + ("people" if events.dataset.quantity == "people" else "in volume")
+    amount = f"{number(abs(event.excess))} " + (
+        "people" if events.dataset.quantity == "people" else "in volume"
+    )
     if extent.kind == "outage":
         count = len(extent.stations)
         size = f"{count:,} station{'s' * (count > 1)} fell silent, missing a usual {amount}"

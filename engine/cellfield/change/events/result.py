@@ -152,7 +152,9 @@ class Events(Result):
     @cached_property
     def table(self) -> pd.DataFrame:
         found = self.found
-        lon, lat = self.dataset.grid.to_lonlat(*np.reshape([(e.place.x, e.place.y) for e in found], (-1, 2)).T.tolist())
+        lon, lat = self.dataset.grid.to_lonlat(
+            *np.reshape([(e.place.x, e.place.y) for e in found], (-1, 2)).T.tolist()
+        )
         return pd.DataFrame(
             {
                 "rank": np.arange(1, len(found) + 1),

@@ -14,7 +14,21 @@ from cellfield.change.usual.record import Record
 # A window holds a station and its nearest others, this many in all, and at most a third of the network.
 SIZES = (1, 3, 6, 12, 24, 60)
 # A window's course through time: the slots that it takes to rise, and those from then until it falls.
-COURSES = ((1, 1), (1, 2), (1, 3), (1, 4), (1, 5), (1, 6), (1, 8), (2, 2), (2, 4), (3, 3), (3, 6), (2, 12), (4, 20))
+COURSES = (
+    (1, 1),
+    (1, 2),
+    (1, 3),
+    (1, 4),
+    (1, 5),
+    (1, 6),
+    (1, 8),
+    (2, 2),
+    (2, 4),
+    (3, 3),
+    (3, 6),
+    (2, 12),
+    (4, 20),
+)
 # The number of false surges and drops that a record of pure noise is meant to give.
 FALSE_EVENTS = 0.05
 # Windows overlap, so that they make about this many independent tests for each total.
@@ -77,7 +91,11 @@ class Scan:
         """Rows of score, spread, centre, size, course and first slot."""
         centres = self._centres(size)
         members = sparse.csr_array(
-            (np.ones(len(centres) * size, np.float32), self._nearest[centres, :size].ravel(), size * np.arange(len(centres) + 1)),
+            (
+                np.ones(len(centres) * size, np.float32),
+                self._nearest[centres, :size].ravel(),
+                size * np.arange(len(centres) + 1),
+            ),
             (len(centres), len(self.evidence)),
         )
         sample = members[:: max(len(centres) // SAMPLE, 1)] @ self.evidence
@@ -93,7 +111,9 @@ class Scan:
                 spreads = _own_size(sizes, typical[course], sum(self._courses[course]) - 1)
                 scores = sizes / spreads[:, None]
                 padded = np.pad(scores, ((0, 0), (1, 1)))
-                row, first = np.nonzero((scores > self.threshold) & (scores >= padded[:, :-2]) & (scores > padded[:, 2:]))
+                row, first = np.nonzero(
+                    (scores > self.threshold) & (scores >= padded[:, :-2]) & (scores > padded[:, 2:])
+                )
                 signed = sums[rows[row], first] / spreads[row]
                 columns = signed, spreads[row], centres[start + rows[row]], size, course, first
                 found.append(np.column_stack(np.broadcast_arrays(*columns)))

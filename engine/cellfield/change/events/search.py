@@ -4,7 +4,14 @@ import numpy as np
 
 from cellfield.base.errors import InputError, listing
 from cellfield.base.progress import Progress, part, silent
-from cellfield.change.events.extent import MOST_EVENTS, Extent, city_extents, is_handover, local_extents, outage_extents
+from cellfield.change.events.extent import (
+    MOST_EVENTS,
+    Extent,
+    city_extents,
+    is_handover,
+    local_extents,
+    outage_extents,
+)
 from cellfield.change.events.result import Event, Events
 from cellfield.change.events.whereabouts import Ground, Place
 from cellfield.change.usual.record import Record, usual_of, why_no_usual
@@ -26,7 +33,9 @@ def find_events(dataset: Dataset, settings: Settings, progress: Progress = silen
     found, notes = network.cache.get(
         ("events", settings.coverage), lambda: _search(record, settings.coverage, part(progress, 1, 2))
     )
-    return Events(record, tuple(event for event in found if chosen[event.extent.slots].any()), settings, notes)
+    return Events(
+        record, tuple(event for event in found if chosen[event.extent.slots].any()), settings, notes
+    )
 
 
 def _search(record: Record, coverage: str | None, progress: Progress) -> tuple[list[Event], tuple[str, ...]]:
@@ -42,8 +51,10 @@ def _search(record: Record, coverage: str | None, progress: Progress) -> tuple[l
         "These dates behave like weekends, and were compared with them: "
         f"{listing(record.holidays)}.": record.holidays,
         "Rises that only carry the phones of stations asleep or with no total just then are not listed: "
-        f"{len(local) - len(kept):,}. If an absent total means an outage, give --missing zero.": len(local) > len(kept),
-        f"Events beyond the boundary are not listed: {len(extents) - len(events):,}.": len(extents) > len(events),
+        f"{len(local) - len(kept):,}. If an absent total means an outage, give --missing zero.": len(local)
+        > len(kept),
+        f"Events beyond the boundary are not listed: {len(extents) - len(events):,}.": len(extents)
+        > len(events),
         f"The search stopped at the {MOST_EVENTS:,} clearest surges and drops.": len(local) == MOST_EVENTS,
     }
     return sorted(events, key=lambda event: -abs(event.excess)), tuple(note for note in notes if notes[note])
@@ -56,5 +67,7 @@ def _event(record: Record, extent: Extent, place: Place) -> Event:
     start, end = np.datetime_as_string(np.array([timeline.starts[slots].min(), end]), unit="m").tolist()
     usual = (record.usual if extent.city_wide else record.expected)[extent.stations, slots]
     length = 1 if record.network.quantity == "volume" else slots.stop - slots.start
-    sums = (float(place.inside @ np.nansum(each, axis=1, dtype=float)) / length for each in (extent.excess, usual))
+    sums = (
+        float(place.inside @ np.nansum(each, axis=1, dtype=float)) / length for each in (extent.excess, usual)
+    )
     return Event(extent, place, start, end, *sums)

@@ -94,7 +94,10 @@ class Ground:
         x, y = weights @ grid.x[squares], weights @ grid.y[squares]
         if extent.kind == "outage":
             # What failed is the mast, so that is where the outage is, if the mast stands in the region.
-            mast = [np.average(axis[extent.stations], weights=amounts) for axis in (self._stations.x, self._stations.y)]
+            mast = [
+                np.average(axis[extent.stations], weights=amounts)
+                for axis in (self._stations.x, self._stations.y)
+            ]
             x, y = mast if self._holds(*mast) else (x, y)
         if not self._holds(x, y):
             x, y = grid.x[squares[weights.argmax()]], grid.y[squares[weights.argmax()]]
@@ -107,7 +110,9 @@ class Ground:
         """Some stations' shares. One that serves no square of its own has the square that it stands in."""
         own, homes = self._shares[stations], self._homes[stations]
         bare = np.flatnonzero((np.diff(own.indptr) == 0) & (homes >= 0))
-        return own + sparse.csr_array((np.ones(len(bare)), (bare, homes[bare])), own.shape) if len(bare) else own
+        return (
+            own + sparse.csr_array((np.ones(len(bare)), (bare, homes[bare])), own.shape) if len(bare) else own
+        )
 
     def _holds(self, x: float, y: float) -> bool:
         return bool(self._network.grid.locate(np.array([x]), np.array([y]))[0] >= 0)

@@ -13,7 +13,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.change.usual.like_days import by_kind, days_of_rest
-from cellfield.change.usual.robust import TINY, centre, deviation, known_or_zero, mean, median, ranked, sorted_known
+from cellfield.change.usual.robust import (
+    TINY,
+    centre,
+    deviation,
+    known_or_zero,
+    mean,
+    median,
+    ranked,
+    sorted_known,
+)
 
 # With fewer stations, one event could pass for the whole city's movement.
 FEWEST_FOR_CITY = 8

@@ -46,13 +46,17 @@ def nearby_of(stations: Stations) -> Nearby:
     if stations.azimuths is not None and len(masts) > 1:
         spacings = KDTree(masts).query(masts, k=[min(4, len(masts))])[0][mast_of]
         angles = np.radians(stations.azimuths)
-        points = points + SECTOR_REACH * spacings * np.nan_to_num(np.column_stack([np.sin(angles), np.cos(angles)]))
+        points = points + SECTOR_REACH * spacings * np.nan_to_num(
+            np.column_stack([np.sin(angles), np.cos(angles)])
+        )
     nearest = KDTree(points).query(points, k=list(range(1, min(MOST_NEAREST, count) + 1)))[1]
     # Stations in one place tie, so a station need not come first in its own list.
     itself = np.arange(count)
     nearest = np.where(nearest == itself[:, None], nearest[:, :1], nearest)
     nearest[:, 0] = itself
     close = nearest[:, : 1 + round(ADJOINING * min(count / len(masts), 2))]
-    links = sparse.csr_array((np.ones(close.size), (itself.repeat(close.shape[1]), close.ravel())), (count, count))
+    links = sparse.csr_array(
+        (np.ones(close.size), (itself.repeat(close.shape[1]), close.ravel())), (count, count)
+    )
     on_mast = sparse.csr_array((np.ones(count), (itself, mast_of)))
     return Nearby(points, nearest, sparse.csr_array(links + links.T + on_mast @ on_mast.T))

@@ -59,4 +59,6 @@ def _groups(silent: Flags, nearby: Nearby) -> list[tuple[Integers, slice]]:
     graph = sparse.csr_array((np.ones(joined.sum()), (one[joined], other[joined])), (len(runs),) * 2)
     labels = connected_components(graph, directed=False)[1]
     members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
-    return [(np.unique(stations[each]), slice(int(firsts[each].min()), int(ends[each].max()))) for each in members]
+    return [
+        (np.unique(stations[each]), slice(int(firsts[each].min()), int(ends[each].max()))) for each in members
+    ]

@@ -161,7 +161,9 @@ class Record:
         assert self.network.totals is not None
         # A station that is not in service has a total of zero, and that is then its usual too.
         idle = np.isnan(self.totals.T) & (self.network.totals.values == 0)
-        return self.with_totals(Series(np.where(idle, 0.0, self.usual.T.astype(float)), self.network.timeline))
+        return self.with_totals(
+            Series(np.where(idle, 0.0, self.usual.T.astype(float)), self.network.timeline)
+        )
 
     @cached_property
     def _without_outages(self) -> Dataset:
@@ -189,7 +191,10 @@ def why_no_usual(dataset: Dataset) -> str | None:
     days = len(np.unique(timeline.starts.astype("datetime64[D]")))
     if days < FEWEST_DAYS:
         return f"It takes {FEWEST_DAYS} days to tell what is usual, and this record has {days}. {way_out}"
-    if np.median(np.unique(timeline.starts - timeline.starts.astype("datetime64[D]"), return_counts=True)[1]) < FEWEST_LIKE:
+    if (
+        np.median(np.unique(timeline.starts - timeline.starts.astype("datetime64[D]"), return_counts=True)[1])
+        < FEWEST_LIKE
+    ):
         return f"These totals come at different times each day, so none has a usual value. {way_out}"
     return None
 
@@ -199,14 +204,18 @@ def usual_of(network: Dataset, progress: Progress = silent) -> Record:
     if reason := why_no_usual(network):
         raise InputError(reason)
     if network.totals is None:
-        raise InputError("What is usual is learnt from stations' totals, and there are none. Give --stations.")
+        raise InputError(
+            "What is usual is learnt from stations' totals, and there are none. Give --stations."
+        )
     with one_blas_thread():
         return network.cache.get("usual", lambda: _learn(network, progress))
 
 
 def _rests_on(weekday: int, resting: Flags) -> bool:
     """Whether a day of the week is one of rest: by its own days if there are several, else by the calendar."""
-    return bool(resting.all() if len(resting) > 1 and weekday < SATURDAY else resting.any() and weekday >= SATURDAY)
+    return bool(
+        resting.all() if len(resting) > 1 and weekday < SATURDAY else resting.any() and weekday >= SATURDAY
+    )
 
 
 def _learn(network: Dataset, progress: Progress) -> Record:
@@ -217,7 +226,9 @@ def _learn(network: Dataset, progress: Progress) -> Record:
     totals[idle] = np.nan
     step, levels = _count_step(totals), known_or_zero(mean(totals, 1))
     if not levels.any():
-        raise InputError("Every total is zero or unknown, so nothing can be called usual. Check --column total=NAME.")
+        raise InputError(
+            "Every total is zero or unknown, so nothing can be called usual. Check --column total=NAME."
+        )
     nothing = totals <= silence.NOTHING * levels
     absent, unborn = silence.long_silences(nothing, timeline.minutes)
     # A station that is nearly always silent, as in a stadium, is so as a rule.
@@ -227,7 +238,9 @@ def _learn(network: Dataset, progress: Progress) -> Record:
     totals[idle] = np.nan
     stretches = stretches_of(timeline.starts)
     # The zeros of small counts are noise, not sleep.
-    asleep = silence.sleeping_hours(nothing & ~absent & (levels > SMALL_COUNT * step), stretches, timeline.minutes)
+    asleep = silence.sleeping_hours(
+        nothing & ~absent & (levels > SMALL_COUNT * step), stretches, timeline.minutes
+    )
     offsets = np.maximum(OFFSET * np.maximum(levels, np.median(levels[levels > 0])), step)
     # Spreading each count evenly over its step breaks the ties that would defeat a median.
     jitter = step * (np.random.default_rng(0).random(totals.shape, np.float32) - 0.5) if step else 0
@@ -251,7 +264,20 @@ def _learn(network: Dataset, progress: Progress) -> Record:
     # Being awake or asleep at a sleepy hour is no news, unless the station is busier than it is by day.
     scores[dead | (asleep & (totals <= levels))] = np.nan
     return Record(
-        network, totals, expected, spread, offsets, scores, dead, outages, repaired, asleep, stretches, resting, nearby, step
+        network,
+        totals,
+        expected,
+        spread,
+        offsets,
+        scores,
+        dead,
+        outages,
+        repaired,
+        asleep,
+        stretches,
+        resting,
+        nearby,
+        step,
     )
 
 
