@@ -1,4 +1,4 @@
-"""Records with known events in them: made-up networks under several kinds of noise, and Seoul's real weeks."""
+"""Records with known events: made-up networks under several kinds of noise, and Seoul's real weeks."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path

@@ -85,7 +85,7 @@ def recall(seeds: range) -> Iterator[Row]:
 
 
 def speed(masts: int) -> Row:
-    """The peer is the usual first attempt, in pandas: medians by hour and kind of day, and no search at all."""
+    """The peer is a first attempt in pandas: medians by hour and kind of day, and no search at all."""
     dataset = quiet_world(FIRST_SEED, masts, 30, "Student t3, 10%", sectors=3)
     for number in range(20):
         dataset, _ = plant(

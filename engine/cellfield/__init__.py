@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from cellfield.api.events import events
     from cellfield.api.ratio import ratio
     from cellfield.api.reconstruct import reconstruct
+    from cellfield.api.series import series
     from cellfield.api.show import show
     from cellfield.api.stays import count_stays
     from cellfield.change.difference import Difference
     from cellfield.change.events.result import Events
+    from cellfield.change.slots.result import FieldSeries
     from cellfield.dataset import Dataset
     from cellfield.evaluation.study import Evaluation
     from cellfield.loading.load import load
@@ -32,6 +34,7 @@ _MODULES = {
     "Evaluation": "evaluation.study",
     "Events": "change.events.result",
     "Field": "results.field",
+    "FieldSeries": "change.slots.result",
     "Ratios": "ratios.result",
     "Sums": "results.sums",
     "count_stays": "api.stays",
@@ -41,6 +44,7 @@ _MODULES = {
     "load": "loading.load",
     "ratio": "api.ratio",
     "reconstruct": "api.reconstruct",
+    "series": "api.series",
     "show": "api.show",
 }
 
@@ -51,6 +55,7 @@ __all__ = [
     "Evaluation",
     "Events",
     "Field",
+    "FieldSeries",
     "InputError",
     "Ratios",
     "Sums",
@@ -61,6 +66,7 @@ __all__ = [
     "load",
     "ratio",
     "reconstruct",
+    "series",
     "show",
 ]
 

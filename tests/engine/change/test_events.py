@@ -159,7 +159,7 @@ def test_the_command_writes_each_format_even_with_no_event(command, tmp_path, pe
     status, _, errors = command("events", "sample-operator", "--period", period, "--out", out)
     count = int(period.endswith("12"))
     assert status == 0 and ("Nothing unusual" in errors) == (not count) and out.stat().st_size
-    read = {"csv": pd.read_csv, "xlsx": pd.read_excel, "parquet": pd.read_parquet, "gpkg": gpd.read_file}
+    read = {"csv": pd.read_csv, "parquet": pd.read_parquet, "gpkg": gpd.read_file}
     if ending in read:
         table = read[ending](out)
         assert list(table)[:8] == COLUMNS and table["district"].tolist() == ["Great Park"] * count

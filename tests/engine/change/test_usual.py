@@ -52,7 +52,7 @@ def test_nine_in_ten_totals_lie_within_the_ordinary_variation(noise, window):
 
 
 def test_an_outage_and_its_neighbours_rise_are_left_out():
-    failed, outage = plant(NOISY, 7, 1, 11 * 24 + 10, 6, 0.0)
+    failed, _ = plant(NOISY, 7, 1, 11 * 24 + 10, 6, 0.0)
     record, period = usual_of(failed), f"{FRIDAY} 10-16"
     assert np.argwhere(record.silent).tolist() == [[7, slot] for slot in range(274, 280)]
     before, during, after = (each.totals_in(period) for each in (NOISY, failed, record.without_outages()))
@@ -102,7 +102,7 @@ def test_a_record_is_cut_at_long_gaps_and_into_weeks():
 
 
 def test_too_little_is_refused_in_words(sample):
-    with pytest.raises(cellfield.InputError, match="4 days .* has 3"):
+    with pytest.raises(cellfield.InputError, match=r"4 days .* has 3"):
         cellfield.events(sample)
     with pytest.raises(cellfield.InputError, match="no dates"):
         cellfield.events(replace(NOISY, totals=Series(NOISY.totals.values[:1])))

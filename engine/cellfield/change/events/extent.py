@@ -132,7 +132,7 @@ def _grown(record: Record, window: Window, sign: int, taken: Flags, memory: floa
 
 
 def _stations(record: Record, seeds: Integers, slots: slice, scores: Scores, memory: float) -> Integers:
-    """The seeds that stand out in some slots, and all that can be reached from them through others that do."""
+    """The seeds that stand out in some slots, and all that are joined to them by others that do."""
     length = slots.stop - slots.start
     # The standard error of a mean of correlated scores.
     error = np.sqrt(min((1 + memory) / (1 - memory) / length, 1))

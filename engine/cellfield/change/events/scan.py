@@ -37,6 +37,8 @@ TESTS_PER_TOTAL = 30
 LONE_MARGIN = 0.7
 # Sums are capped at this many standard deviations when their ordinary size is measured.
 CAP = 3.0
+# Totals with no noise at all would otherwise have no ordinary size.
+LEAST_SIZE = 0.3
 # A place's own ordinary size is pulled towards the network's as if by this many windows.
 PRIOR = 20
 BLOCK, SAMPLE, MOST_WINDOWS = 64, 200, 30_000
@@ -63,7 +65,10 @@ class Scan:
         self.memory = memory_of(record.scores)
         self.evidence = surprises(record.scores, self.memory)
         self.evidence[:, :-1] -= self.memory * self.evidence[:, 1:]
-        tests = TESTS_PER_TOTAL * max(np.count_nonzero(~np.isnan(record.scores)), 1000)
+        known = max(np.count_nonzero(~np.isnan(record.scores)), 1)
+        # Unknown totals add nothing to a sum, so a window without any is noisier than the average.
+        self._known = known / record.scores.size
+        tests = TESTS_PER_TOTAL * max(known, 1000)
         self.threshold = float(-special.ndtri(FALSE_EVENTS / (2 * tests)))
         self._nearest = record.nearby.nearest
         self._courses = _courses(record.network.timeline.minutes, self.evidence.shape[1])
@@ -99,7 +104,7 @@ class Scan:
             (len(centres), len(self.evidence)),
         )
         sample = members[:: max(len(centres) // SAMPLE, 1)] @ self.evidence
-        typical = [_ordinary_size(sums) for sums in self._sums(sample)]
+        typical = [_ordinary_size(sums) / np.sqrt(self._known) for sums in self._sums(sample)]
         found = []
         for start in range(0, len(centres), BLOCK):
             for course, sums in enumerate(self._sums(members[start : start + BLOCK] @ self.evidence)):
@@ -150,13 +155,11 @@ def _courses(minutes: float, slots: int) -> list[tuple[int, int]]:
 
 
 def _ordinary_size(sums: Floats) -> float:
-    sums = np.abs(sums[sums != 0])
-    if not len(sums):
-        return 1.0
+    sums = np.abs(sums)
     size = np.sqrt(np.mean(sums**2))
     for _ in range(3):
         size = np.sqrt(np.mean(np.minimum(sums, CAP * size) ** 2))
-    return max(float(size), 0.3)
+    return max(float(size), LEAST_SIZE)
 
 
 def _own_size(sizes: Floats, typical: float, length: int) -> Floats:

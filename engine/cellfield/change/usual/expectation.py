@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.change.usual.like_days import by_kind, days_of_rest
 from cellfield.change.usual.robust import (
+    REJECTED,
     TINY,
     centre,
     deviation,
@@ -32,7 +33,7 @@ SMALLEST_GROUP, MOST_GROUPS = 40, 8
 DRIFT_DAYS = 9
 # A whole city at a tenth of its level is a failure of the network or of the export.
 COLLAPSE = np.log(0.1)
-BLEND_STEPS = 5
+BLEND_STEPS = 6
 # In standard deviations: a like day further off is an event, and a habit larger than this is no accident.
 OUTLYING, PLAIN_HABIT = 2.0, 3.0
 
@@ -135,9 +136,14 @@ def _blend(steady: Floats, plain: Floats, rhythms: Floats) -> Floats:
     start = np.where(np.isnan(plain), mean(steady, (1, 2)), plain).reshape(rows.shape)
     fitted = known_or_zero(start) @ rhythms.T @ rhythms
     known = np.maximum((~np.isnan(rows)).mean(axis=1, keepdims=True, dtype=np.float32), TINY)
-    for _ in range(BLEND_STEPS):
+    limit = np.float32(np.inf)
+    for step in range(BLEND_STEPS):
         off = known_or_zero(rows - fitted)
-        limit = 1.2 * np.abs(off).mean(axis=1, keepdims=True) / known
+        sizes = np.abs(off)
+        limit = 1.2 * np.minimum(sizes, 3 * limit).mean(axis=1, keepdims=True) / known
+        if step >= BLEND_STEPS // 2:
+            # Once the fit is close, what is still far from it has no pull at all.
+            off = off * (sizes < REJECTED * limit)
         # About a third of the residuals are clipped, so a longer step arrives sooner.
         fitted += 1.4 * (np.clip(off, -limit, limit) @ rhythms.T) @ rhythms
     return fitted.reshape(steady.shape)

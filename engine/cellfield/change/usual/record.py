@@ -110,7 +110,7 @@ class Record:
         ]
 
     def usual_day(self) -> Dataset:
-        """The network with the usual totals in every slot: any period of it is "a usual day" as a baseline."""
+        """The network with the usual totals in every slot: any period of it is a usual day's."""
         return self._usual_day
 
     def without_outages(self) -> Dataset:
@@ -131,7 +131,7 @@ class Record:
     def variation_in(self, period: str | None) -> Floats:
         """The standard deviation of each station's total in a period about its usual, in the total's unit.
 
-        It allows for noise that lasts from slot to slot, and includes the whole city's ordinary ups and downs.
+        It allows for noise that lasts from slot to slot, and includes the city's ordinary ups and downs.
         """
         slots = self.network.slots_in(period)
         sizes, correlations = self._variation
@@ -212,7 +212,7 @@ def usual_of(network: Dataset, progress: Progress = silent) -> Record:
 
 
 def _rests_on(weekday: int, resting: Flags) -> bool:
-    """Whether a day of the week is one of rest: by its own days if there are several, else by the calendar."""
+    """Whether a day of the week is one of rest. A working day must be so every time, and twice at least."""
     return bool(
         resting.all() if len(resting) > 1 and weekday < SATURDAY else resting.any() and weekday >= SATURDAY
     )
