@@ -80,11 +80,11 @@ def charts(tables: Mapping[str, pd.DataFrame], unit: str, measure: str = "mre") 
             made.append(Chart(name, title, x_label, y_label, _lines(table, x, y), log_x=log_x))
     if (table := tables.get("held_out")) is not None:
         for column, title, label in (
-            ("held_out_error", "Ranked with no truth", "Error in merged stations' totals"),
+            ("held_out_error", "Ranked with no truth", "Error in held-out stations' totals"),
             (
                 "totals_broken",
                 "How far each method breaks the totals",
-                "Share of volume in the wrong patch (no bar: none)",
+                "Share of volume at the wrong station (no bar: none)",
             ),
         ):
             made.append(Chart(column, title, "", label, [_bars(table, column, label, BLUE)], bars=True))

@@ -1,5 +1,7 @@
 """How far a field is from the truth, and from its own totals."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cellfield.base.arrays import Floats
@@ -43,11 +45,10 @@ def top_found(estimate: Floats, truth: Floats) -> float:
 
 
 def totals_broken(field: Field) -> float:
-    """Σ|Af − z| / Σz: the share of the volume that is in the wrong patch."""
-    problem, _ = pose(field.dataset, field.settings.period)
-    return normalised_error(
-        problem.matrix @ ((field.solved or field.fit).values - problem.patchless), problem.totals
-    )
+    """Σ|Af − z| / Σz: the share of the volume that the fit's own coverage gives to the wrong station."""
+    problem, fit = pose(field.dataset, field.settings.period)[0], field.solved or field.fit
+    problem = replace(problem, coverage=fit.coverage or problem.coverage)
+    return normalised_error(problem.matrix @ (fit.values - problem.patchless), problem.totals)
 
 
 def interval_coverage(field: Field, truth: Floats) -> float:

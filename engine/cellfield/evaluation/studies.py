@@ -21,13 +21,13 @@ from cellfield.evaluation.measures import (
     score,
     totals_broken,
 )
-from cellfield.methods.problem import Run
+from cellfield.methods.problem import Problem, Run
 from cellfield.methods.splines.css import default_rho
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
 from cellfield.results.field import Field
 from cellfield.results.posing import pose
-from cellfield.results.reconstruction import fit_field
+from cellfield.results.reconstruction import fit_field, settled
 
 Tables = dict[str, pd.DataFrame]
 Trial = tuple[dict[str, Any], Settings]
@@ -74,6 +74,15 @@ class Plan:
             for count in counts
             for seed in range(first, first + min(seeds, self.seeds))
         ]
+
+    @property
+    def posed(self) -> Settings:
+        """The default method's settings, as they are settled for this network."""
+        return settled(self.dataset, self.plain.changed(method=Settings.method))[1]
+
+    @property
+    def problem(self) -> Problem:
+        return pose(self.dataset.observed(self.settings), self.settings.period)[0]
 
     @property
     def truth(self) -> Floats:
@@ -159,27 +168,36 @@ def count_sweep(plan: Plan, progress: Progress) -> Tables:
 
 
 def held_out_ranking(plan: Plan, progress: Progress) -> Tables:
-    """The methods ranked with no truth, and how far each breaks the totals."""
-    problem, variants = pose(plan.dataset.observed(plan.settings), plan.settings.period)[0], plan.variants
-    folds, rows = held_out.make_folds(problem), []
+    """The methods ranked with no truth, how far each breaks the totals, and which one to use.
+
+    Held-out errors are noisy, and see little of the detail within a patch. So the method that is usually
+    best is recommended unless another is clearly better here.
+    """
+    problem, variants = plan.problem, plan.variants
+    folds, errors, rows = held_out.make_folds(problem, plan.posed), {}, []
     for done, (name, settings) in enumerate(variants.items()):
         step = part(progress, done, len(variants), name)
-        error = held_out.held_out_error(problem, folds, settings, part(step, 0, 2))
+        trial = settled(plan.dataset, settings)[1]
+        errors[name] = held_out.held_out_errors(problem, folds, trial, part(step, 0, 2))
         field = fit_field(plan.dataset, settings, Run(part(step, 1, 2)))
-        rows.append({"method": name, "held_out_error": error, "totals_broken": totals_broken(field)})
-    return {"held_out": pd.DataFrame(rows).sort_values("held_out_error", kind="stable", ignore_index=True)}
+        rows.append(
+            {"method": name, "held_out_error": errors[name].sum(), "totals_broken": totals_broken(field)}
+        )
+    table = pd.DataFrame(rows).sort_values("held_out_error", kind="stable", ignore_index=True)
+    first, usual = table["method"].iloc[0], _usually_best(variants)
+    chosen = first if held_out.clearly_lower(errors[first], errors[usual]) else usual
+    test = "merged pairs" if folds[0].merged else "hidden masts"
+    return {"held_out": table.assign(recommended=(table["method"] == chosen).astype(int), test=test)}
 
 
 def held_out_lambda(plan: Plan, progress: Progress) -> Tables:
-    problem, _ = pose(plan.dataset.observed(plan.settings), plan.settings.period)
-    errors = held_out.lambda_curve(problem, plan.plain, progress)
+    errors = held_out.lambda_curve(plan.problem, plan.plain, progress)
     table = pd.DataFrame({"method": "css", "lam": held_out.LAMBDAS, "held_out_error": errors})
     return {"held_out_by_lambda": table}
 
 
 def bandwidth_choice(plan: Plan, progress: Progress) -> Tables:
-    problem, _ = pose(plan.dataset.observed(plan.settings), plan.settings.period)
-    return bandwidth_tables(problem.sites, plan.settings.seed, progress)
+    return bandwidth_tables(plan.problem.sites, plan.settings.seed, progress)
 
 
 def convergence(plan: Plan, progress: Progress) -> Tables:
@@ -217,9 +235,12 @@ STUDIES = (
 
 
 def _main_variants(variants: dict[str, Any]) -> dict[str, Any]:
-    """One of each family, for charts that nine lines would crowd."""
-    best = "kriging + features" if "kriging + features" in variants else "kriging"
-    return {name: variants[name] for name in ("patched", "ssr", "css", "kde", best)}
+    """One of each family, for charts that ten lines would crowd."""
+    return {name: variants[name] for name in ("patched", "ssr", "css", "kde", _usually_best(variants))}
+
+
+def _usually_best(variants: dict[str, Any]) -> str:
+    return "kriging + features" if "kriging + features" in variants else "kriging"
 
 
 def _run(plan: Plan, trials: list[Trial], progress: Progress) -> pd.DataFrame:

@@ -41,7 +41,7 @@ class Evaluation:
         """The ``method``, css's ``lam`` and adaptive KDE's ``bandwidth``, chosen without any truth."""
         chosen: dict[str, Any] = {}
         if (table := self.tables.get("held_out")) is not None and table["held_out_error"].notna().any():
-            chosen["method"] = table["method"].iloc[0]
+            chosen["method"] = table["method"][table["recommended"].idxmax()]
         if (table := self.tables.get("held_out_by_lambda")) is not None and table[
             "held_out_error"
         ].notna().any():
@@ -62,11 +62,13 @@ class Evaluation:
                 f"{best['top_found']:.0%} of the busiest squares."
             )
         if "method" in (chosen := self.recommended):
-            error = self.tables["held_out"].set_index("method")["held_out_error"]
+            table, method = self.tables["held_out"].set_index("method"), chosen["method"]
+            error, merged = table["held_out_error"], table["test"].iloc[0] == "merged pairs"
+            test = "neighbouring stations merged" if merged else "a fifth of the masts hidden at a time"
+            rank = "best" if method == error.index[0] else "about as well as any method"
             return (
-                f"With neighbouring stations merged, {method_label(chosen['method'])} recovers their "
-                "separate totals "
-                f"best: {error.iloc[0]:.0%} off, against {error['patched']:.0%} for even patches."
+                f"With {test}, {method_label(method)} recovers their totals {rank}: {error[method]:.0%} off, "
+                f"against {error['patched']:.0%} for even patches."
             )
         if "bandwidth" in chosen:
             return f"Cross-validation gives adaptive KDE a bandwidth h0 of {chosen['bandwidth']:g} m."

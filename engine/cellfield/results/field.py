@@ -69,8 +69,23 @@ class Field(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the user should know of this field, as it was warned."""
-        return self.fit.notes
+        """What the user should know of this field: its warnings, and which coverage the totals chose."""
+        return (*self.fit.notes, *([self.coverage_reason] if self.chose_coverage else []))
+
+    @property
+    def coverage(self) -> str | None:
+        """``nearest``, ``radio``, ``polygons`` or ``connections``: who was taken to serve each square."""
+        return self.fit.coverage and self.fit.coverage.kind
+
+    @property
+    def coverage_reason(self) -> str:
+        """The coverage in plain words, and why it was taken."""
+        return self.fit.coverage_reason
+
+    @property
+    def chose_coverage(self) -> bool:
+        asked = self.settings.coverage or METHODS[self.settings.method].coverage
+        return asked == "auto" and self.coverage in ("nearest", "radio")
 
     @property
     def unit(self) -> str:
@@ -129,6 +144,7 @@ class Field(Result):
         record: dict[str, Any] = {"dataset": self.dataset.name, "method": method, "period": settings.period}
         if not self.is_truth:
             record |= settings.used() | (dict(self.fit.chosen) if chosen else {})
+            record["coverage"] = self.coverage
         record |= {"residents": settings.residents, "min_count": settings.min_count or None}
         if self.simulated:
             record["station_count"] = settings.station_count or self.dataset.default_station_count

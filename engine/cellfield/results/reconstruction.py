@@ -9,6 +9,7 @@ from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Fit, Run
+from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
 from cellfield.results.field import Field
 from cellfield.results.people import NIGHT, People, find_people, has_night
@@ -32,7 +33,8 @@ def settled(dataset: Dataset, settings: Settings) -> tuple[Dataset, Settings]:
     """The dataset with its stations, simulated if need be, and the settings checked against it."""
     network = dataset.observed(settings)
     settings = settings.changed(features=network.resolve_features(settings.features))
-    if network is not dataset and settings.network == "ideal" and settings.coverage is None:
+    ideal = network is not dataset and settings.network == "ideal"
+    if ideal and settings.coverage is None and METHODS[settings.method].coverage == "auto":
         # That is what an ideal network means, so there is nothing to choose.
         settings = settings.changed(coverage="nearest")
     if settings.min_count and not settings.residents and dataset.quantity != "people":

@@ -5,11 +5,17 @@ import pandas as pd
 import pytest
 
 import cellfield
-from cellfield.base.progress import Cancelled
+from cellfield.base.progress import Cancelled, silent
 from cellfield.evaluation import held_out, measures
+from cellfield.evaluation.studies import Plan, current_network, held_out_ranking
+from cellfield.evaluation.study import Evaluation
+from cellfield.loading.load import read_dataset
 from cellfield.model.settings import Settings
 from cellfield.results.posing import pose
+from cellfield.results.reconstruction import fit_field
 from cities import rough_city, with_totals
+
+NEAREST = Settings("patched", coverage="nearest")
 
 
 def test_the_measures_on_a_worked_example():
@@ -24,15 +30,16 @@ def test_the_measures_on_a_worked_example():
 def test_merged_patches_are_neighbours_and_keep_the_sum():
     problem, _ = pose(rough_city(0).observed(Settings(station_count=30)), None)
     neighbours = {frozenset(pair) for pair in problem.neighbours.tolist()}
-    for fold in held_out.make_folds(problem):
-        assert {frozenset(pair) for pair in fold.pairs.tolist()} <= neighbours
-        assert len(fold.problem.totals) == 30 - len(fold.pairs) == 30 - len(np.unique(fold.pairs)) // 2
+    for fold in held_out.make_folds(problem, NEAREST):
+        pairs = (fold.totals[:, None] == problem.totals).argmax(axis=1).reshape(-1, 2)
+        assert {frozenset(pair) for pair in pairs.tolist()} <= neighbours
+        assert len(fold.problem.totals) == 30 - len(pairs) == 30 - len(np.unique(pairs)) // 2
         assert fold.problem.totals.sum() == pytest.approx(problem.totals.sum())
 
 
 def test_the_held_out_error_of_patched_has_a_closed_form():
     problem, _ = pose(with_totals(np.ones((2, 4)), [(1, 1), (3, 1)], [10, 30]), None)
-    assert held_out.held_out_error(problem, held_out.make_folds(problem), Settings("patched")) == 0.5
+    assert held_out.held_out_error(problem, held_out.make_folds(problem), NEAREST) == 0.5
 
 
 @pytest.mark.parametrize("count", [100, 200])
@@ -80,6 +87,45 @@ def test_with_no_truth_the_methods_are_ranked_on_held_out_stations():
     assert "errors" not in evaluation.tables
     assert ranking.index("kriging + features") < ranking.index("patched")
     assert evaluation.recommended.keys() == {"method", "lam", "bandwidth"}
+
+
+def test_under_radio_each_mast_is_hidden_once_with_all_its_sectors():
+    problem, _ = pose(rough_city(0).observed(Settings(station_count=20, network="realistic")), None)
+    folds = held_out.make_folds(problem, Settings(coverage="radio"))
+    hidden = np.array([np.isnan(fold.problem.station_totals) for fold in folds])
+    assert (hidden.sum(axis=0) <= 1).all() and hidden.any(axis=0).mean() > 0.95
+    for each in hidden:
+        assert not set(problem.stations.x[each]) & set(problem.stations.x[~each & hidden.any(axis=0)])
+
+
+@pytest.mark.parametrize("stations", ["radio/sectors_1", "radio/masts_2", "cases/stations_100_3"])
+def test_the_method_recommended_with_no_truth_is_within_a_tenth_of_the_best(stations, milan, milan_cases):
+    truth = milan_cases[200][0].truth_in(None)
+    plan = Plan(read_dataset(stations=milan / f"{stations}.csv", squares=milan / "squares.csv"), Settings())
+    chosen = Evaluation(held_out_ranking(plan, silent)).recommended["method"]
+    errors = {
+        name: measures.normalised_error(fit_field(plan.dataset, settings).values, truth)
+        for name, settings in plan.variants.items()
+    }
+    assert errors[chosen] <= 1.1 * min(errors.values())
+
+
+def test_only_a_steady_gain_is_clear():
+    noise = np.random.default_rng(0).lognormal(size=(2, 100))
+    assert not held_out.clearly_lower(*noise) and not held_out.clearly_lower(*noise[::-1])
+    assert held_out.clearly_lower(0.8 * noise[0], noise[0])
+    assert not held_out.clearly_lower(np.zeros(3), np.ones(3))
+
+
+def test_the_error_by_district_is_that_of_the_sums(sample):
+    plan = Plan(sample, Settings(period="morning", station_count=30, features=("population",)))
+    tables = current_network(plan, silent)
+    sums = cellfield.reconstruct(sample, "css", period="morning", station_count=30).sum_by().to_dataframe()
+    rows = tables["errors_by_district"].query("method == 'css'")
+    np.testing.assert_allclose(rows["estimate"], sums["estimate"])
+    assert rows["truth"].sum() == pytest.approx(sample.truth_in("morning").sum())
+    expected = (rows["estimate"] - rows["truth"]).abs().sum() / rows["truth"].sum()
+    assert tables["errors"].set_index("method").loc["css", "district_nmae"] == pytest.approx(expected)
 
 
 def test_one_station_is_evaluated_as_far_as_it_can_be():

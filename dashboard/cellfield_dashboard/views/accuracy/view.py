@@ -39,8 +39,8 @@ AGAINST_TRUTH = (
     "errors over the sum of the truth. "
 )
 HELD_OUT = (
-    "Held-out error needs no truth: neighbouring stations are merged, and each method must split their "
-    "totals again."
+    "Held-out error needs no truth: each method must recover totals that it was not given. Under radio "
+    "coverage whole masts are hidden; otherwise neighbours are merged."
 )
 
 
