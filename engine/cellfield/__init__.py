@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from cellfield.api.events import events
     from cellfield.api.ratio import ratio
     from cellfield.api.reconstruct import reconstruct
+    from cellfield.api.rhythms import rhythms
     from cellfield.api.series import series
     from cellfield.api.show import show
     from cellfield.api.stays import count_stays
     from cellfield.change.difference import Difference
     from cellfield.change.events.result import Events
+    from cellfield.change.rhythms.result import Rhythms
     from cellfield.change.slots.result import FieldSeries
     from cellfield.dataset import Dataset
     from cellfield.evaluation.study import Evaluation
@@ -36,6 +38,7 @@ _MODULES = {
     "Field": "results.field",
     "FieldSeries": "change.slots.result",
     "Ratios": "ratios.result",
+    "Rhythms": "change.rhythms.result",
     "Sums": "results.sums",
     "count_stays": "api.stays",
     "difference": "api.difference",
@@ -44,6 +47,7 @@ _MODULES = {
     "load": "loading.load",
     "ratio": "api.ratio",
     "reconstruct": "api.reconstruct",
+    "rhythms": "api.rhythms",
     "series": "api.series",
     "show": "api.show",
 }
@@ -58,6 +62,7 @@ __all__ = [
     "FieldSeries",
     "InputError",
     "Ratios",
+    "Rhythms",
     "Sums",
     "count_stays",
     "difference",
@@ -66,6 +71,7 @@ __all__ = [
     "load",
     "ratio",
     "reconstruct",
+    "rhythms",
     "series",
     "show",
 ]

@@ -17,7 +17,9 @@ from cellfield.cli.outputs import check_outputs
 COMMANDS = (
     "reconstruct",
     "difference",
+    "series",
     "events",
+    "rhythms",
     "evaluate",
     "bandwidth",
     "stays",

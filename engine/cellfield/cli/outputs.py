@@ -15,7 +15,7 @@ from typing import Any
 from cellfield.base.errors import InputError
 from cellfield.base.overwriting import identity, with_sidecars
 
-OUTPUTS = ("out", "hot_spots", "summary")
+OUTPUTS = ("out", "hot_spots", "summary", "curves")
 _MANIFEST = "dataset.toml"
 
 

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import cellfield
-from cellfield.api.series import series
+from cellfield import series
 from cellfield.base.runners import open_runner
 from cellfield.change.slots import maps
 from cellfield.change.slots.maps import SlotMaps

@@ -15,11 +15,9 @@ from cellfield.change.spreading import Spreader
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import CHOICES, Settings
-from cellfield.results.posing import solve
+from cellfield.results.posing import solve, with_totals
 
 STEP = "Fitting the typical slots"
-# A field keeps its totals if it misses none by more than this share of the largest.
-KEPT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +44,19 @@ class Fitter:
 
     def fit(self, totals: Floats, progress: Progress = silent) -> Fit:
         """One fit, with no more of it than can be sent back from a cluster."""
-        fit = solve(replace(self.problem, station_totals=totals.astype(float)), self.settings, Run(progress))
-        coverage = replace(getattr(fit, "coverage", None) or self.problem.coverage)
-        return Fit(fit.values, chosen=fit.chosen, notes=fit.notes, state=coverage)
+        fit = solve(with_totals(self.problem, totals.astype(float)), self.settings, Run(progress))
+        assert fit.coverage is not None
+        return Fit(fit.values, notes=fit.notes, coverage=replace(fit.coverage))
 
     def following(self, fit: Fit) -> "Fitter":
         """The same, held to the kind of coverage that one fit chose."""
-        kind = getattr(fit.state, "kind", "nearest")
-        return (
-            replace(self, settings=self.settings.changed(coverage=kind))
-            if kind in CHOICES["coverage"]
-            else self
-        )
+        return replace(self, settings=held_to(self.settings, fit))
+
+
+def held_to(settings: Settings, fit: Fit) -> Settings:
+    """Settings that leave no choice of coverage: maps that are compared must stand on the same kind."""
+    kind = fit.coverage and fit.coverage.kind
+    return settings.changed(coverage=kind) if kind in CHOICES["coverage"] else settings
 
 
 def fit_pilots(fitter: Fitter, totals: Floats, runner: Runner, progress: Progress) -> tuple[Mixer, list[Fit]]:
@@ -66,12 +65,12 @@ def fit_pilots(fitter: Fitter, totals: Floats, runner: Runner, progress: Progres
     fits = runner.run([partial(fitter.fit, totals[0])], STEP, part(progress, 0, len(totals)))
     rest = [partial(fitter.following(fits[0]).fit, row) for row in totals[1:]]
     fits += runner.run(rest, STEP, lambda done, step: progress((1 + done * len(rest)) / len(totals), step))
-    coverage, grid = fits[0].state, fitter.problem.grid
+    coverage, grid = fits[0].coverage, fitter.problem.grid
+    assert coverage is not None
     lone = np.flatnonzero((coverage.sizes == 0) & METHODS[fitter.settings.method].by_patch)
     homes = sparse.csr_array((np.ones(len(lone)), (coverage.homes[lone], lone)), coverage.matrix.shape[::-1])
     fields = np.maximum(np.column_stack([fit.values for fit in fits]) - homes @ np.nan_to_num(totals.T), 0)
-    misses = np.abs(coverage.matrix @ fields - totals.T)[coverage.sizes > 0]
-    exact = bool(np.nanmax(misses) <= KEPT * np.nanmax(totals))
+    exact = not coverage.soft
     return Mixer(
         fields, totals.T, homes, Spreader.of(grid, coverage.matrix, fields.mean(axis=1), exact)
     ), fits

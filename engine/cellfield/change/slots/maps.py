@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from cellfield.model.settings import Settings
 from cellfield.results.field import Field
 from cellfield.results.people import People
 from cellfield.results.posing import pose
-from cellfield.results.reconstruction import people_of, settled, true_field
+from cellfield.results.reconstruction import TRUTH, people_of, settled, true_field
 
 STEP = "Mapping every slot"
 # About how many values a block holds, and the most slots in it.
@@ -152,6 +152,11 @@ class SlotMaps:
         """What the user should know. Methods that fit each slot may add to it as the blocks are made."""
         return tuple(dict.fromkeys(self._notes))
 
+    @property
+    def gaps(self) -> tuple[str, ...]:
+        """Those of the notes that count the unknown totals."""
+        return tuple(_gaps(self.record, self.slots))
+
     def unit_per(self, per: str) -> str:
         return self.example.unit_per(per)
 
@@ -216,6 +221,12 @@ def _summed(
 
 def _unchanged(truth: Floats, progress: Progress) -> Block:
     return truth.astype(float), ()
+
+
+def record_settings(dataset: Dataset, method: str | None, changes: dict[str, Any]) -> Settings:
+    """The settings for work on a whole record, which a dataset's saved period does not narrow."""
+    settings = dataset.settings.changed(**{"period": None, **changes})
+    return settings if method in (None, TRUTH) else settings.changed(method=method)
 
 
 def slots_of(dataset: Dataset, record: Series, period: str | None) -> Integers:

@@ -15,7 +15,7 @@ from cellfield.base.progress import Progress, silent
 from cellfield.base.runners import open_runner
 from cellfield.base.summary import summary_html
 from cellfield.change.places import Places
-from cellfield.change.slots.maps import SlotMaps
+from cellfield.change.slots.maps import SlotMaps, record_settings
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
 from cellfield.plotting.scene import Scene
@@ -162,10 +162,8 @@ def fit_series(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> FieldSeries:
-    """`series` for the commands: notes stay on the result. A saved period does not narrow it."""
-    settings = dataset.settings.changed(**{"period": None, **changes})
-    if method not in (None, TRUTH):
-        settings = settings.changed(method=method)
+    """`series` for the commands: notes stay on the result."""
+    settings = record_settings(dataset, method, changes)
     with open_runner(scheduler) as runner:
         maps = SlotMaps.of(dataset, settings, progress, truth=method == TRUTH, runner=runner)
     return FieldSeries(maps, scheduler=scheduler)

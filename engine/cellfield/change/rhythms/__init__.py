@@ -1,0 +1,1 @@
+"""Kinds of place, by the shape of their day and week."""

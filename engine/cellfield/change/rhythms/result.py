@@ -1,0 +1,162 @@
+"""Places grouped by their rhythm, as the library's users get them."""
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from cellfield.base.arrays import Floats
+from cellfield.base.errors import warn
+from cellfield.change.places import Places
+from cellfield.change.rhythms.groups import Groups
+from cellfield.change.rhythms.naming import COLOURS
+from cellfield.change.rhythms.profiles import Profiles
+from cellfield.model.layer import Layer
+from cellfield.plotting.charts import Chart, Line
+from cellfield.plotting.palettes import ramp
+from cellfield.plotting.scales import Scale
+from cellfield.plotting.scene import Scene
+from cellfield.plotting.styles import INK
+from cellfield.results.field import Field
+from cellfield.results.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+CITY = "whole city"
+DAYS = {False: "weekdays", True: "weekends"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rhythms(Result):
+    """Squares or zones in groups that keep the same hours. Make one with `cellfield.rhythms`.
+
+    `to_dataframe` gives each place's ``group`` and ``rhythm``, which are empty where a place has no activity
+    or is withheld. `summary` and `curves` describe the groups.
+    """
+
+    example: Field
+    period: str | None
+    places: Places
+    profiles: Profiles
+    city: Floats
+    groups: Groups
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Rhythms of {len(self.groups.labels):,} {self.places.per}s: {', '.join(self.groups.names)}>"
+
+    def summary(self) -> pd.DataFrame:
+        """A row per group: ``group, rhythm, places, share`` of the activity, and a ``description``."""
+        groups, activity = self.groups, self.groups.curves @ self.profiles.weights
+        return pd.DataFrame(
+            {
+                "group": np.arange(1, len(groups.names) + 1),
+                "rhythm": groups.names,
+                "places": np.bincount(groups.labels[groups.labels >= 0]),
+                "share": activity / activity.sum(),
+                "description": [kind.sentence for kind in groups.kinds],
+            }
+        )
+
+    def curves(self) -> pd.DataFrame:
+        """``rhythm, days, hour, level``: each group's usual week and the city's, with a mean level of 1."""
+        names, profiles = [*self.groups.names, CITY], self.profiles
+        return pd.DataFrame(
+            {
+                "rhythm": np.repeat(names, len(self.city)),
+                "days": np.tile([DAYS[weekend] for weekend in profiles.weekend], len(names)),
+                "hour": np.tile(profiles.hours, len(names)),
+                "level": self._levels.ravel(),
+            }
+        )
+
+    def save(
+        self,
+        path: str | PathLike[str],
+        *,
+        title: str | None = None,
+        style: Literal["squares", "smooth"] = "squares",
+        bom: bool = False,
+    ) -> None:
+        """As `Field.save`. A figure or report has the map beside the curves, and is never smoothed."""
+        warn(self.write(path, Scene(title), bom=bom))
+
+    def plot(
+        self, ax: "Axes | None" = None, *, title: str | None = None, legend: bool = True, **options: Any
+    ) -> "Axes":
+        """Draw the map with Matplotlib, as `Field.plot` does, in a colour for each group."""
+        from cellfield.change.rhythms.figure import plot_groups
+
+        shown = {name: options[name] for name in ("districts", "context") if name in options}
+        return plot_groups(self, ax, Scene(title, **shown), legend)
+
+    def write(self, path: str | PathLike[str], scene: Scene, *, bom: bool = False) -> tuple[str, ...]:
+        """`save` for the commands and the dashboard: gives the notes. Not public."""
+        from cellfield.writers import FIGURES, check_format, write
+
+        if Path(path).suffix.lower() not in (*FIGURES, ".html"):
+            return write(self.layer(), path, scene, bom=bom)
+        from cellfield.change.rhythms.figure import write_page
+
+        check_format(path)
+        return write_page(self, Path(path), scene)
+
+    def layer(self) -> Layer:
+        labels, layer = self.groups.labels, self.example.layer()
+        settings = {**layer.settings, "period": self.period or "all", "groups": self.groups.names}
+        settings.pop("intervals", None)
+        title = ", ".join(
+            filter(None, [f"{self.example.dataset.name}: rhythms ({self.example.label})", self.period])
+        )
+        layer = replace(layer, value="group", title=title, unit="group", log=False, settings=settings)
+        group = pd.Series(labels + 1, dtype="Int64").where(labels >= 0)
+        return self.places.layer(layer, group=group, rhythm=np.array([*self.groups.names, ""])[labels])
+
+    @property
+    def colours(self) -> tuple[str, ...]:
+        """Each group's. Groups of one kind are ever darker shades of its colour."""
+        kinds = [kind.name for kind in self.groups.kinds]
+        shades = {kind: ramp(f"{COLOURS[kind][1:]} 000000", kinds.count(kind) + 2) for kind in kinds}
+        return tuple(shades[kind][kinds[:place].count(kind)] for place, kind in enumerate(kinds))
+
+    def scene(self, scene: Scene) -> Scene:
+        """A scene with a colour for each group."""
+        return replace(
+            scene, style="squares", scale=Scale(0.5, len(self.colours) + 0.5), palette=self.colours
+        )
+
+    def charts(self) -> list[Chart]:
+        """The curves of weekdays, and of weekends."""
+        names, colours, hours = [*self.groups.names, CITY], [*self.colours, INK], self.profiles.hours
+        charts = []
+        for weekend in np.unique(self.profiles.weekend).tolist():
+            own = self.profiles.weekend == weekend
+            lines = [
+                Line(name, hours[own] + 0.5, levels[own], colour, dashed=name == CITY)
+                for name, levels, colour in zip(names, self._levels, colours, strict=True)
+            ]
+            charts.append(
+                Chart(
+                    DAYS[weekend], DAYS[weekend].capitalize(), "Hour of the day", "Times its own mean", lines
+                )
+            )
+        return charts
+
+    @property
+    def finding(self) -> str:
+        """The groups in a sentence, the largest first."""
+        table = self.summary().sort_values("share", ascending=False)
+        if len(table) == 1:
+            return f"All {self.places.per}s keep much the same hours."
+        *first, last = (f"{row.rhythm} ({row.share:.0%})" for row in table.itertuples())
+        listed = f"{', '.join(first)} and {last}"
+        return f"There are {len(table)} rhythms. By their share of the activity, they are {listed}."
+
+    @property
+    def _levels(self) -> Floats:
+        curves = np.vstack([self.groups.curves, self.city])
+        return curves / (curves @ self.profiles.weights)[:, None]
