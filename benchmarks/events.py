@@ -96,7 +96,7 @@ def speed(masts: int) -> Row:
     found = len(table_of(dataset))
     ours, start = time.process_time() - start, time.process_time()
     times = pd.DatetimeIndex(dataset.timeline.starts)
-    logs, like = pd.DataFrame(np.log1p(dataset.totals.values)), [times.hour, times.weekday >= 5]
+    logs, like = pd.DataFrame(np.log1p(dataset.totals.values)), [times.hour, times.day_of_week >= 5]
     off = logs - logs.groupby(like).transform("median")
     (off.abs() > 6 * off.abs().median()).to_numpy().sum()
     peer = time.process_time() - start

@@ -28,7 +28,9 @@ def test_an_event_is_chosen_mapped_and_repeated_as_code(drive, command, tmp_path
         code, shown = app.set(events_layout=layout).recipe(), view.exports()[name]().table
         for repeat in (lambda code: command(*shlex.split(code.command)[1:]), lambda code: exec(code.python)):
             repeat(code)
-            pd.testing.assert_frame_equal(*(table.iloc[:, 1:] for table in (pd.read_csv(out), shown)), check_dtype=False)
+            pd.testing.assert_frame_equal(
+                *(table.iloc[:, 1:] for table in (pd.read_csv(out), shown)), check_dtype=False
+            )
             (tmp_path / out).unlink()
     assert "Northfield" in view.section()().finding
     assert "Nothing unusual" in finding(app.set(events_period="2025-06-03"))

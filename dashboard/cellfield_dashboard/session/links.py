@@ -9,6 +9,7 @@ import param
 
 from cellfield.base.errors import InputError
 from cellfield.dataset import Dataset
+from cellfield.model.periods import ALL
 from cellfield.ratios.settings import RatioSettings
 from cellfield.results.reconstruction import TRUTH
 from cellfield_dashboard.session.periods import first_comparison
@@ -76,6 +77,8 @@ def _text(value: Any) -> str:
 def _value(parameter: param.Parameter, items: list[str]) -> Any:
     if any(len(item) > LONGEST_TEXT for item in items):
         raise ValueError
+    # Half of a surrogate pair could not be written back into a link.
+    "".join(items).encode()
     if isinstance(parameter, param.List | param.ListSelector):
         return list(dict.fromkeys(filter(None, items)))
     text = items[-1]
@@ -92,7 +95,9 @@ def _value(parameter: param.Parameter, items: list[str]) -> Any:
 
 def _suited(name: str, value: Any, dataset: Dataset) -> Any:
     """The value, if this dataset can take it."""
-    if name in ("period", "compare", "baseline") or (name == "days" and value):
+    if (name, value) == ("events_period", ALL):
+        return value
+    if name in ("period", "compare", "baseline", "events_period") or (name == "days" and value):
         dataset.slots_in(value)
     elif name == "point" and value:
         RatioSettings(point=value)

@@ -6,11 +6,12 @@ import param
 
 from cellfield.change.difference import MEASURES
 from cellfield.model.methods import METHODS
+from cellfield.model.periods import ALL
 from cellfield.model.settings import CHOICES, Settings
 from cellfield.ratios.settings import TERMS
 from cellfield.results.reconstruction import TRUTH
 
-TABS = ("maps", "change", "ratios", "accuracy", "data")
+TABS = ("maps", "change", "events", "ratios", "accuracy", "data")
 OVERLAYS = ("stations", "patches", "districts", "basemap")
 # The controls that are also the engine's settings, under the same names.
 SETTINGS = (
@@ -75,6 +76,11 @@ class State(param.Parameterized):
     strongest = param.Number(0.1, bounds=(0.005, 1))
     change_layout = param.Selector(objects=["all", "one", "districts", "day"])
     frame = param.Integer(0, bounds=(0, None))
+
+    # Events
+    event = param.Integer(1, bounds=(1, 10**6))
+    events_period = param.String(ALL)
+    events_layout = param.Selector(objects=["all", "one"])
 
     # Ratios
     zones = param.Selector(objects=["layer", "patch", "district"])

@@ -43,6 +43,10 @@ def run(options: argparse.Namespace) -> None:
         raise InputError(
             "A list of events is no raster. Write .csv or .gpkg, or map one event with --map RANK."
         )
+    if options.map is None and (options.residents or options.min_count):
+        raise InputError(
+            "--residents and --min-count apply to an event's map. Give --map RANK, or leave them out."
+        )
     dataset = load_inputs(options)
     settings = dataset.settings.changed(**{"period": None} | given_settings(options))
     with progress_bar() as progress:

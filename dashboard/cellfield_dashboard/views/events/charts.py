@@ -18,11 +18,17 @@ from cellfield_dashboard.widgets.boxes import stack
 from cellfield_dashboard.widgets.text import Text
 
 # Surges and drops have the colours that the map gives to gains and losses.
-COLOURS = {"surge": DIVERGING[-len(DIVERGING) // 6], "drop": DIVERGING[len(DIVERGING) // 6], "outage": "#e69f00"}
+COLOURS = {
+    "surge": DIVERGING[-len(DIVERGING) // 10],
+    "drop": DIVERGING[len(DIVERGING) // 10],
+    "outage": "#e69f00",
+}
 CHOSEN, GREY = "#ff2e88", "#808890"
 # A see-through grey reads on both the light and the dark theme.
 SHADES = [f"{GREY}{alpha:02x}" for alpha in range(10, 120, 2)]
-MOST_DATES, MOST_RANKS = 8, 9
+MOST_DATES = 8
+# The first events are numbered, and the rest are faint.
+MOST_RANKS, FAINT = 9, 0.3
 # A click this many hours above or below an event still chooses it.
 REACH_HOURS = 1.0
 _SMALL = {"font-size": "calc(11px * var(--type, 1))"}
@@ -36,10 +42,16 @@ class CalendarChart:
     """A column for each day, shaded by the network's total, with a bar for each event."""
 
     def __init__(self, chosen: Callable[[int], None]) -> None:
-        self._chosen, self._calendar = chosen, None
+        self._chosen = chosen
+        self._calendar: Calendar | None = None
         self._bars = pd.DataFrame(columns=["rank", "left", "right", "top", "bottom"])
         self._plot = plot = figure(
-            name="events-calendar", tools="", toolbar_location=None, x_range=(0, 1), y_range=(24, 0), min_border_right=20
+            name="events-calendar",
+            tools="",
+            toolbar_location=None,
+            x_range=(0, 1),
+            y_range=(24, -2),
+            min_border_right=20,
         )
         self._shading = models.ColumnDataSource({"image": [], "dw": []})
         self._mapper = models.LinearColorMapper(palette=SHADES, low=0, high=1, nan_color=(0, 0, 0, 0))
@@ -47,11 +59,22 @@ class CalendarChart:
         sides = ("left", "right", "top", "bottom")
         self._gaps = models.ColumnDataSource({"x": []})
         plot.vspan(x="x", source=self._gaps, line_color=GREY, line_dash="dashed", line_width=2)
-        self._source = models.ColumnDataSource({name: [] for name in (*sides, "colour", "tip", "label", "x")}, name="events-bars")
+        self._source = models.ColumnDataSource(
+            {name: [] for name in (*sides, "colour", "alpha", "tip", "label", "x")}, name="events-bars"
+        )
         self._mark = models.ColumnDataSource({name: [] for name in sides})
-        bars = plot.quad(*sides, source=self._source, color="colour")
+        bars = plot.quad(*sides, source=self._source, color="colour", alpha="alpha")
         plot.quad(*sides, source=self._mark, fill_alpha=0, line_color=CHOSEN, line_width=2.5)
-        plot.text("x", "top", "label", source=self._source, anchor="bottom_center", text_font_size="10px", text_color=GREY)
+        plot.text(
+            "x",
+            "top",
+            "label",
+            source=self._source,
+            anchor="bottom_center",
+            y_offset=-3,
+ text_font_size="11px",
+            text_color=GREY,
+        )
         plot.add_tools(models.HoverTool(renderers=[bars], tooltips="@tip"))
         hours = {hour: f"{hour:02d}:00" for hour in range(0, 25, 6)}
         plot.yaxis.update(ticker=models.FixedTicker(ticks=list(hours)), major_label_overrides=hours)
@@ -61,7 +84,9 @@ class CalendarChart:
         keys = [_key("■", colour, kind) for kind, colour in COLOURS.items()]
         key.write(" ".join([*keys, _key("■", f"{GREY}80", "the whole network's total")]))
         pane = figure_pane(plot, (plot,))
-        self.panel = stack(Text("heading", "Calendar", margin=(0, 8)).pane, key.pane, pane, share=1.15, styles=_SMALL)
+        self.panel = stack(
+            Text("heading", "Calendar", margin=(0, 8)).pane, key.pane, pane, share=1.15, styles=_SMALL
+        )
 
     def show(self, calendar: Calendar, rank: int) -> None:
         if calendar is not self._calendar:
@@ -77,8 +102,11 @@ class CalendarChart:
         self._gaps.data = {"x": calendar.gaps.tolist()}
         dates, step = pd.DatetimeIndex(calendar.dates), 7 * -(-days // (7 * MOST_DATES))
         form = "%a %d %b" + "\n%Y" * (dates.year.nunique() > 1)
-        first = int((dates.weekday == 0).argmax())
-        ticks = {day + 0.5: dates[day].strftime(form) for day in (range(days) if days <= MOST_DATES else range(first, days, step))}
+        first = int((dates.day_of_week == 0).argmax())
+        ticks = {
+            day + 0.5: dates[day].strftime(form)
+            for day in (range(days) if days <= MOST_DATES else range(first, days, step))
+        }
         self._plot.xaxis.update(ticker=models.FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)
         # The largest events are drawn last, and so on top.
         pieces = calendar.pieces[::-1]
@@ -94,6 +122,7 @@ class CalendarChart:
             top=pieces["first_hour"],
             bottom=pieces["last_hour"],
             colour=pieces["kind"].map(COLOURS),
+            alpha=np.where(pieces["rank"] <= MOST_RANKS, 1, FAINT),
             label=np.where(named, pieces["rank"].astype(str), ""),
         )
         self._source.data = self._bars[list(self._source.data)].to_dict("list")
@@ -112,15 +141,29 @@ class CourseChart:
 
     def __init__(self) -> None:
         self._plot = plot = figure(
-            name="events-course", tools="", toolbar_location=None, x_axis_type="datetime", x_range=(0, 1), y_range=(0, 1), min_border_right=20
+            name="events-course",
+            tools="",
+            toolbar_location=None,
+            x_axis_type="datetime",
+            x_range=(0, 1),
+            y_range=(0, 1),
+            min_border_right=20,
         )
         self._source = models.ColumnDataSource({"time": [], "observed": [], "usual": []}, name="events-lines")
         self._span = models.BoxAnnotation(fill_color=CHOSEN, fill_alpha=0.12, line_alpha=0, visible=False)
         plot.add_layout(self._span)
         plot.line("time", "usual", source=self._source, color=GREY, line_width=2, line_dash="dashed")
         self._line = plot.line("time", "observed", source=self._source, line_width=2)
-        tips = [("", "@time{%a %d %b %H:%M}"), ("Observed", "@observed{0,0.[0]}"), ("Usual", "@usual{0,0.[0]}")]
-        plot.add_tools(models.HoverTool(renderers=[self._line], tooltips=tips, formatters={"@time": "datetime"}, mode="vline"))
+        tips = [
+            ("", "@time{%a %d %b %H:%M}"),
+            ("Observed", "@observed{0,0.[0]}"),
+            ("Usual", "@usual{0,0.[0]}"),
+        ]
+        plot.add_tools(
+            models.HoverTool(
+                renderers=[self._line], tooltips=tips, formatters={"@time": "datetime"}, mode="vline"
+            )
+        )
         plot.xaxis.formatter = models.DatetimeTickFormatter(hours="%H:%M", days="%a %d", months="%d %b")
         plot.yaxis.formatter = models.CustomJSTickFormatter(code=SHORT_NUMBERS)
         plot.xaxis.ticker.desired_num_ticks = plot.yaxis.ticker.desired_num_ticks = 4

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from cellfield_dashboard.session.periods import period_options
 from cellfield_dashboard.session.recipes import Recipe, invocation, recipe, stated
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.views.events.charts import CalendarChart, CourseChart
-from cellfield_dashboard.views.shared.base import Exports, View, heading, side
+from cellfield_dashboard.views.shared.base import Exports, heading, side
 from cellfield_dashboard.views.shared.fields import FieldView
 from cellfield_dashboard.views.shared.unavailable import Unavailable
 from cellfield_dashboard.widgets.boxes import across, stack
@@ -41,18 +41,20 @@ METHOD = (
     "Each total is compared with the same time on like days and with the rest of the city. Neighbouring "
     "stations that stray together make one event. Click one in the calendar or the list."
 )
+WAY_OUT = (
+    "In the Data tab, bring totals with a date and time for a week or more, "
+    "or open the sample operator's month."
+)
 
 
 class EventsView(FieldView):
     """The list arrives first; the chosen event's maps follow it."""
 
-    @classmethod
-    def unavailable(cls, session: Session) -> View | None:
-        """The tab for a dataset that can have no events; None if it can."""
+    def __new__(cls, session: Session) -> Any:
+        """A dataset that can have no events gets a tab that says why."""
         if (reason := why_no_usual(session.dataset)) is None:
-            return None
-        way_out = "In the Data tab, bring totals with a date and time for a week or more, or open the sample operator's month."
-        return Unavailable(session, reason.partition(" Give ")[0], way_out)
+            return super().__new__(cls)
+        return Unavailable(session, reason.partition(" Give ")[0], WAY_OUT)
 
     def __init__(self, session: Session) -> None:
         super().__init__(session, "events", 3, 3)
@@ -64,12 +66,17 @@ class EventsView(FieldView):
         self._mapped: tuple[Event, EventMap] | None = None
         self._activity, self._change = Colours(), Colours()
         self._calendar, self._course = CalendarChart(self._choose), CourseChart()
-        self._list, self._list_title = Table("events", lambda row: self._choose(row + 1)), Text("heading", margin=(0, 8))
+        self._list, self._list_title = (
+            Table("events", lambda row: self._choose(row + 1)),
+            Text("heading", margin=(0, 8)),
+        )
         self.maps.keys["outlines"] = "event"
         controls = self.controls
         help = "Only events that touch it are listed."
         self.sidebar = side(
-            controls.text("events_period", "Period", help, period_options(self.dataset), self.dataset.slots_in),
+            controls.text(
+                "events_period", "Period", help, period_options(self.dataset), self.dataset.slots_in
+            ),
             Text("hint", METHOD, margin=(4, 16)).pane,
             heading("The chosen event's maps"),
             *self.settings("method", "coverage", "features"),
@@ -78,26 +85,33 @@ class EventsView(FieldView):
         self._top = across(
             self._calendar.panel, stack(self._list_title.pane, self._list.panel), margin=(0, 8), share=0.8
         )
-        self._detail = stack(toolbar(layouts, self.overlay_buttons()), across(self.maps.panel, self._course.panel))
+        self._detail = stack(
+            toolbar(layouts, self.overlay_buttons()), across(self.maps.panel, self._course.panel)
+        )
         self.stage.extend([self._top, self._detail])
         self.main = self.frame(self.stage)
 
     def refresh(self) -> None:
         settings = self._settings()
         self.settings.only_for(settings.method)
-        self.work.submit("events", (settings.period, settings.coverage), partial(self._search, settings), self._found)
+        self.work.submit(
+            "events", (settings.period, settings.coverage), partial(self._search, settings), self._found
+        )
         events = self._events
         self.maps.only([DIFFERENCE] if self.state.events_layout == "one" else None)
         self.maps.decorate(self.state.overlays, events.dataset if events is not None else None)
         if events is None or self._days is None:
             failed = "events" in self.work.errors
-            self.finding.say("No events could be looked for." if failed else "Looking for events in the whole record…")
+            self.finding.say(
+                "No events could be looked for." if failed else "Looking for events in the whole record…"
+            )
             self._list_title.say("Ranked events: working…")
             self._await_maps("waiting for the list…")
             return
         rank = self._rank(events)
         self._calendar.show(self._days, rank)
         self._list.panel.visible = self._detail.visible = bool(events.found)
+        self._top.visible = self.state.events_layout == "all" or not events.found
         self.notes = events.notes
         if not events.found:
             self.work.cancel("map")
@@ -119,7 +133,9 @@ class EventsView(FieldView):
         if (events := self._events) is None:
             return {}
         mapped = self._current_map()
-        return {"Events": events.layer} | ({f"Map of event {self._rank(events)}": mapped.layer} if mapped else {})
+        return {"Events": events.layer} | (
+            {f"Map of event {self._rank(events)}": mapped.layer} if mapped else {}
+        )
 
     def section(self) -> "Callable[[], Section] | None":
         if (events := self._events) is None:
@@ -155,7 +171,7 @@ class EventsView(FieldView):
         """The dataset's own, but for the controls that this tab shows."""
         state, own = self.state, self.dataset.settings
         return own.changed(
-            period=None if state.events_period in ("", ALL) else state.events_period,
+            period=None if state.events_period == ALL else state.events_period,
             method=state.method if state.method in METHODS else own.method,
             coverage=state.coverage or None,
             features=state.features,
@@ -179,12 +195,15 @@ class EventsView(FieldView):
         self.state.event = rank
 
     def _show_list(self, events: Events) -> None:
-        rows = events.table.head(MOST_LISTED).assign(when=[when(event) for event in events.found[:MOST_LISTED]])
+        years = events.table["start"].str[:4].nunique() > 1
+        rows = events.table.head(MOST_LISTED).assign(
+            when=[when(event, years) for event in events.found[:MOST_LISTED]]
+        )
         excess = "People" if self.dataset.quantity == "people" else "Volume"
         titles = {"rank": "#", "kind": "Kind", "when": "When", "district": "District", "excess": excess}
         if not rows["district"].ne("").any():
             del titles["district"]
-        self._list.show(rows, titles, wide="when", share=0.34)
+        self._list.show(rows, titles, wide="when", share=0.4)
         more = f" (the first {MOST_LISTED})" if len(events) > MOST_LISTED else ""
         self._list_title.say(f"Ranked by excess over the usual{more}")
 
@@ -196,7 +215,11 @@ class EventsView(FieldView):
             self.maps.outline("outlines", event, lambda: np.array([outline]))
             self.maps.zoom_to(outline)
             minutes, stations = dataset.timeline.minutes, count(len(event.extent.stations), "station")
-            unit = f"people on its {stations}" if dataset.quantity == "people" else f"volume per {minutes:g} min on its {stations}"
+            unit = (
+                f"people on its {stations}"
+                if dataset.quantity == "people"
+                else f"volume per {minutes:g} min on its {stations}"
+            )
             self._course.show(events.course(rank), event.extent.kind, (event.start, event.end), minutes, unit)
         key = "event", event, rank, self.session.key(settings.method, settings)
 
@@ -209,7 +232,7 @@ class EventsView(FieldView):
             return
         sides = mapped.observed.values, mapped.usual.values
         self._activity.set(Scale.spanning(sides, log=self.state.log), mapped.observed.unit)
-        # An event is a small part of the city, so the scale must reach its own peak, not the city's usual range.
+        # An event is a small part of the city, so the scale is set by its own peak.
         peak = float(np.nanmax(np.abs(mapped.values[event.place.squares]), initial=0))
         self._change.set(Scale.spanning([np.array([-peak, peak])], centre=0), mapped.unit)
         by = "updating…" if self.work.pending("map") else f"by {mapped.observed.label}"
@@ -219,7 +242,9 @@ class EventsView(FieldView):
             self.maps.title(place, TITLES[place], details[place])
         self.maps.read_out(TITLES)
         self.notes = events.notes + mapped.notes
-        self.explain(*([self._change] if self.state.events_layout == "one" else [self._activity, self._change]))
+        self.explain(
+            *([self._change] if self.state.events_layout == "one" else [self._activity, self._change])
+        )
 
     def _await_maps(self, detail: str) -> None:
         for place, title in TITLES.items():

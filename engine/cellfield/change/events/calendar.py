@@ -42,11 +42,18 @@ def calendar_of(events: Events) -> Calendar:
     sums = known_or_zero(totals).sum(axis=0)
     shades = np.full((rows, len(dates)), np.nan)
     row = ((timeline.starts - dates[day]) / HOUR * rows / 24 + TINY).astype(int)
-    shades[row, day] = np.where(np.isnan(totals).all(axis=0), np.nan, (sums - sums.min()) / (np.ptp(sums) + TINY))
+    shades[row, day] = np.where(
+        np.isnan(totals).all(axis=0), np.nan, (sums - sums.min()) / (np.ptp(sums) + TINY)
+    )
     pieces = []
     for rank, event in enumerate(events.found, 1):
         tip = " ".join([f"{rank}. {event.extent.kind.capitalize()},", when(event), event.place.district])
-        firsts, lasts = (((np.datetime64(end) - dates) / HOUR).clip(0, 24) for end in (event.start, event.end))
-        pieces += [(rank, event.extent.kind, tip, each, firsts[each], lasts[each]) for each in np.flatnonzero(lasts > firsts)]
+        firsts, lasts = (
+            ((np.datetime64(end) - dates) / HOUR).clip(0, 24) for end in (event.start, event.end)
+        )
+        pieces += [
+            (rank, event.extent.kind, tip, each, firsts[each], lasts[each])
+            for each in np.flatnonzero(lasts > firsts)
+        ]
     table = pd.DataFrame(pieces, columns=["rank", "kind", "tip", "day", "first_hour", "last_hour"])
     return Calendar(dates, 1 + np.flatnonzero(np.diff(dates).astype(int) > 1), shades, table)

@@ -38,7 +38,9 @@ class EventMap(Result):
 
     def layer(self) -> Layer:
         layer, dataset = self.observed.layer(), self.observed.dataset
-        columns = {"difference": self.values, "estimate": self.observed.values, "usual": self.usual.values}
+        # From the fields' own tables, so that what they withhold stays withheld.
+        estimate, usual = (each.table["estimate"].to_numpy() for each in (layer, self.usual.layer()))
+        columns = {"difference": estimate - usual, "estimate": estimate, "usual": usual}
         return replace(
             layer,
             table=square_table(dataset.grid, **columns),
@@ -54,18 +56,15 @@ class EventMap(Result):
 def map_event(events: Events, rank: int, settings: Settings, run: Run) -> EventMap:
     """Both fields have the same stations and coverage, so that they differ only by their totals."""
     event, network = events.event(rank), events.dataset
-    slots = network.slots_in(event.period)
-    # Both sides are cut to the event's slots, which spares a copy of the whole record.
-    assert network.totals is not None and network.timeline.starts is not None
-    timeline = replace(network.timeline, starts=network.timeline.starts[slots])
-    observed, usual = (side[:, slots].T.astype(float) for side in events.sides(event))
+    assert network.totals is not None
+    observed, usual = (side.T for side in events.sides(event))
     unknown = np.isnan(observed) | np.isnan(usual)
     # A station with no usual is no part of the event, and has the same total on both sides.
-    observed, usual = (np.where(unknown, network.totals.values[slots], side) for side in (observed, usual))
+    observed, usual = (np.where(unknown, network.totals.values, side) for side in (observed, usual))
     settings = settings.changed(period=event.period, intervals=False, station_count=None)
     fields = []
     for done, totals in enumerate((usual, observed)):
         step = replace(run, progress=part(run.progress, done, 2))
-        fields.append(fit_field(events.record.with_totals(Series(totals, timeline)), settings, step))
+        fields.append(fit_field(events.record.with_totals(Series(totals, network.timeline)), settings, step))
         settings = settings.changed(coverage=fields[0].fit.chosen.get("coverage", settings.coverage))
     return EventMap(rank, fields[1], fields[0], fields[1].values - fields[0].values)

@@ -10,16 +10,20 @@ from scipy import sparse
 from cellfield.base.arrays import Floats, Integers
 from cellfield.change.events.extent import Extent
 from cellfield.change.usual.record import Record
-from cellfield.change.usual.robust import TINY
+from cellfield.change.usual.robust import TINY, known_or_zero, mean
+from cellfield.dataset import Dataset
 from cellfield.model.grid import Grid
 from cellfield.model.outlines import outlines
+from cellfield.network.radio import Signals
 
 # An event belongs to the region if this share of its excess lies inside.
 INSIDE = 0.25
 # An event's outline holds this share of its excess.
-OUTLINED = 0.9
+OUTLINED = 0.85
 # Where stations overlap, these steps draw the excess towards the ground that only the unusual ones serve.
 SHARPENING_STEPS = 8
+# No square is taken to be quieter than this share of the busiest.
+LEAST_BUSY = 1e-4
 WHOLE_CITY = "Whole city"
 
 
@@ -71,8 +75,20 @@ class Ground:
         )
         self._homes = np.full(len(self._stations), -1)
         self._homes[numbers] = wide.coverage.homes
-        self._shares = widen @ (wide.coverage.matrix if wide.connections is None else wide.connections)
-        # RADIO
+        self._shares = widen @ wide.coverage.matrix
+        sectors = wide.stations.azimuths is not None and np.isfinite(wide.stations.azimuths).any()
+        by_radio = coverage == "radio" or (sectors and coverage != "nearest")
+        local = [extent.stations for extent in extents if not extent.city_wide]
+        if by_radio and local and wide.connections is None and wide.stations.areas is None:
+            # Radio is costly to work out, so that is done only around the events.
+            nearby = record.nearby
+            squares = np.unique(self._shares[nearby.around(nearby.around(np.concatenate(local)))].indices)
+            if len(squares):
+                self._shares = widen @ _with_radio(wide, squares)
+        # An excess is first shared out as the ordinary activity roughly is.
+        levels = known_or_zero(mean(record.totals, 1))[:, 0]
+        busy = self._shares.T @ (levels / np.maximum(self._shares.sum(axis=1), 1))
+        self._busy = np.maximum(busy / (busy.max() + TINY), LEAST_BUSY)
 
     def place(self, extent: Extent) -> Place | None:
         """None if the event lies beyond the boundary."""
@@ -82,7 +98,7 @@ class Ground:
         squares = np.unique(own.indices)
         if not len(squares):
             return None
-        own, weights = own[:, squares], np.ones(len(squares))
+        own, weights = own[:, squares], self._busy[squares]
         for _ in range(1 if extent.kind == "outage" or extent.city_wide else SHARPENING_STEPS):
             weights *= own.T @ (amounts / (own @ weights + TINY))
         within = squares < size
@@ -127,3 +143,13 @@ class Ground:
         # Of the districts with a good part of the event, the one at its centre names it.
         central = shapely.intersects_xy(districts.geometry.to_numpy(), x, y) & (shares > shares.max() / 2)
         return str(districts["name"].iloc[int((shares + central).argmax())]) if shares.any() else ""
+
+
+def _with_radio(network: Dataset, squares: Integers) -> sparse.csr_array:
+    """The network's shares, with those of some squares replaced by radio's."""
+    assert network.stations is not None
+    grid = network.grid
+    chosen = sparse.eye_array(len(grid), format="csr")[squares]
+    radio = Signals.of(grid.x[squares], grid.y[squares], grid.size, network.stations).matrix()
+    others = sparse.diags_array(1 - chosen.sum(axis=0))
+    return network.coverage.matrix @ others + radio @ chosen

@@ -164,7 +164,9 @@ def _habit(left: Floats) -> Floats:
     # Leaving a day out of its own median keeps its noise at its true size.
     others = (without_own((known - 2) // 2) + without_own((known - 1) // 2)) / 2
     noise = _noise(left - others)
-    agreed = (np.abs(others - everyone) <= OUTLYING * noise) & ~np.isnan(left)
+    # The others decide, unless they are far from the vote of all and stranger than the day itself.
+    agreed = (np.abs(others - everyone) <= OUTLYING * noise) | (np.abs(others) < np.abs(left))
+    agreed &= ~np.isnan(left)
     return _trusted(np.where(agreed, others, everyone * (known > 1)), left, noise)
 
 
@@ -174,7 +176,7 @@ def _noise(off: Floats) -> Floats:
 
 def _trusted(habit: Floats, left: Floats, noise: Floats) -> Floats:
     """A habit, shrunk by how well it predicts its station, unless it is too large to be noise."""
-    missed = np.clip(known_or_zero(left - habit), -PLAIN_HABIT * noise, PLAIN_HABIT * noise)
-    squares = habit * habit
-    slope = 1 + (habit * missed).sum((1, 2), keepdims=True) / (squares.sum((1, 2), keepdims=True) + TINY)
+    squares, ordinary = habit * habit, habit * (np.abs(left - habit) < REJECTED * noise)
+    predicted, whole = ((ordinary * each).sum((1, 2), keepdims=True) for each in (known_or_zero(left), habit))
+    slope = predicted / (whole + TINY)
     return habit * np.maximum(slope.clip(0, 1), 1 - (PLAIN_HABIT * noise) ** 2 / (squares + TINY))

@@ -19,6 +19,9 @@ CAP, MEAN_CAPPED = 2.5, 0.794
 STATION_PRIOR, CLOCK_PRIOR, SLOT_PRIOR = 6, 20, 60
 # A day that has no like day is judged by other stations alone, and so more leniently.
 LONE_DAY = 2.0
+# With one weekend, Saturday may differ from Sunday by this share of how a station's weekend differs from
+# its working days.
+UNSURE_CONTRAST = 0.1
 
 
 def spread_of(residuals: Floats, levels: Floats, resting: Flags) -> Floats:
@@ -43,6 +46,9 @@ def spread_of(residuals: Floats, levels: Floats, resting: Flags) -> Floats:
     sums, counts = capped().sum(1, keepdims=True), known.sum(1, keepdims=True, dtype=np.float32)
     spread *= _factor(_nearby(sums), _nearby(counts), CLOCK_PRIOR)
     for kind in (resting, ~resting):
+        if 0 < kind.sum() <= 2 and not kind.all():
+            contrast = known_or_zero(levels[:, kind] - median(levels[:, ~kind], 1))
+            spread[:, kind] = np.hypot(spread[:, kind], UNSURE_CONTRAST * contrast)
         if kind.sum() == 1:
             spread[:, kind] *= LONE_DAY
     return np.maximum(spread, LEAST, out=spread)
