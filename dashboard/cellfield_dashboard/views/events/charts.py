@@ -72,7 +72,7 @@ class CalendarChart:
             source=self._source,
             anchor="bottom_center",
             y_offset=-3,
- text_font_size="11px",
+            text_font_size="11px",
             text_color=GREY,
         )
         plot.add_tools(models.HoverTool(renderers=[bars], tooltips="@tip"))
