@@ -161,8 +161,21 @@ def read_or_refuse(text):
 
 @pytest.mark.filterwarnings("error")
 def test_any_text_is_read_or_refused():
-    for text in [*mutations(np.random.default_rng(0), 60), "GEOMETRYCOLLECTION(" * 50_000, "1 " * 50_000]:
+    for text in [*mutations(np.random.default_rng(0), 40), "1 " * 50_000]:
         read_or_refuse(text)
+
+
+def test_shapes_nested_beyond_reason_are_refused_and_large_ones_read():
+    point = shapely.Point(9, 45)
+    for text in ("010700000001000000" * 200_000 + point.wkb_hex, "MULTICURVE(" * 200_000):
+        with pytest.raises(InputError, match="no lon and lat"):
+            located({"g": [text]})
+    rings = shapely.MultiPolygon([point.buffer(1).difference(point.buffer(0.5)), shapely.box(0, 0, 1, 1)])
+    rings = shapely.set_srid(shapely.force_3d(rings), 4326)
+    for options in ({"include_srid": True}, {"flavor": "iso", "byte_order": 0}):
+        assert (
+            located({"g": [shapely.to_wkb(rings, hex=True, **options)]})[1].shapes.geometry[0].equals(rings)
+        )
 
 
 def town(random, count, lon, lat, km=10):

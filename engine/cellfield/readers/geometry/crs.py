@@ -143,7 +143,7 @@ def in_metres(crs: pyproj.CRS) -> pyproj.CRS:
         datum = geodetic.datum.to_json_dict() if geodetic.datum else {}
         meridian = geodetic.prime_meridian
         if meridian is not None and "prime_meridian" in datum:
-            longitude = np.degrees(meridian.longitude * meridian.unit_conversion_factor)
+            longitude = np.degrees(meridian.longitude * float(meridian.unit_conversion_factor))
             datum["prime_meridian"] = {"name": meridian.name, "longitude": float(longitude)}
         geodetic = GeographicCRS(f"{geodetic.name} in degrees", datum)
     metric = ProjectedCRS(base.coordinate_operation, f"{crs.name} in metres", geodetic_crs=geodetic)

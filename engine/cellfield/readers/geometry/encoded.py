@@ -27,8 +27,6 @@ _GRID_ID = re.compile(
 EUROPE = 3035
 # The west, south, east and north of the European grid, with its Atlantic islands.
 _EUROPE_BOUNDS = (0.9e6, 0.9e6, 7.5e6, 5.5e6)
-# GEOS reads collections by recursion, and very deep ones would overflow its stack.
-_MOST_COLLECTIONS = 50
 _PAIR_LENGTH = 130
 
 
@@ -41,7 +39,7 @@ def decode(texts: Sequence[str], name: str) -> tuple[Texts, str | None]:
     shapes, wkt, wkb = (np.full(len(texts), None) for _ in range(3))
     codes = set()
     for row, text in enumerate(texts):
-        if text[:100_000].upper().count("COLLECTION") > _MOST_COLLECTIONS or "\x00" in text:
+        if "\x00" in text:
             continue
         if found := _WKT.fullmatch(text):
             wkt[row] = found[2] if found[2].isascii() else None

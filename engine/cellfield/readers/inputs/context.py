@@ -101,7 +101,8 @@ def _layers(source: Any, crs: pyproj.CRS | None) -> Iterator[tuple[list[str], Sh
                 yield [name, *stem], shapes_of(raw, local_file(source).name)
         return
     rows = read_located(source, "feature_layers", Choices(crs=crs))
-    points = np.where(np.isfinite(rows.x + rows.y), shapely.points(rows.x, rows.y), None)
+    points = shapely.points(rows.x, rows.y)
+    points[~np.isfinite(rows.x + rows.y)] = None
     yield stem, rows.shapes or Shapes(rows.table, points, rows.crs)
 
 

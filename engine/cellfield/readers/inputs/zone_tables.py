@@ -114,8 +114,9 @@ def _shapes_in(table: Table, crs: pyproj.CRS | None) -> Shapes | None:
         shapes = spelling.shapes(table)
     else:
         x, y, stated = spelling.points(table, strict=True)
-        known = np.isfinite(x + y) & ((x != 0) | (y != 0))
-        shapes = Shapes(table, np.where(known, shapely.points(x, y), None), stated)
+        points = shapely.points(x, y)
+        points[~np.isfinite(x + y) | ((x == 0) & (y == 0))] = None
+        shapes = Shapes(table, points, stated)
     used = [] if spelling.form == "grid" else list(spelling.columns)
     return replace(shapes, table=replace(table, frame=table.frame.drop(columns=used)))
 

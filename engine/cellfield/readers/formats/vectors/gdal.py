@@ -21,6 +21,7 @@ from cellfield.base.errors import InputError, listing
 from cellfield.base.private import private_folder
 from cellfield.readers.formats.encodings import legacy_encoding
 from cellfield.readers.formats.files import FLATGEOBUF_MAGIC, SHAPEFILE_MAGIC, reading
+from cellfield.readers.formats.vectors.nesting import too_deep
 from cellfield.readers.formats.vectors.raw import MALFORMED, Layers, Parts, RawLayer, layer_files
 
 # A .dbf names its code page in this byte. 87 is "the system's own", which writers put there by default.
@@ -52,6 +53,7 @@ def flatgeobuf_layers(path: Path) -> Layers:
 def decode_shapes(values: Texts, name: str, *, binary: bool = True) -> Texts:
     """Shapes from WKB, as bytes or hex, or else from WKT; None where unreadable. Arcs become short lines."""
     decode = partial(shapely.from_wkb if binary else shapely.from_wkt, on_invalid="fix")
+    values = np.array([None if too_deep(value, binary=binary) else value for value in values], object)
     with np.errstate(all="ignore"):
         try:
             return decode(values)
