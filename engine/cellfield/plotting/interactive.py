@@ -1,5 +1,6 @@
 """Maps and charts as HoloViews objects. Imported on first need, as HoloViews takes a second to load."""
 
+import textwrap
 from typing import Any
 
 import holoviews as hv
@@ -15,7 +16,7 @@ from cellfield.plotting.scales import number
 from cellfield.plotting.scene import Scene, line_of, zone_polygons
 from cellfield.plotting.styles import HATCH, OVERLAYS
 
-_MAP_PIXELS = 520
+_MAP_PIXELS, _TITLE_COLUMNS = 520, 75
 
 
 def for_notebook() -> None:
@@ -45,7 +46,8 @@ def interactive_map(layer: Layer, scene: Scene) -> Any:
         parts.append(borders.opts(color=style.colour, alpha=style.opacity, backend="bokeh"))
     pixel = max(east - west, north - south) / _MAP_PIXELS
     return hv.Overlay(parts).opts(
-        title=_title(scene.title or layer.title),
+        title=_title("\n".join([scene.title or layer.title, *textwrap.wrap(layer.credit, _TITLE_COLUMNS)])),
+        fontsize={"title": 10},
         xlim=(west, east),
         ylim=(south, north),
         frame_width=round((east - west) / pixel),

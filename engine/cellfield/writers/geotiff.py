@@ -36,7 +36,8 @@ def write_bands(layer: Layer, path: Path, names: Sequence[str], bands: Iterable[
     profile = {"height": height, "width": width, "count": len(names), "dtype": "float32", "nodata": np.nan}
     profile |= {"compress": "deflate", "zlevel": 3, "interleave": "band", "bigtiff": "if_safer"}
     with rasterio.Env(**_GDAL), atomic(path) as temporary:
-        crs = _storable(layer.crs, rasterio.transform.array_bounds(height, width, transform), transform)
+        bounds = rasterio.transform.array_bounds(height, width, transform)
+        crs = None if layer.crs is None else _storable(layer.crs, bounds, transform)
         with rasterio.open(
             temporary.resolve(), "w", "GTiff", crs=crs, transform=transform, **profile
         ) as raster:

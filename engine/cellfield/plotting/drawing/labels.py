@@ -43,7 +43,7 @@ def names_in(
 ) -> list[Name]:
     """Names for the shapes in view: first those that hold the `notable` points, then the largest."""
     named = np.array([isinstance(text, str) and bool(text.strip()) for text in texts], bool)
-    tree = shapely.STRtree(np.where(named, shapes, None))
+    tree = shapely.STRtree(np.where(named, shapes, shapely.Polygon()))
     seen = np.sort(tree.query(view, "intersects"))
     holding = dict.fromkeys(tree.query(notable, "within")[1]) if len(notable) else {}
     largest = seen[np.argsort(-shapely.area(shapes[seen]), kind="stable")][:_LARGEST]
@@ -134,5 +134,5 @@ def _shifts(name: Name, box: Bbox, frame: Bbox, point: float) -> list[tuple[floa
     if name.kind == "landmarks":
         across, up = box.width / 2 + 4 * point, box.height / 2 + 4 * point
         return [(across, 0), (-across, 0), (0, up), (0, -up)]
-    across, up = np.maximum(frame.min - box.min, 0) + np.minimum(frame.max - box.max, 0)
+    across, up = np.subtract(frame.min, box.min).clip(min=0) + np.subtract(frame.max, box.max).clip(max=0)
     return [(across, up + step * box.height) for step in (0, 0.6, -0.6)]

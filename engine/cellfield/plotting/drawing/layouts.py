@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from cellfield.base.arrays import Floats
 from cellfield.model.layer import Layer
 from cellfield.plotting.drawing.fonts import letter, wrapped
-from cellfield.plotting.drawing.legends import add_bearings, add_keys, caption, colour_bar
+from cellfield.plotting.drawing.legends import add_bearings, add_keys, caption, colour_bar, open_ends
 from cellfield.plotting.drawing.maps import draw_map
 from cellfield.plotting.drawing.page import Page
+from cellfield.plotting.scales import Scale
 from cellfield.plotting.scene import Panel, Scene
 from cellfield.plotting.styles import FAINT_INK
 
@@ -69,14 +71,20 @@ def plot_map(axes: Any, layer: Layer, scene: Scene, *, legend: bool = True) -> N
         letter(axes.annotate(wrapped(layer.credit, 80), (0, 0), fontsize=6.5, color=FAINT_INK, **place))
     if legend:
         scale, palette = scene.colours(layer)
-        colour_bar(axes.figure, scale, palette, layer.unit, ax=axes, shrink=0.6, aspect=30, pad=0.03)
+        ends = open_ends(scale, [layer.values])
+        colour_bar(
+            axes.figure, scale, palette, layer.unit, extend=ends, ax=axes, shrink=0.6, aspect=30, pad=0.03
+        )
         if keys:
             add_keys(axes, keys, loc="upper left", bbox_to_anchor=(1.02, 1))
 
 
 def _add_colour_bars(page: Page, panels: Sequence[Panel]) -> tuple[float, float]:
     """A bar for each scale in use; gives the left and top of the room beside the last."""
-    bars = list(dict.fromkeys((*scene.colours(layer), layer.unit) for layer, scene in panels))
+    values: dict[tuple[Scale, tuple[str, ...], str], list[Floats]] = {}
+    for layer, scene in panels:
+        values.setdefault((*scene.colours(layer), layer.unit), []).append(layer.values)
+    bars = list(values)
     across, step = max(int(page.width // (_BAR_WIDTH + 2 * _GAP)), 1), _BAR_WIDTH + 2 * _GAP
     for start in range(0, len(bars), across):
         row, top = bars[start : start + across], page.down
@@ -84,7 +92,8 @@ def _add_colour_bars(page: Page, panels: Sequence[Panel]) -> tuple[float, float]
             _CAPTION_LINE * max(len(caption(scale, unit).splitlines()) for scale, _, unit in row) + 0.04
         )
         for place, bar in enumerate(row):
-            colour_bar(page, *bar, cax=page.axes_at(place * step, page.down, _BAR_WIDTH, _BAR_HEIGHT))
+            axes = page.axes_at(place * step, page.down, _BAR_WIDTH, _BAR_HEIGHT)
+            colour_bar(page, *bar, cax=axes, extend=open_ends(bar[0], values[bar]), extendfrac=0.03)
         page.down += _BAR_HEIGHT + _UNDER_BAR
     return len(row) * step, top
 

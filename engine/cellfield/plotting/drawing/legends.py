@@ -1,6 +1,6 @@
 """What tells a reader how to read a map: the colour bar, the keys, the scale bar and the north arrow."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon
 from matplotlib.transforms import Affine2D
 
+from cellfield.base.arrays import Floats
 from cellfield.model.layer import Layer
 from cellfield.plotting.drawing.fonts import letter, wrapped
 from cellfield.plotting.scales import Scale, distance, number, round_down
@@ -50,11 +51,13 @@ def line_look(style: Style) -> dict[str, Any]:
 
 
 def unknown_key() -> dict[str, Any]:
-    return {UNKNOWN: Patch(**HATCHED | {"linewidth": 0.5})}
+    key = Patch(**HATCHED)
+    key.set_linewidth(0.5)
+    return {UNKNOWN: key}
 
 
 def colour_bar(figure: Any, scale: Scale, palette: tuple[str, ...], unit: str, **place: Any) -> Any:
-    """A horizontal bar under its unit. `place` is Matplotlib's `cax`, or its `ax` and sizes."""
+    """A horizontal bar under its unit. `place` is Matplotlib's `cax`, or its `ax` and sizes; and `extend`."""
     bar = figure.colorbar(colouring(scale, palette), orientation="horizontal", **place)
     signed = scale.diverging and not scale.log
     bar.set_ticks(scale.ticks(), labels=[number(tick, signed=signed) for tick in scale.ticks()])
@@ -64,6 +67,13 @@ def colour_bar(figure: Any, scale: Scale, palette: tuple[str, ...], unit: str, *
     bar.ax.tick_params(labelsize=SMALL, length=2, width=0.5, pad=2, colors=FAINT_INK)
     letter(bar.ax.set_title(caption(scale, unit), fontsize=SMALL + 0.5, loc="left", pad=4, color=INK))
     return bar
+
+
+def open_ends(scale: Scale, arrays: Iterable[Floats]) -> str:
+    """Which ends of a bar are pointed, to say that some values lie beyond them."""
+    values = np.concatenate(list(arrays))
+    below, above = bool((values < scale.low).any()), bool((values > scale.high).any())
+    return ("neither", "min", "max", "both")[below + 2 * above]
 
 
 def caption(scale: Scale, unit: str) -> str:
@@ -80,7 +90,13 @@ def add_keys(parent: Any, keys: Mapping[str, Any], **place: Any) -> Any:
         white = isinstance(artist, Line2D) and artist.get_color() == "#ffffff"
         return (Patch(facecolor=_KEY_GROUND), artist) if white else artist
 
-    look = {"fontsize": SMALL, "frameon": False, "borderpad": 0, "borderaxespad": 0, "columnspacing": 1.2}
+    look: dict[str, Any] = {
+        "fontsize": SMALL,
+        "frameon": False,
+        "borderpad": 0,
+        "borderaxespad": 0,
+        "columnspacing": 1.2,
+    }
     look |= {"handlelength": 1.6, "handletextpad": 0.5, "labelspacing": 0.35, "labelcolor": FAINT_INK}
     return parent.legend([handle(artist) for artist in keys.values()], list(keys), **look | place)
 

@@ -16,7 +16,7 @@ from cellfield.model.outlines import outlines
 from cellfield.plotting.drawing.labels import Labels, Name, names_in
 from cellfield.plotting.drawing.legends import HATCHED, colouring, line_look, unknown_key
 from cellfield.plotting.scene import Scene, line_of, zone_polygons
-from cellfield.plotting.styles import CONTEXT, HATCH, OVERLAYS, Style, style_of
+from cellfield.plotting.styles import CONTEXT, INK, OVERLAYS, Style, style_of
 
 # With more squares than this across, a square is smaller than a pixel and neighbours are blended.
 _DISTINCT_SQUARES = 800
@@ -35,7 +35,8 @@ def draw_map(axes: Any, layer: Layer, scene: Scene, *, filled: bool = True) -> d
     Without `filled`, the values are left out, for an animation to put its own underneath.
     """
     west, south, east, north = extent = scene.extent(layer)
-    view, keys = shapely.box(*extent), {}
+    view = shapely.box(*extent)
+    keys: dict[str, Any] = {}
     diverging = scene.colours(layer)[0].diverging
     if filled:
         (_draw_zones if layer.grid is None else _draw_squares)(axes, layer, scene)
@@ -130,7 +131,13 @@ def _mark_partial(axes: Any, layer: Layer) -> dict[str, Any]:
     """Dot the zones whose sums cover only the part of them that is mapped."""
     if "partial" not in layer.table or not (partial := layer.table["partial"].eq(1).to_numpy()).any():
         return {}
-    look = {"facecolor": "none", "edgecolor": HATCH, "hatch": "....", "linewidth": 0, "zorder": 1.2}
+    look: dict[str, Any] = {
+        "facecolor": "none",
+        "edgecolor": INK,
+        "hatch": "....",
+        "linewidth": 0,
+        "zorder": 1.2,
+    }
     return {"only partly mapped": axes.add_artist(PathPatch(_path(layer.shapes[partial]), **look))}
 
 
@@ -138,8 +145,8 @@ def _draw_context(axes: Any, shapes: Texts, style: Style) -> dict[str, Any]:
     if not len(shapes):
         return {}
     if style.marker:
-        line = _draw_line(axes, *shapely.get_coordinates(shapely.point_on_surface(shapes)).T, style)
-        return {style.label: line}
+        x, y = shapely.get_coordinates(shapely.point_on_surface(shapes)).T
+        return {style.label: _draw_line(axes, x, y, style)}
     key = _draw_line(axes, *line_of(shapes), style)
     if style.fill and shapely.area(shapes).any():
         key = PathPatch(_path(shapes), facecolor=style.fill, alpha=style.opacity, linewidth=0, zorder=1.5)

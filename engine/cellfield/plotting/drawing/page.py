@@ -24,6 +24,7 @@ DOTS_PER_INCH = 200
 _STYLE: Any = {"text.parse_math": False, "svg.fonttype": "none", "font.size": 9, "hatch.linewidth": 0.5}
 # Hinting would shift letters off the white edge that is drawn under a name.
 _STYLE["text.hinting"] = "no_hinting"
+_TEXT: dict[str, Any] = {"color": INK, "va": "top", "linespacing": 1.25}
 _STYLE_LOCK = threading.RLock()
 _HALO_STROKE = f'stroke="#ffffff" stroke-width="{HALO}" stroke-opacity="0.9"'
 
@@ -42,7 +43,7 @@ class Page(Figure):
     """
 
     def __init__(self, width: float, ending: str) -> None:
-        super().__init__(figsize=(width + 2 * MARGIN, 1), dpi=DOTS_PER_INCH, layout="none")
+        super().__init__(figsize=(width + 2 * MARGIN, 1), dpi=DOTS_PER_INCH)
         FigureCanvasAgg(self)
         self.width, self.down, self.ending = width, 0.0, ending.lower()
         self.keeps_text = self.ending == ".svg"
@@ -62,7 +63,7 @@ class Page(Figure):
 
     def write(self, text: str, left: float, top: float, width: float, size: float, **look: Any) -> float:
         """Put wrapped text at a place; gives its height."""
-        look = {"color": INK, "va": "top", "linespacing": 1.25} | look
+        look = _TEXT | look
         artist = self.text(left, top, text, fontsize=size, transform=self.places, **look)
         # From a generous guess at the letters that fit, narrowed until they do.
         columns = width * 72 / size / 0.47

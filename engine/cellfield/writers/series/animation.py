@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgba_array
 from PIL import GifImagePlugin, Image, ImageDraw, ImageFont
 from rasterio.transform import Affine
@@ -122,8 +123,9 @@ class _Frames:
             self._choose_fonts(page)
             page.finish(layer.credit)
             page.patch.set_alpha(0)
-            page.canvas.draw()
-            overlay, self.notes = np.array(page.canvas.buffer_rgba()), page.notes
+            canvas = FigureCanvasAgg(page)
+            canvas.draw()
+            overlay, self.notes = np.array(canvas.buffer_rgba()), page.notes
             return overlay, _rows_at_pixels(layer, axes, overlay.shape[:2])
 
     def _choose_fonts(self, page: Any) -> None:
