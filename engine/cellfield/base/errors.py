@@ -1,5 +1,6 @@
 """How the engine says that something is wrong."""
 
+import inspect
 import warnings
 from collections.abc import Iterable
 
@@ -14,8 +15,11 @@ class CellfieldWarning(UserWarning):
 
 def warn(notes: Iterable[str]) -> None:
     """Raise notes as warnings, pointing at the caller of the public function."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("cellfield."):
+        level, frame = level + 1, frame.f_back
     for note in notes:
-        warnings.warn(note, CellfieldWarning, stacklevel=3)
+        warnings.warn(note, CellfieldWarning, stacklevel=level)
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

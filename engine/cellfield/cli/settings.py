@@ -2,9 +2,13 @@
 
 import argparse
 from dataclasses import fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from cellfield.base.errors import warn
 from cellfield.model.settings import CHOICES, Settings
+
+if TYPE_CHECKING:
+    from cellfield.dataset import Dataset
 
 
 def add_settings(parser: argparse.ArgumentParser, *, method: bool = True, truth: bool = False) -> None:
@@ -66,3 +70,11 @@ def given_settings(options: argparse.Namespace) -> dict[str, Any]:
     """The settings that were given on the command line."""
     values = {field.name: getattr(options, field.name, None) for field in fields(Settings)}
     return {name: value for name, value in values.items() if value is not None}
+
+
+def checked_settings(options: argparse.Namespace, dataset: "Dataset") -> dict[str, Any]:
+    """`given_settings` for a command that runs one method, with a warning for each that it does not read."""
+    from cellfield.results.unused import unused_settings
+
+    warn(unused_settings(dataset, given := given_settings(options)))
+    return given

@@ -1,0 +1,73 @@
+"""How the public functions take their arguments, and that their docstrings' examples run."""
+
+import doctest
+import inspect
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cellfield
+from cellfield import CellfieldWarning, InputError
+from cellfield.model.settings import Settings
+from cities import with_totals
+
+FUNCTIONS = [name for name in cellfield.__all__ if inspect.isfunction(getattr(cellfield, name))]
+
+
+@pytest.fixture
+def town():
+    return with_totals(np.ones((4, 8)), [[2, 2], [6, 2]], [10, 30])
+
+
+@pytest.mark.parametrize(
+    ("method", "settings", "words"),
+    [
+        (None, {"lam": 3}, "lam.* no effect on the method kriging. It is for ssr-stations, ssr, css"),
+        ("css", {"bandwidth": 100}, "bandwidth.* no effect on the method css"),
+        ("css", {"solver": "osqp", "rho": 2}, "rho.* no effect, as css is solved by OSQP"),
+        ("patched", {"seed": 0}, "seed.* no effect, as it is for simulated stations"),
+    ],
+)
+def test_a_setting_with_no_effect_is_warned_of_at_the_caller(method, settings, words, town):
+    with pytest.warns(CellfieldWarning, match=words) as caught:
+        cellfield.reconstruct(town, method, **settings)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_settings_that_are_read_or_saved_give_no_warning(town):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        cellfield.reconstruct(town, "css", lam=3, intervals=False, features=[], coverage="nearest")
+        cellfield.reconstruct(replace(town, settings=Settings(lam=3)), "patched")
+
+
+def test_none_overrides_a_saved_setting(sample):
+    saved = replace(sample, settings=Settings("patched", period="night"))
+    assert cellfield.reconstruct(saved).values.sum() == pytest.approx(sample.truth_in("night").sum())
+    assert cellfield.reconstruct(saved, period=None).values.sum() == pytest.approx(
+        sample.truth_in(None).sum()
+    )
+
+
+def test_a_name_will_do_for_a_dataset_and_a_table_is_told_what_to_do(town):
+    assert len(cellfield.reconstruct("sample", "patched").values) == 2925
+    with pytest.raises(InputError, match=r"not a DataFrame.*cellfield.load\(stations=table\)"):
+        cellfield.reconstruct(pd.DataFrame())
+    with pytest.raises(InputError, match="Did you mean 'bandwidth'"):
+        cellfield.reconstruct(town, bandwith=3)
+
+
+@pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_function_has_typed_arguments_and_an_example_that_runs(name, tmp_path, monkeypatch):
+    function = getattr(cellfield, name)
+    for parameter in inspect.signature(function).parameters.values():
+        assert parameter.kind != parameter.VAR_KEYWORD and parameter.annotation is not parameter.empty
+    assert "Returns\n" in function.__doc__
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(function.__doc__, {}, name, None, 0)
+    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(example)
+    assert result.attempted and not result.failed
