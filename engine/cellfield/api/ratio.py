@@ -1,17 +1,22 @@
 """`cellfield.ratio`, and the reading of its counts."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from cellfield.base.errors import InputError, warn
 from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
+from cellfield.loading.load import read_dataset
+from cellfield.loading.samples import SAMPLES
 from cellfield.model.counts import Counts
 from cellfield.ratios.compare import fit_ratios, unused_notes
 from cellfield.ratios.periods import period_counts
 from cellfield.ratios.result import Ratios
 from cellfield.ratios.settings import RatioSettings
+from cellfield.readers.formats.files import FilePath, format_of, local_file
 from cellfield.readers.geometry.crs import CRSLike
 from cellfield.readers.inputs.neighbours import read_neighbours
 from cellfield.readers.inputs.zones import read_counts
@@ -44,7 +49,8 @@ def ratio(
     Parameters
     ----------
     zones
-        A layer or table, as a path or a data frame; or a dataset, for its own zones or with `by`.
+        A layer or table, as a path or a data frame; or a dataset, for its own zones or with `by`. A saved
+        dataset's path and the word ``"sample"`` work too.
     numerator, denominator
         Two columns; with `by`, two periods.
     method
@@ -111,6 +117,11 @@ def ratio(
     return ratios
 
 
+def is_dataset(path: FilePath) -> bool:
+    """Whether a path names a sample or a saved dataset, and not a file of zones."""
+    return path in SAMPLES or Path(path).expanduser().is_dir() or format_of(local_file(path)) == "dataset"
+
+
 def counts_of(
     zones: Source | Dataset,
     numerator: str,
@@ -129,6 +140,8 @@ def counts_of(
         raise InputError(
             "Reconstruction settings apply only to two periods. Add --by patch or --by district."
         )
+    if isinstance(zones, str | os.PathLike) and is_dataset(zones):
+        zones = read_dataset(zones)
     if not isinstance(zones, Dataset):
         if by is not None:
             raise InputError(

@@ -114,13 +114,11 @@ def run(options: argparse.Namespace) -> None:
 
 def _zones(options: argparse.Namespace) -> "tuple[str | Dataset, str | None]":
     """The path of a layer or table and of any file to join to it; or the dataset that the inputs describe."""
-    from cellfield.readers.formats.files import format_of, local_file
+    from cellfield.api.ratio import is_dataset
     from cellfield.readers.formats.vectors import with_layers
 
     folder = options.folder
-    if folder and (
-        folder == "sample" or Path(folder).expanduser().is_dir() or format_of(local_file(folder)) == "dataset"
-    ):
+    if folder and is_dataset(folder):
         return load_inputs(options), None
     own = {"folder": folder, "zones": options.zones, "totals": options.totals}
     more = has_inputs(argparse.Namespace(**vars(options) | dict.fromkeys([*own, "crs", "layer"])))

@@ -84,7 +84,7 @@ def test_the_command_and_the_library_agree_on_two_periods(run):
     table, summary, _ = run(["sample"], "morning", "night", *flags, "--features", "businesses")
     settings = {"method": "kde", "cutoff": True, "station_count": 60}
     options = {"by": "district", "reconstruction": settings, "radius": 4000, "features": ["businesses"]}
-    result = cellfield.ratio(cellfield.load("sample"), "morning", "night", **options)
+    result = cellfield.ratio("sample", "morning", "night", **options)
     np.testing.assert_allclose(table["ratio"], result.values)
     assert summary == result.summary()
 
