@@ -1,10 +1,15 @@
 """A small town for the readers' tests: 12 x 10 squares of 100 m in UTM 32N, and five stations."""
 
+from functools import cache
+
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyproj
 import shapely
+
+from cellfield.dataset import Dataset
+from cellfield.model.grid import Grid
 
 WEST, SOUTH, SIZE, UTM = 514_000, 5_034_000, 100, 32632
 PLACES = np.array([[133, 171], [911, 237], [587, 523], [219, 841], [1043, 877]])
@@ -25,6 +30,12 @@ def centres(mask=None):
 def squares(mask=None):
     lon, lat = lonlat(*centres(mask))
     return pd.DataFrame({"square_id": [f"q{number}" for number in range(len(lon))], "lon": lon, "lat": lat})
+
+
+@cache
+def bare_town():
+    """The squares alone, numbered from 1, so that their lattice need not be fitted each time."""
+    return Dataset(Grid.from_mask(np.ones((10, 12), bool), SIZE, WEST, SOUTH, UTM))
 
 
 def stations(places=PLACES, totals=TOTALS, ids="ABCDEFGHIJ"):

@@ -11,6 +11,7 @@ from scipy import sparse
 from cellfield.base.arrays import Floats, Integers
 from cellfield.base.caching import Recent, cached_property
 from cellfield.base.errors import InputError, listing
+from cellfield.base.summary import summary_html
 from cellfield.model.grid import Grid
 from cellfield.model.overlap import overlap
 from cellfield.model.series import Series, Timeline
@@ -62,12 +63,27 @@ class Dataset:
     notes: tuple[str, ...] = ()
     # Sentences on what was read: the sheet and columns, and the file's sum beside the mapped sum.
     account: tuple[str, ...] = ()
+    # How the totals were read, such as their counter and key, so that the next file needs no flags.
+    reading: Mapping[str, str] = field(default_factory=dict)
     # The arguments of `load` that gave this dataset, so that code to repeat a view can be shown.
     source: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         stations = "no" if self.stations is None else f"{len(self.stations):,}"
         return f"<Dataset {self.name!r}: {len(self.grid):,} squares, {stations} stations>"
+
+    def _repr_html_(self) -> str:
+        slots = self.timeline.slots
+        timed = f"{len(slots):,}, from {slots[0]} to {slots[-1]}"
+        facts = {
+            "Squares": f"{len(self.grid):,} of {self.grid.size:.0f} m, in {self.grid.crs.name}",
+            "Stations": "none" if self.stations is None else f"{len(self.stations):,}",
+            "Slots": listing(slots) if self.timeline.starts is None else timed,
+            "Features": listing(self.features, 10),
+            "Districts": None if self.districts is None else f"{len(self.districts):,}",
+            "Truth": None if self.truth is None else "known",
+        }
+        return summary_html(self.name, facts, self.notes, self.attribution)
 
     @property
     def periods(self) -> list[str]:

@@ -4,8 +4,10 @@ import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -16,7 +18,9 @@ from cellfield.base.suppress import suppressed
 from cellfield.readers.formats.files import FilePath
 from cellfield.readers.geometry.crs import CRSLike
 from cellfield.readers.inputs.records.files import discreetly, inspect_records
-from cellfield.readers.inputs.records.stations import read_station_table
+from cellfield.readers.inputs.records.plan import Plan
+from cellfield.readers.inputs.records.stations import Moves
+from cellfield.readers.parsing.choices import conditions_of
 from cellfield.readers.parsing.tables import Source
 from cellfield.readers.parsing.times import check_timezone
 from cellfield.stays import parts
@@ -49,6 +53,8 @@ def count_stays(
     work_folder: FilePath | None = None,
     scheduler: str | None = None,
     progress: Progress = silent,
+    where: Mapping[str, Any] | None = None,
+    sheet: str | None = None,
 ) -> pd.DataFrame:
     """Count the people who stay at each station in each period, as in Yang et al. (2017).
 
@@ -80,7 +86,8 @@ def count_stays(
         Totals of this or fewer become NaN. 0 keeps them all.
     columns
         The name, or number from 1, of any column that is not recognised: ``user``, ``time``, ``date``,
-        ``station``, ``lon`` or ``lat``; and ``stations.id`` and so on for the station table.
+        ``station``, ``lon`` or ``lat``; and ``stations.id`` and so on for the station table. A
+        station may be named by several columns, as in ``"LAC,CI"``.
     date_order
         ``"day-first"`` or ``"month-first"``, where no date in the records settles it.
     crs
@@ -94,6 +101,10 @@ def count_stays(
         The address of a Dask scheduler, whose workers must share the records and `work_folder`.
     progress
         Called with the fraction done and the step under way.
+    where
+        The records to keep, by column: ``{"event": "attach"}``, or a list of values.
+    sheet
+        The sheet of `stations`, if that is a workbook.
 
     Returns
     -------
@@ -110,13 +121,18 @@ def count_stays(
     wanted = read_periods(periods, rules)
     timezone = None if timezone is None else check_timezone(timezone)
     _check_numbers(min_count, memory)
-    table = None if stations is None else read_station_table(stations, choices, crs, notes)
+    plan = None if stations is None else Plan.read(stations, choices, crs, date_order, sheet)
     with open_runner(scheduler) as runner, ExitStack() as stack:
         folder = _work_in(work_folder, stack)
-        files = inspect_records(records, stations, choices, date_order, folder, notes, progress)
+        files = inspect_records(
+            records, plan, choices, date_order, folder, notes, progress, conditions_of(where)
+        )
+        table = None if plan is None else plan.places(notes)
         count = min(max(math.ceil(sum(file.size for file in files) / PART_ROWS), runner.slots), _MOST_PARTS)
         space = parts.Workspace(folder, count, memory, runner.threads)
         timezone = timezone if files[0].dated else None
+        moves = Moves.of(table, timezone)
+        files = [replace(file, moves=moves) for file in files]
         result = count_files(files, table, wanted, rules, timezone, space, runner, notes, progress)
     hidden = suppressed(result.total.to_numpy(), min_count)
     if hidden.any():

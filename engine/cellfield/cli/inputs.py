@@ -1,6 +1,7 @@
 """The flags that name a dataset, shared by the commands that need one."""
 
 import argparse
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,7 +18,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "station_id, lon, lat, total, and optionally period or time; or polygons with totals",
         _FILE,
     ),
-    "totals": ("the totals, if they are in a file of their own, joined by id", _FILE),
+    "connections": ("the operator's own coverage: station_id, square_id or a position, share", _FILE),
     "squares": ("square_id, lon, lat of the centres, then features; or a polygon layer of squares", _FILE),
     "boundary": ("the region's outline; with no squares or boundary, a region around the stations", _FILE),
     "square_size": ("the side of the squares laid over the region", {"metavar": "METRES", "type": float}),
@@ -30,8 +31,24 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "date_order": ("how to read 01/02/2024", {"choices": ("day-first", "month-first")}),
     "slot_minutes": ("the length of a timed slot (default: from the gaps)", {"metavar": "N", "type": float}),
     "quantity": ("over a period, volumes are summed and people averaged", {"choices": ("volume", "people")}),
+    "missing": ("what an absent row or an empty total means", {"choices": ("unknown", "zero")}),
     "name": ("the title on maps and reports", {}),
 }
+_REPEATED = {
+    "feature_layer": (
+        "[NAME=]FILE[:ATTRIBUTE[:mean]]",
+        "a feature from points, lines, polygons or a GeoTIFF",
+    ),
+    "context": ("[KIND=]FILE", "roads, rails, water or landmarks to draw on the maps"),
+    "column": (
+        "ROLE=NAME",
+        "choose a column, as in total=traffic, total=DL+UL, id=LAC,CI or stations.id=site",
+    ),
+    "where": ("COLUMN=VALUE", "keep only some rows, as in technology=LTE"),
+    "sheet": ("[INPUT=]NAME", "a workbook's sheet, as in Data or totals=Data"),
+    "layer": ("[INPUT=]NAME", "a layer of a file that has several"),
+}
+_WORKBOOKS = ("stations", "totals", "squares", "truth", "connections")
 
 
 def add_inputs(parser: argparse.ArgumentParser) -> None:
@@ -42,26 +59,31 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
     for name, (text, options) in _FLAGS.items():
         group.add_argument(_flag(name), help=text, **options)
     group.add_argument(
-        "--feature-layer",
-        action="append",
-        metavar="[NAME=]FILE[:ATTRIBUTE[:mean]]",
-        help="a feature from points, lines, polygons or a GeoTIFF; may be repeated",
+        "--totals",
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="the totals, if they are in files or a folder of their own, joined by id and in time",
     )
     group.add_argument(
-        "--column",
-        action="append",
-        metavar="ROLE=NAME",
-        help="choose a column, as in total=traffic or stations.id=site; may be repeated",
+        "--extend",
+        action=argparse.BooleanOptionalAction,
+        help="add the totals to a saved dataset's, or replace them (default: add them if they bring new "
+        "times)",
     )
+    for name, (metavar, text) in _REPEATED.items():
+        group.add_argument(_flag(name), action="append", metavar=metavar, help=f"{text}; may be repeated")
 
 
 def has_inputs(options: argparse.Namespace) -> bool:
     """Whether any input was given."""
-    return any(getattr(options, name) is not None for name in ("folder", "feature_layer", "column", *_FLAGS))
+    return any(
+        getattr(options, name) is not None for name in ("folder", "totals", "extend", *_REPEATED, *_FLAGS)
+    )
 
 
 def load_inputs(options: argparse.Namespace) -> "Dataset":
-    """Read the dataset, with a progress bar if it takes long, and raise its notes as warnings."""
+    """Read the dataset, with a progress bar, raise its notes as warnings, and give its account."""
     from cellfield.cli.progress import progress_bar
     from cellfield.loading.load import read_dataset
 
@@ -69,20 +91,38 @@ def load_inputs(options: argparse.Namespace) -> "Dataset":
     with progress_bar() as progress:
         dataset = read_dataset(**arguments, progress=progress)
     warn(dataset.notes)
+    if any(arguments[name] is not None for name in _WORKBOOKS):
+        for sentence in dataset.account:
+            print(f"read: {sentence}", file=sys.stderr)
     return dataset
 
 
 def input_arguments(options: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `load` that the flags stand for."""
-    arguments = {name: getattr(options, name) for name in ("folder", *_FLAGS)}
-    for text in options.column or ():
-        if "=" not in text:
-            raise InputError(f"--column takes ROLE=NAME, as in --column total=traffic, not '{text}'.")
-    arguments["columns"] = dict(text.split("=", 1) for text in options.column or ())
+    arguments = {name: getattr(options, name) for name in ("folder", "extend", "layer", "context", *_FLAGS)}
+    totals, sheets = list(options.totals or ()), dict(map(_sheet, options.sheet or ()))
+    # With --totals taking any number of files, a dataset that is named after them arrives among them.
+    if len(totals) > 1 and not (options.folder or options.stations) and _is_dataset(totals[-1]):
+        arguments["folder"] = totals.pop()
+    arguments["totals"] = totals[0] if len(totals) == 1 else totals or None
+    arguments["sheet"] = sheets[""] if list(sheets) == [""] else sheets or None
+    arguments["columns"], arguments["where"] = chosen_columns(options.column), chosen_rows(options.where)
     layers = [_feature_layer(text) for text in options.feature_layer or ()]
     if len(dict(layers)) < len(layers):
         raise InputError("Two feature layers have the same name. Name each with --feature-layer NAME=FILE.")
     return arguments | {"feature_layers": dict(layers)}
+
+
+def chosen_columns(texts: list[str] | None) -> dict[str, str]:
+    return dict(_pairs(texts, "--column takes ROLE=NAME, as in --column total=traffic"))
+
+
+def chosen_rows(texts: list[str] | None) -> dict[str, Any]:
+    """A column that is named twice may have either value."""
+    found: dict[str, list[str]] = {}
+    for column, value in _pairs(texts, "--where takes COLUMN=VALUE, as in --where technology=LTE"):
+        found.setdefault(column, []).append(value)
+    return {column: values[0] if len(values) == 1 else values for column, values in found.items()}
 
 
 def input_flags(source: Mapping[str, Any]) -> list[str]:
@@ -93,6 +133,12 @@ def input_flags(source: Mapping[str, Any]) -> list[str]:
             value = source[name]
             text = f"{value:.15g}" if isinstance(value, float) else str(value)
             words += [f"{_flag(name)}={text}"] if text.startswith("-") else [_flag(name), text]
+    if "totals" in source:
+        words += ["--totals", *_listed(source["totals"])]
+    if "extend" in source:
+        words.append("--extend" if source["extend"] else "--no-extend")
+    for name in "context", "where", "sheet", "layer":
+        words += [word for text in _listed(source.get(name, ())) for word in (_flag(name), text)]
     for name, layer in source.get("feature_layers", {}).items():
         words += [
             "--feature-layer",
@@ -101,6 +147,33 @@ def input_flags(source: Mapping[str, Any]) -> list[str]:
     for role, header in source.get("columns", {}).items():
         words += ["--column", f"{role}={header}"]
     return words
+
+
+def _listed(value: Any) -> list[str]:
+    """One value, a list or a mapping, as the texts of a flag that may be repeated."""
+    if isinstance(value, Mapping):
+        return [f"{key}={text}" if key else text for key, each in value.items() for text in _listed(each)]
+    return [str(each) for each in value] if isinstance(value, list | tuple) else [str(value)]
+
+
+def _pairs(texts: list[str] | None, usage: str) -> list[tuple[str, str]]:
+    for text in texts or ():
+        if "=" not in text:
+            raise InputError(f"{usage}, not '{text}'.")
+    return [text.partition("=")[::2] for text in texts or ()]
+
+
+def _sheet(text: str) -> tuple[str, str]:
+    which, _, name = text.partition("=")
+    return (which, name) if name and which in _WORKBOOKS else ("", text)
+
+
+def _is_dataset(text: str) -> bool:
+    return (
+        (text.startswith("sample") and not Path(text).exists())
+        or text.endswith(".zip")
+        or Path(text, "dataset.toml").is_file()
+    )
 
 
 def _flag(name: str) -> str:

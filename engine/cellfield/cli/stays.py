@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from cellfield.base.errors import InputError, warn
+from cellfield.cli.appearance import add_bom
+from cellfield.cli.inputs import chosen_columns, chosen_rows
 from cellfield.cli.progress import progress_bar
 
 _ENDINGS = (".csv", ".xlsx", ".parquet")
 _SETTINGS = (
     *("stations", "periods", "timezone", "min_stay", "max_gap", "max_flip", "min_count"),
-    *("date_order", "crs", "memory", "work_folder", "scheduler"),
+    *("date_order", "crs", "memory", "work_folder", "scheduler", "sheet"),
 )
 
 
@@ -51,6 +53,8 @@ def add_parser(commands: Any) -> None:
         metavar="ROLE=NAME",
         help="choose the user, time, date, station, lon or lat column, by name or number; may be repeated",
     )
+    add("--where", action="append", metavar="COLUMN=VALUE", help="keep only some records; may be repeated")
+    add("--sheet", metavar="NAME", help="the sheet of the station table, if that is a workbook")
     add("--crs", help="the CRS of x, y columns in the station table, such as EPSG:32632")
     add("--date-order", choices=("day-first", "month-first"), help="for dates such as 01/02/2024")
 
@@ -60,6 +64,7 @@ def add_parser(commands: Any) -> None:
     add(
         "--scheduler", metavar="ADDRESS", help="run on a Dask cluster that shares the records and work folder"
     )
+    add_bom(parser)
     parser.set_defaults(run=run)
 
 
@@ -70,15 +75,12 @@ def run(options: argparse.Namespace) -> None:
     out = Path(options.out)
     if out.suffix.lower() not in _ENDINGS or out.is_dir():
         raise InputError(f"Cannot write the totals as '{out}'. Give a file ending in {', '.join(_ENDINGS)}.")
-    for text in options.column:
-        if "=" not in text:
-            raise InputError(f"--column takes ROLE=NAME, as in --column user=imsi, not '{text}'.")
-    columns = dict(text.split("=", 1) for text in options.column)
+    columns, where = chosen_columns(options.column), chosen_rows(options.where)
     settings = {name: value for name in _SETTINGS if (value := getattr(options, name)) is not None}
     # Dask logs a traceback when it loses its scheduler, which gets a plain message here.
     logging.getLogger("distributed.client").disabled = True
     # The warnings wait until the bar is gone.
     with warnings.catch_warnings(record=True) as caught, progress_bar() as progress:
-        totals = count_stays(options.records, columns=columns, progress=progress, **settings)
+        totals = count_stays(options.records, columns=columns, where=where, progress=progress, **settings)
     warn(str(warning.message) for warning in caught)
-    write_table(totals, out)
+    write_table(totals, out, bom=options.bom)

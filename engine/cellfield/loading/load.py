@@ -13,12 +13,14 @@ from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
 from cellfield.loading.samples import SAMPLES, load_sample
 from cellfield.readers.formats.files import FilePath
+from cellfield.readers.formats.vectors import with_layers
 from cellfield.readers.geometry.crs import CRSLike, parse_crs
 from cellfield.readers.inputs.assembly import FILES, assemble
 from cellfield.readers.inputs.features import feature_layers_of
-from cellfield.readers.parsing.choices import Choices
+from cellfield.readers.parsing.choices import MISSING, Choices, conditions_of
+from cellfield.readers.parsing.dates import DATE_ORDERS
 from cellfield.readers.parsing.tables import Source
-from cellfield.readers.parsing.times import DATE_ORDERS, check_timezone
+from cellfield.readers.parsing.times import check_timezone
 from cellfield.store.read import open_dataset
 
 
@@ -26,7 +28,7 @@ def load(
     folder: FilePath | None = None,
     *,
     stations: Source | None = None,
-    totals: Source | None = None,
+    totals: Source | Sequence[Source] | None = None,
     squares: Source | None = None,
     boundary: Source | None = None,
     square_size: float | None = None,
@@ -42,6 +44,13 @@ def load(
     slot_minutes: float | None = None,
     quantity: Literal["volume", "people"] | None = None,
     name: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    missing: Literal["unknown", "zero"] | None = None,
+    sheet: str | Mapping[str, str] | None = None,
+    layer: str | Sequence[str] | Mapping[str, str] | None = None,
+    connections: Source | None = None,
+    context: Any = None,
+    extend: bool | None = None,
 ) -> Dataset:
     """Read a city's data. Each input is a file's path, a DataFrame or a GeoDataFrame.
 
@@ -57,7 +66,8 @@ def load(
         ``station_id, lon, lat, total``, and perhaps ``azimuth`` and a ``period`` or ``time``; or a column of
         totals per period. A polygon layer gives totals per polygon.
     totals
-        The totals, if they are in a file of their own, joined to the stations by id.
+        The totals, if they are in a file of their own, joined to the stations by id. A list of files, or a
+        folder, is joined in time: what is repeated counts once, and in a conflict the later file wins.
     squares
         ``square_id, lon, lat`` of the centres, then features; or a polygon layer of squares.
     boundary, square_size
@@ -73,7 +83,8 @@ def load(
         Layers or GeoTIFFs, in a list or by name. ``(layer, attribute)`` sums an attribute, and
         ``(layer, attribute, "mean")`` averages it.
     columns
-        Headers by role, in place of a guess: ``{"total": "MB", "stations.id": "site"}``.
+        Headers by role, in place of a guess: ``{"total": "MB", "stations.id": "site"}``. A key may be
+        ``"LAC,CI"``, and a total ``"DL+UL"``.
     timezone
         Such as ``Europe/Rome``. Epoch times and times with an offset are converted to it.
     date_order
@@ -81,9 +92,39 @@ def load(
     slot_minutes
         The length of a timed slot. By default, the longest that divides all the gaps between times.
     quantity
-        Over a period, a ``volume`` (the default) is summed and ``people`` are averaged.
+        Over a period, a ``volume`` is summed and ``people`` are averaged. By default a volume, unless the
+        header of timed totals speaks of users or people.
     name
         The title on maps and reports. By default, the name of the file of stations or truth.
+    where
+        The rows to keep, by column: ``{"technology": "LTE"}``, or a list of values.
+    missing
+        What an absent row or an empty total means. By default it is unknown, but zero for a cell whose mast
+        reports at that time. A withheld count such as ``<15`` is always unknown.
+    sheet, layer
+        A workbook's sheet, and a layer of a file that has several; or those by input: ``{"totals": "Data"}``.
+    connections
+        The operator's own coverage: ``station_id``, ``square_id`` or a position, and ``share``.
+    context
+        Layers of roads, rails, water or landmarks to draw for bearings: one, a list, or a mapping by kind.
+    extend
+        Whether the totals are added to a saved dataset's, or replace them. By default they are added if both
+        have dates, they are of the same counter and bring new times, and no `stations` are given.
+
+    Returns
+    -------
+    Dataset
+        Its `account` says what was read, and sets the files' sum beside the map's.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import cellfield
+    >>> plan = pd.DataFrame({"cell": ["A", "B"], "lon": [9.18, 9.20], "lat": [45.46, 45.47]})
+    >>> export = pd.DataFrame({"Cell": ["A", "B"], "DL": [90, 40], "UL": [10, 5]})
+    >>> city = cellfield.load(stations=plan, totals=export, columns={"total": "DL+UL"})
+    >>> city.account[-1]
+    'The totals table adds up to 145, and the map to 145.'
     """
     dataset = read_dataset(**locals())
     warn(dataset.notes)
@@ -105,7 +146,14 @@ def read_dataset(
     for key in given.keys() - load.__annotations__.keys():
         raise TypeError(f"There is no input named {key!r}.")
     layers = feature_layers_of(given.pop("feature_layers", None))
-    sources = {key: given[key] for key in FILES if key in given}
+    sources = {key: given[key] for key in (*FILES, "totals", "context") if key in given}
+    if "layer" in given:
+        named = {f"feature {name}": each.source for name, each in layers.items()}
+        chosen = with_layers(
+            {key: each for key, each in sources.items() if key in FILES} | named, given["layer"]
+        )
+        sources |= {key: chosen[key] for key in sources.keys() & chosen.keys()}
+        layers = {name: each._replace(source=chosen[f"feature {name}"]) for name, each in layers.items()}
     _check(folder is not None or base is not None, given)
     earlier = base.source if base else {}
     base = base if folder is None else _open(folder)
@@ -116,11 +164,16 @@ def read_dataset(
         zone,
         given.get("date_order"),
         given.get("slot_minutes"),
+        conditions_of(given.get("where")),
+        _sheets(given.get("sheet", {})),
+        given.get("missing"),
+        given.get("quantity"),
     )
-    dataset = assemble(base, sources, layers, given.get("square_size"), choices, progress)
+    dataset = assemble(
+        base, sources, layers, given.get("square_size"), choices, progress, given.get("extend")
+    )
     source = {key: _plain(value) for key, value in ({"folder": folder} | given).items() if value is not None}
-    if not source.get("columns", True):
-        del source["columns"]
+    source = {key: value for key, value in source.items() if value not in ({}, [])}
     if layers:
         source["feature_layers"] = {
             name: _plain(layer.source)
@@ -135,6 +188,11 @@ def read_dataset(
     if base is None and isinstance(first, str | os.PathLike):
         stated.setdefault("name", Path(first).stem)
     return replace(dataset, timezone=zone, source={**earlier, **source}, **stated)
+
+
+def _sheets(sheet: object) -> dict[str, str]:
+    named = sheet if isinstance(sheet, Mapping) else {"": sheet}
+    return {str(which): str(name) for which, name in named.items()}
 
 
 def _open(folder: FilePath) -> Dataset:
@@ -159,9 +217,15 @@ def _check(based: bool, given: dict[str, Any]) -> None:
             raise InputError(
                 f"--{key.replace('_', '-')} must be a number from {low:g} to {high:,.0f}, not {value}."
             )
-    for key, allowed in {"date_order": DATE_ORDERS, "quantity": ("volume", "people")}.items():
+    for key, allowed in {
+        "date_order": DATE_ORDERS,
+        "quantity": ("volume", "people"),
+        "missing": MISSING,
+    }.items():
         if given.get(key, allowed[0]) not in allowed:
             raise InputError(f"--{key.replace('_', '-')} must be {' or '.join(allowed)}, not {given[key]}.")
+    if isinstance(given.get("totals"), list | tuple) and not given["totals"]:
+        raise InputError("The list of totals is empty. Give at least one file with --totals.")
     if not isinstance(given.get("columns", {}), Mapping):
         raise InputError("columns must map roles to headers, as in {'total': 'traffic'}.")
 
@@ -170,6 +234,10 @@ def _plain(value: Any) -> Any:
     """An argument as it can be written in code. A frame has no such form, so a name stands for it."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
     if hasattr(value, "to_wkt") and hasattr(value, "srs"):
         return value.to_string()
     return f"<{type(value).__name__}>" if hasattr(value, "iloc") else value

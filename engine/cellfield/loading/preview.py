@@ -9,28 +9,36 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.errors import InputError
-from cellfield.readers.formats.files import LAYER_FORMATS, FilePath, format_of, local_file
+from cellfield.readers.formats.files import FilePath, format_of, local_file
+from cellfield.readers.formats.vectors import layer_names
 from cellfield.readers.geometry.crs import WGS84, crs_name
 from cellfield.readers.geometry.lattice import CLOSE, fit_lattice
-from cellfield.readers.geometry.layers import read_shapes
+from cellfield.readers.geometry.layers import is_layer, read_shapes
 from cellfield.readers.geometry.placing import are_degrees
 from cellfield.readers.geometry.positions import Positions, find_positions
+from cellfield.readers.geometry.spellings import find_spelling
 from cellfield.readers.inputs.areas import name_column
-from cellfield.readers.inputs.values import value_columns
-from cellfield.readers.parsing.choices import INPUT_ROLES, Choices
+from cellfield.readers.inputs.counters import likely_first, value_columns
+from cellfield.readers.inputs.records.columns import USER_HEADERS
+from cellfield.readers.inputs.stations.antennas import read_antennas
+from cellfield.readers.parsing.choices import INPUT_ROLES, PLAN_ROLES, Choices
 from cellfield.readers.parsing.columns import matches
-from cellfield.readers.parsing.tables import Table, read_table
+from cellfield.readers.parsing.joins import id_columns
+from cellfield.readers.parsing.opening import open_tables
+from cellfield.readers.parsing.slots import when_columns
+from cellfield.readers.parsing.tables import Table
 from cellfield.store.read import open_dataset
 
 FIRST_ROWS = 8
 _MOST_BYTES = 2_000_000
-_USER = (r"(user|subscriber|device|phone|customer|person)(id|hash|key)?|uid|imsi|imei|msisdn|用户(id|编号)?",)
+_MOST_GROUPS = 30
 # Words in a file's name that settle what its content leaves open.
 _NAMED = {
     "exclude": "water|lake|river|exclu|mask",
     "boundary": "bound|outline|limit|border|region",
     "districts": "district|neighbo|quarter|ward|borough",
     "zones": "zone|tract|postcode|census",
+    "context": "road|rail|street|landmark|context",
     "feature_layers": "park|green|land.?use|building|feature",
 }
 
@@ -57,6 +65,12 @@ class Preview:
         As the file states it or its coordinates suggest; None if it cannot be told from this file alone.
     notes
         What was repaired, and what the user will have to settle.
+    sheets, layers, part
+        The parts that the file has, and the one that is shown.
+    counters
+        The numeric columns, first those that are headed as a volume or as people.
+    groups
+        The columns with few values, and those, for choosing rows by.
     """
 
     name: str
@@ -67,14 +81,22 @@ class Preview:
     guesses: dict[str, str | None] = field(default_factory=dict)
     crs: str | None = None
     notes: tuple[str, ...] = ()
+    sheets: tuple[str, ...] = ()
+    layers: tuple[str, ...] = ()
+    part: str = ""
+    counters: tuple[str, ...] = ()
+    groups: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def columns(self) -> list[str]:
         return list(self.rows.columns)
 
 
-def preview(path: FilePath, role: str | None = None) -> Preview:
-    """Look at a file, as the input `role` if that is given. Only one that cannot be read is refused."""
+def preview(path: FilePath, role: str | None = None, part: str = "") -> Preview:
+    """Look at a file, as the input `role` and at the sheet or layer `part` if those are given.
+
+    Only a file that cannot be read is refused.
+    """
     kind = "dataset" if Path(path).is_dir() else format_of(local_file(path))
     name = Path(path).name
     if kind == "dataset":
@@ -82,21 +104,24 @@ def preview(path: FilePath, role: str | None = None) -> Preview:
         return Preview(name, kind, "folder", ("folder",), crs=crs_name(dataset.grid.crs), notes=dataset.notes)
     if kind == "geotiff":
         return _raster(local_file(path))
-    rows, doubts = None, []
-    if kind in LAYER_FORMATS:
-        rows = Positions.of_shapes(read_shapes(path))
+    rows, doubts, layered = None, [], is_layer(path)
+    layers = layer_names(path) if layered else []
+    if layered:
+        part = (part or layers[0]) if len(layers) > 1 else ""
+        rows = Positions.of_shapes(read_shapes(f"{path}:{part}" if part else path))
         table = rows.table
     else:
-        table = read_table(path, most_bytes=_MOST_BYTES)
+        table = _likeliest_sheet(path, role, part)
+        part = table.sheet
         try:
             rows = find_positions(table, "stations", Choices())
         except InputError as error:
             doubts.append(str(error))
-    shape = rows.shapes.kind if rows and rows.shapes else "points" if kind in LAYER_FORMATS else "table"
+    shape = rows.shapes.kind if rows and rows.shapes else "points" if layered else "table"
     roles = {
-        "table": ("stations", "totals", "squares", "truth", "feature_layers"),
-        "points": ("stations", "squares", "truth", "feature_layers"),
-        "lines": ("feature_layers",),
+        "table": ("stations", "totals", "squares", "truth", "connections", "feature_layers"),
+        "points": ("stations", "squares", "truth", "connections", "feature_layers", "context"),
+        "lines": ("feature_layers", "context"),
         "polygons": (
             "boundary",
             "districts",
@@ -106,6 +131,7 @@ def preview(path: FilePath, role: str | None = None) -> Preview:
             "squares",
             "truth",
             "feature_layers",
+            "context",
         ),
     }[shape]
     role = role or _guess_role(table, rows, shape)
@@ -117,9 +143,43 @@ def preview(path: FilePath, role: str | None = None) -> Preview:
         )
     first = table.take(np.arange(min(len(table), FIRST_ROWS)))
     texts = pd.DataFrame({column: first.text(column).str.slice(0, 200) for column in table.columns})
+    sample, notes = table.sample(), tuple(dict.fromkeys([*table.notes, *doubts]))
+    valued = sample.columns[:300] if role in ("stations", "totals", "truth") else []
+    numeric = likely_first([column for column in valued if sample.is_numeric(column)])
+    groups = {
+        column: sorted(table.coded(column)[1])
+        for column in valued
+        if column not in numeric
+        and column not in guesses.values()
+        and len(sample.coded(column)[1]) <= _MOST_GROUPS
+    }
+    groups = {column: values for column, values in groups.items() if 1 < len(values) <= _MOST_GROUPS}
     return Preview(
-        name, shape, role, roles, texts, guesses, crs, tuple(dict.fromkeys([*table.notes, *doubts]))
+        name,
+        shape,
+        role,
+        roles,
+        texts,
+        guesses,
+        crs,
+        notes,
+        table.sheets,
+        tuple(layers),
+        part,
+        tuple(numeric),
+        groups,
     )
+
+
+def _likeliest_sheet(path: FilePath, role: str | None, part: str) -> Table:
+    """A workbook that holds a site plan is shown as that, unless it is meant for the totals."""
+    which = role or "stations"
+    choices = Choices(sheets={which: part} if part else {})
+
+    def suits(table: Table) -> bool:
+        return bool(find_spelling(table, "stations", Choices())) != (which == "totals")
+
+    return open_tables(path, which, choices, suits, _MOST_BYTES)[0]
 
 
 def _guess_role(table: Table, rows: Positions | None, shape: str) -> str:
@@ -127,9 +187,15 @@ def _guess_role(table: Table, rows: Positions | None, shape: str) -> str:
     has_total = bool(matches(headers, "total"))
     of_squares = bool(matches(headers, (r"(square|grid|tile)(id)?",)))
     if shape == "lines":
-        return "feature_layers"
-    if matches(headers, _USER) and matches(headers, "time"):
+        return "context" if re.search(_NAMED["context"], name) else "feature_layers"
+    if matches(headers, USER_HEADERS) and (matches(headers, "time") or matches(headers, "date")):
         return "records"
+    if (
+        matches(headers, ("share|pag|(cell)?(connection)?prob(ability)?",))
+        and matches(headers, "station_id")
+        and not has_total
+    ):
+        return "connections"
     if rows is None:
         if any(matches(headers, role) for role in ("lon", "lat", "x", "y")):
             return "squares" if of_squares else "stations"
@@ -161,20 +227,34 @@ def _on_lattice(rows: Positions) -> bool:
 def _guess_columns(
     table: Table, rows: Positions | None, which: str, shape: str, doubts: list[str]
 ) -> dict[str, str | None]:
-    choices = Choices()
-    keys = [
-        key for key in INPUT_ROLES.get(which, ()) if shape == "table" or key not in ("lon", "lat", "x", "y")
-    ]
+    choices, placed = Choices(), list(rows.columns if rows else ())
+    unasked = {*PLAN_ROLES, "square", "share", *(() if shape == "table" else ("lon", "lat", "x", "y"))}
+    keys = [key for key in INPUT_ROLES.get(which, ()) if key not in unasked]
     guesses: dict[str, str | None] = dict.fromkeys(keys)
     for key in keys:
         try:
             if key == "name":
                 guesses[key] = name_column(table, choices)
+            elif key == "id":
+                # Which ids two files share is told by their values, once both are read.
+                with suppress(InputError):
+                    guesses[key] = ",".join(id_columns(table, which, choices)) or None
+            elif key == "azimuth" and rows is not None:
+                antennas = read_antennas(
+                    table, choices, placed, pd.factorize(np.nan_to_num(rows.x + 1j * rows.y))[0]
+                )
+                guesses[key], placed = next(iter(antennas.columns["azimuth"]), None), placed + antennas.used
             elif key == "total":
-                taken = [*guesses.values(), *(rows.columns if rows else ())]
-                names, wide = value_columns(table, which, choices, taken)
+                taken = [*guesses.values(), *placed]
+                when = when_columns(table, which, choices, taken)
+                guesses |= {
+                    "period": when.period,
+                    "time": when.time,
+                    "date": when.date[0] if len(when.date) == 1 else None,
+                }
+                names, wide, _ = value_columns(table, which, choices, taken)
                 guesses["periods" if wide else "total"] = ",".join(names) or None
-            elif key != "periods":
+            elif key not in ("periods", "period", "time", "date"):
                 guesses[key] = choices.column(table, which, key)
         except InputError as error:
             doubts.append(str(error))

@@ -41,6 +41,8 @@ class Stations:
     service
         Stations x 2 local times (``datetime64[m]``): when each went into service, and when it was no longer
         in service. NaT leaves that end open. A station's totals are 0 in the slots outside its service.
+    members
+        The ids of the site plan's cells that each station is made of, a line each; None if they are `ids`.
     """
 
     ids: Texts
@@ -50,6 +52,7 @@ class Stations:
     areas: Texts | None = None
     antennas: Mapping[str, Floats] = field(default_factory=dict)
     service: Integers | None = None
+    members: Texts | None = None
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -64,6 +67,7 @@ class Stations:
             None if self.areas is None else self.areas[which],
             {name: values[which] for name, values in self.antennas.items()},
             None if self.service is None else self.service[which],
+            None if self.members is None else self.members[which],
         )
 
     def in_service(self, times: Integers) -> Flags:

@@ -26,10 +26,11 @@ import pyarrow.compute as pc
 from cellfield.base.arrays import Integers
 from cellfield.base.errors import InputError
 from cellfield.base.progress import Progress, silent
+from cellfield.readers.formats.cells import as_text
 from cellfield.readers.formats.streams import Block, Rows
-from cellfield.readers.inputs.records.files import RecordFile, as_text, discreetly
+from cellfield.readers.inputs.records.files import RecordFile, discreetly
 from cellfield.readers.inputs.records.stations import Sightings
-from cellfield.readers.parsing.record_times import MINUTE, read_times
+from cellfield.readers.parsing.times import MINUTE, read_times
 from cellfield.stays.fingerprints import fingerprints
 from cellfield.stays.rules import (
     Records,
@@ -192,7 +193,9 @@ def _usable(block: Block, file: RecordFile, timezone: str | None, survey: Survey
     survey.minutes.update(dict(zip(*(column.to_pylist() for column in minutes.flatten()), strict=True)))
     records = np.empty(len(times), _RECORD)
     records["user"], records["time"] = fingerprints(users), times
-    records["sighting"] = survey.sightings.add(table, file.name, block.rows[good])
+    records["sighting"] = survey.sightings.add(
+        table, file.name, block.rows[good], times, file.columns.spelling, file.moves
+    )
     return records
 
 

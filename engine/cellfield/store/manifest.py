@@ -32,6 +32,7 @@ _KINDS: dict[str, Any] = {
     "closed": bool,
     "notes": list,
     "account": list,
+    "reading": dict,
     "grid": {"crs": str, **dict.fromkeys(("west", "south", "width", "height"), _NUMBER)},
     "files": dict.fromkeys(PARTS, str),
     "totals": _SLOTS,
@@ -62,6 +63,7 @@ def parse_manifest(data: bytes, name: str) -> dict[str, Any]:
             *manifest.get("notes", ()),
             *manifest.get("account", ()),
             *manifest.get("periods", {}).values(),
+            *manifest.get("reading", {}).values(),
         ]
         texts += [label for part in ("totals", "truth") for label in manifest.get(part, {}).get("labels", ())]
         if not all(isinstance(text, str) for text in texts):

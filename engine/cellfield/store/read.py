@@ -132,6 +132,7 @@ def _dataset(manifest: dict[str, Any], tables: dict[str, pa.Table], name: str) -
         connections=_connections(tables.get("connections"), stations, grid),
         surroundings=_surroundings(tables, manifest.get("closed", False)),
         account=tuple(manifest.get("account", ())),
+        reading=manifest.get("reading", {}),
         timezone=check_timezone(manifest["timezone"]) if "timezone" in manifest else None,
         named_periods=manifest.get("periods", {}),
         settings=Settings().changed(**manifest.get("settings", {})),
@@ -171,7 +172,10 @@ def _stations(table: pa.Table, name: str) -> Stations:
     if SERVICE[0] in table.column_names:
         service = np.column_stack([table[key].cast(pa.timestamp("ms")).to_numpy() for key in SERVICE])
         service = service.astype("datetime64[m]")
-    return Stations(_ids(table), *_positions(table), azimuths, areas, antennas, service)
+    members = None
+    if "members" in table.column_names:
+        members = np.array(table["members"].cast(pa.large_string()).fill_null("").to_pylist(), object)
+    return Stations(_ids(table), *_positions(table), azimuths, areas, antennas, service, members)
 
 
 def _connections(table: pa.Table | None, stations: Stations | None, grid: Grid) -> sparse.csr_array | None:

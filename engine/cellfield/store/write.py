@@ -124,6 +124,7 @@ def _files(dataset: Dataset) -> dict[str, bytes]:
         "files": names,
         "totals": dataset.totals and _slots(dataset.totals),
         "truth": dataset.truth and _slots(dataset.truth),
+        "reading": dict(dataset.reading),
         "periods": dataset.named_periods,
         "settings": asdict(dataset.settings),
         "view": dataset.view,
@@ -151,6 +152,8 @@ def _tables(dataset: Dataset) -> dict[str, pa.Table]:
             table = table.append_column("azimuth", pa.array(stations.azimuths))
         for name, values in stations.antennas.items():
             table = table.append_column(name, pa.array(values))
+        if stations.members is not None:
+            table = table.append_column("members", _texts(stations.members))
         if stations.service is not None:
             for name, times in zip(SERVICE, stations.service.astype("datetime64[ms]").T, strict=True):
                 table = table.append_column(name, pa.array(times))

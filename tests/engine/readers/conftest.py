@@ -29,9 +29,15 @@ def through_the_data_tab(driver, inputs):
     for role, card in cards.items():
         card.use_as(role)
     driver.settle()
-    for key, header in inputs.get("columns", {}).items():
+    if "sheet" in inputs:
+        cards["stations"].open_part("sheet", inputs["sheet"])
+        driver.settle()
+    for key, headers in inputs.get("columns", {}).items():
         role, _, key = key.rpartition(".")
-        cards[role or "stations"].correct(key, header)
+        for place, header in enumerate(headers.split("+")):
+            cards[role or "stations"].correct(key, header, place)
+    for condition in inputs.get("where", {}).items():
+        cards["stations"].keep_rows(condition)
     for name, widget in view.options.items():
         widget.value = str(inputs.get(name, getattr(widget, "options", [""])[0]))
     driver.settle()
@@ -67,6 +73,7 @@ def run(request, tmp_path, command):
                 "reconstruct", *flags, "--method", "patched", "--out", tmp_path / "o.csv"
             )
             assert status in (0, 2) and (status == 0 or messages.count("cellfield:") == 1)
+            messages = "".join(line for line in messages.splitlines(True) if not line.startswith("read: "))
             return (None if status else pd.read_csv(tmp_path / "o.csv")["estimate"].to_numpy()), messages
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")

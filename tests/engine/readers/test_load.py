@@ -74,10 +74,10 @@ def test_the_order_of_rows_changes_nothing():
     assert list(second.grid.ids) == list(squares().sample(frac=1, random_state=0).square_id)
 
 
-def test_an_unknown_part_makes_a_masts_sum_unknown():
+def test_a_known_part_of_a_masts_sum_is_kept():
     dataset = town(stations([*PLACES, PLACES[0]], [*TOTALS, np.nan]))
-    assert np.isnan(dataset.totals_in(None)[list(dataset.stations.ids).index("A+F")])
-    assert said(dataset, "A+F is unknown", "1,200.50")
+    assert dataset.totals_in(None)[list(dataset.stations.ids).index("A+F")] == TOTALS[0]
+    assert said(dataset, "'total' is empty in row 6") and "Silent throughout: F." in dataset.account
 
 
 def test_azimuths_are_turned_to_the_grids_north():

@@ -71,7 +71,7 @@ def test_working_files_are_private_hold_no_id_and_are_removed(count, day, tmp_pa
         content = b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
         assert user not in content
         sizes.append(len(content))
-        if cancel and content:
+        if cancel and len(content) > 1000:
             raise Cancelled
 
     if cancel:

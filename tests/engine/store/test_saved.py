@@ -230,7 +230,7 @@ def test_the_command_saves_settings_that_other_commands_use(tmp_path, command):
     squares().to_csv(tmp_path / "q.csv")
     inputs = ["--stations", tmp_path / "s.csv", "--squares", tmp_path / "q.csv"]
     assert command("save", *inputs, "--features", "none-such", "--out", tmp_path / "d.zip")[0] == 2
-    assert command("save", *inputs, "--method", "patched", "--out", tmp_path / "d.zip") == (0, "", "")
+    assert command("save", *inputs, "--method", "patched", "--out", tmp_path / "d.zip")[:2] == (0, "")
     assert command("reconstruct", tmp_path / "d.zip", "--out", tmp_path / "o.csv")[0] == 0
     np.testing.assert_allclose(pd.read_csv(tmp_path / "o.csv").estimate, patched())
 

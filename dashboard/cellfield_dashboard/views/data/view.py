@@ -24,7 +24,7 @@ from cellfield_dashboard.session.delivery import batched
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.state import SETTINGS
 from cellfield_dashboard.session.zone_files import ZoneFile
-from cellfield_dashboard.views.data.drafts import read_files
+from cellfield_dashboard.views.data.drafts import StatedFile, read_files
 from cellfield_dashboard.views.data.files import FileCard
 from cellfield_dashboard.views.shared.base import View, credit_of, heading, side
 from cellfield_dashboard.views.shared.downloads import download, written
@@ -35,13 +35,15 @@ from cellfield_dashboard.widgets.text import Text, bullets, count
 INTRODUCTION = """<h3>A spreadsheet of towers and totals is enough</h3>
 <p>It needs a position and a total for each station, and may have a period or a time. Headers, encodings
 and coordinates are recognised; you can correct them before anything is used.</p>
-<p>Add a boundary, districts, areas to exclude or feature layers if you have them.
+<p>An operator's site plan and its exports of counters work as they are: drop the plan and a file for each
+week, and choose the counter. Add a boundary, districts, areas to exclude or feature layers if you have them.
 A saved dataset opens here too.</p>
 <h3>Location records</h3>
 <p>Records of single phones are too large for a browser. Count them first, and bring the result:</p>
 <pre>cellfield stays records/*.csv.gz --out stations.csv</pre>"""
-KINDS = "CSV, Excel, Parquet, GeoJSON, GeoPackage, zipped shapefile or GeoTIFF"
+KINDS = "CSV, Excel, Parquet, GeoJSON, GeoPackage, KML, FlatGeobuf, zipped shapefile or GeoTIFF"
 AUTOMATIC = "automatic"
+EXTENDING = {"add to its totals": True, "replace its totals": False}
 
 
 class DataView(View):
@@ -55,6 +57,21 @@ class DataView(View):
         self._maps: SquareMaps | None = None
         self._colours = Colours()
         self.options = {
+            "quantity": ui.Select(
+                label="Totals are",
+                options=[AUTOMATIC, "volume", "people"],
+                **dress("quantity", "Volumes add up over time; people do not."),
+            ),
+            "missing": ui.Select(
+                label="A missing total is",
+                options=[AUTOMATIC, "unknown", "zero"],
+                **dress("missing", "Zero, if the file has no row where nothing happened."),
+            ),
+            "extend": ui.Select(
+                label="Beside a dataset",
+                options=[AUTOMATIC, *EXTENDING],
+                **dress("extend", "What new totals do to a saved or the open dataset."),
+            ),
             "square_size": ui.TextInput(
                 label="Square size in metres", **dress("square_size", "Empty picks one to suit the stations.")
             ),
@@ -73,20 +90,20 @@ class DataView(View):
                 options=[AUTOMATIC, "day-first", "month-first"],
                 **dress("date_order", "How to read 01/02/2024."),
             ),
-            "quantity": ui.Select(
-                label="Totals are",
-                options=[AUTOMATIC, "volume", "people"],
-                **dress("quantity", "Volumes add up over time; people do not."),
-            ),
         }
-        for widget in self.options.values():
+        for name, widget in self.options.items():
+            widget.value = session.kept.get("reading", {}).get(name, widget.value)
             widget.param.watch(batched(lambda _: self._read()), "value")
         wide = {"sizing_mode": "stretch_width", "margin": (4, 16)}
         self.sidebar = side(
+            heading("Reading your files"),
+            *self.options.values(),
             heading("The open dataset"),
             download("Download it as a zip", "cellfield-dataset.zip", self._saved, self.complain, **wide),
-            button("Go back to the sample city", lambda: open_dataset(load_sample()), **wide),
-            button("Open the sample operator's month", lambda: open_dataset(load_sample(OPERATOR)), **wide),
+            button("Go back to the sample city", lambda: self._open_other(load_sample()), **wide),
+            button(
+                "Open the sample operator's month", lambda: self._open_other(load_sample(OPERATOR)), **wide
+            ),
             download(
                 "Download template files",
                 "cellfield-templates.zip",
@@ -94,8 +111,6 @@ class DataView(View):
                 self.complain,
                 **wide,
             ),
-            heading("Reading your files"),
-            *self.options.values(),
         )
         drop = {
             "textTransform": "none",
@@ -130,11 +145,12 @@ class DataView(View):
             margin=(2, 12),
         )
         self._report, self._map_box = (
-            Text("prose", margin=(0, 12), styles={"max-height": "30vh", "overflow-y": "auto"}),
+            Text("prose", margin=(0, 12), styles={"max-height": "36vh", "overflow-y": "auto"}),
             stack(),
         )
         right = stack(self._use, self._map_box, self._report.pane)
         self.main = self.frame(across(left, right, margin=(0, 8)))
+        self._add(session.kept.get("files", []))
 
     def refresh(self) -> None:
         shown = self.draft if isinstance(self.draft, Dataset) else self.dataset
@@ -151,14 +167,22 @@ class DataView(View):
                 f"Your files give {_contents(shown)}. Check the map, then press “Use this data”."
             )
         else:
-            unusable = "Your files cannot be used yet. Still open is" if self.cards else "Open now is"
+            unusable = (
+                "Open now is"
+                if self._taken or not self.cards
+                else "Your files cannot be used yet. Still open is"
+            )
             self.finding.say(
                 f"{unusable} {shown.name}{' (synthetic)' * shown.synthetic}: {_contents(shown)}."
             )
         self.credit = credit_of(shown)
         notes = [self.reworded(note) for note in shown.notes]
+        # While files cannot be used, the open dataset's account would pass for theirs.
+        self._report.pane.visible = self.draft is not None or self._taken or not self.cards
         self._report.write(
-            "<h3>What was merged, repaired or left out</h3>" + (bullets(notes) if notes else "Nothing.")
+            (f"<h3>What was read</h3>{bullets(map(self.reworded, shown.account))}" if shown.account else "")
+            + "<h3>What was merged, repaired or left out</h3>"
+            + (bullets(notes) if notes else "Nothing.")
         )
         self.work.submit("map", shown, partial(_overview, shown), partial(self._draw, shown))
 
@@ -192,10 +216,13 @@ class DataView(View):
         names = {path.name for path in paths}
         for card in [card for card in self.cards if card.path.name in names]:
             self.remove(card)
-        added = [FileCard(path, self.work, self._read, self.remove) for path in paths]
+        self._add([StatedFile(path) for path in paths])
+        self._read()
+
+    def _add(self, files: list[StatedFile]) -> None:
+        added = [FileCard(file, self.work, self._read, self.remove) for file in files]
         self.cards += added
         self._files.extend(card.panel for card in added)
-        self._read()
 
     def remove(self, card: FileCard) -> None:
         self.cards.remove(card)
@@ -203,19 +230,30 @@ class DataView(View):
         card.path.unlink(missing_ok=True)
         self._read()
 
+    @property
+    def _stated(self) -> tuple[list[StatedFile], dict[str, Any]]:
+        return [card.stated for card in self.cards], {name: box.value for name, box in self.options.items()}
+
+    @property
+    def _taken(self) -> bool:
+        """Whether the open dataset was made of just these files and choices."""
+        return bool(self.cards) and self.session.kept.get("taken") == self._stated
+
     def _read(self) -> None:
-        self.draft = None
+        kept, self.draft = self.session.kept, None
+        kept["files"], kept["reading"] = self._stated
         self.work.cancel("read")
-        if self.cards and all(card.ready for card in self.cards):
+        if not self.cards:
+            kept.pop("base", None)
+        elif all(card.ready for card in self.cards) and not self._taken:
             options = {
-                name: widget.value
-                for name, widget in self.options.items()
-                if widget.value not in (None, "", AUTOMATIC)
+                name: value for name, value in kept["reading"].items() if value not in (None, "", AUTOMATIC)
             }
-            files = [card.stated for card in self.cards if card.role]
-            self.work.submit(
-                "read", object(), partial(read_files, files, options, self.dataset), self._drafted
-            )
+            if "extend" in options:
+                options["extend"] = EXTENDING[options["extend"]]
+            # Files that add to a dataset stay listed, so they always add to the one that they first met.
+            base, files = kept.setdefault("base", self.dataset), [file for file in kept["files"] if file.role]
+            self.work.submit("read", object(), partial(read_files, files, options, base), self._drafted)
         self.update()
 
     def _drafted(self, draft: Dataset | ZoneFile) -> None:
@@ -226,7 +264,13 @@ class DataView(View):
         if isinstance(self.draft, ZoneFile):
             self.session.open_zones(self.draft)
         elif self.draft is not None:
+            self.session.kept["taken"] = self._stated
             self._open(self.draft)
+
+    def _open_other(self, dataset: Dataset) -> None:
+        for name in "taken", "base":
+            self.session.kept.pop(name, None)
+        self._open(dataset)
 
     def _saved(self) -> Callable[[], bytes]:
         """The open dataset with the present controls as its settings."""

@@ -25,15 +25,25 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
+def _rows(sheet: Any) -> list[list[Any]]:
+    rows = sheet.to_python(skip_empty_area=False)
+    # Only downwards: a title that is merged across the table would pass for its header.
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in rows[top + 1 : bottom + 1]:
+            if left < len(row):
+                row[left] = rows[top][left]
+    return rows
+
+
 def main(most_cells: int, most_bytes: int) -> int:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     with suppress(ImportError, ValueError, OSError):
         import resource
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (most_bytes, most_bytes))
-    sheets = {}
+    sheets = []
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
         for about in book.sheets_metadata:
@@ -42,7 +52,7 @@ def main(most_cells: int, most_bytes: int) -> int:
                 most_cells -= (sheet.end[0] + 1) * (sheet.end[1] + 1)
                 if most_cells < 0:
                     return 1
-                sheets[about.name] = sheet.to_python(skip_empty_area=False)
+                sheets.append((about.name, about.visible == SheetVisibleEnum.Visible, _rows(sheet)))
     except CalamineError as error:
         print(json.dumps(str(error)))
         return UNREADABLE

@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from cellfield.base import limits
 from cellfield.base.errors import InputError
@@ -15,7 +15,16 @@ _MOST_SECONDS = 300
 _WAY_OUT = "Clear any stray cells far from the table, or save the sheet as CSV"
 
 
-def read_sheets(path: Path) -> dict[str, list[list[Any]]]:
+class Sheet(NamedTuple):
+    """A cell is a number or text. Cells that are merged down a column all hold its value."""
+
+    name: str
+    visible: bool
+    rows: list[list[Any]]
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """The sheets that have any cell, in the workbook's order."""
     caps = [str(limits.SHEET_CELLS), str(2 * limits.UNPACKED_BYTES)]
     with reading(path.name), path.open("rb") as file:
         try:
@@ -35,4 +44,4 @@ def read_sheets(path: Path) -> dict[str, list[list[Any]]]:
             f"{path.name} is damaged, or spans more than the limit of {limits.amount(limits.SHEET_CELLS)} "
             f"cells. {_WAY_OUT}."
         )
-    return json.loads(done.stdout)
+    return [Sheet(*sheet) for sheet in json.loads(done.stdout)]

@@ -17,11 +17,11 @@ import pyarrow.csv
 
 from cellfield.base.arrays import Integers
 from cellfield.base.errors import InputError, listing
-from cellfield.readers.formats.encodings import to_utf8, wide_encoding
+from cellfield.readers.formats.encodings import Decoder, check_is_text, wide_encoding
 from cellfield.readers.formats.files import FilePath, entries, local_file
 
 BLOCK_BYTES = 2**25
-_ENDINGS = re.compile(r"[^.]*|.*\.(csv|tsv|txt|dat|parquet|pq|gz|zip|xlsx)", re.IGNORECASE)
+_ENDINGS = re.compile(r"[^.]*|.*\.(csv|tsv|txt|dat|parquet|pq|gz|zip|xlsx?)", re.IGNORECASE)
 _UNCLOSED_QUOTE = re.compile(rb'^[^"\n]*"(?:[^"\n]*"[^"\n]*")*[^"\n]*$', re.MULTILINE)
 
 
@@ -51,7 +51,7 @@ def find_files(sources: Iterable[FilePath], notes: list[str], apart: Iterable[Pa
     files: dict[Path, str] = {}
     excluded = {path.resolve() for path in apart}
     for source in sources:
-        if not _is_folder(source):
+        if not is_folder(source):
             files.setdefault(local_file(source).resolve(), os.fspath(source))
             continue
         folder = Path(source).expanduser()
@@ -74,7 +74,7 @@ def find_files(sources: Iterable[FilePath], notes: list[str], apart: Iterable[Pa
     return files
 
 
-def _is_folder(source: object) -> bool:
+def is_folder(source: object) -> bool:
     """Unlike the methods of `Path`, these functions do not raise on an odd name."""
     return isinstance(source, str | os.PathLike) and os.path.isdir(os.path.expanduser(source))  # noqa: PTH111, PTH112
 
@@ -88,16 +88,16 @@ def text_blocks(
         data, rest = stream.read(size), b""
         wide = wide_encoding(data)
         decoder = codecs.getincrementaldecoder(wide)(errors="replace") if wide else None
+        narrow = Decoder(name, notes)
+        if not wide:
+            check_is_text(data, name)
         while data:
             text, data = decoder.decode(data).encode() if decoder else data, stream.read(size)
             # A final CR may be the first half of a CR LF.
             cut = (text.rfind(b"\n") + 1 or text.rfind(b"\r", 0, -1) + 1) if data else len(text)
-            if not cut:
+            if data and not cut:
                 raise InputError(f"{name} is not a table: it has no line breaks. Save it as CSV or Parquet.")
-            text, rest = b"".join([rest, memoryview(text)[:cut]]), text[cut:]
-            if not text.isascii():
-                text, guessed = to_utf8(text, name)
-                notes.extend(note for note in guessed if note not in notes)
+            text, rest = narrow.decode(b"".join([rest, memoryview(text)[:cut]])), text[cut:]
             if b"\r" in text:
                 text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
             yield text if text.endswith(b"\n") else text + b"\n", raw.tell() / path.stat().st_size

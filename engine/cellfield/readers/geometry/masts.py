@@ -1,4 +1,4 @@
-"""Merging antennas that stand together into masts and sectors."""
+"""When two rows are the same station, for totals and records alike."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,10 @@ from cellfield.base.arrays import Floats, Integers
 
 SAME_MAST_METRES = 5.0
 # Rows with one id may differ by more, as when the position was surveyed again.
-SAME_ID_METRES = 50.0
+SAME_ID_METRES = 100.0
+# An id with more distant places than this is no station's, and its further positions are all kept apart.
+_MOST_PLACES = 20
+_METRES_PER_DEGREE = 111_200
 
 
 def find_masts(x: Floats, y: Floats, ids: Integers) -> tuple[Integers, Floats, Floats]:
@@ -23,9 +26,10 @@ def find_masts(x: Floats, y: Floats, ids: Integers) -> tuple[Integers, Floats, F
     pairs = KDTree(np.column_stack([spots.real, spots.imag])).query_pairs(
         SAME_MAST_METRES, output_type="ndarray"
     )
-    named, spot = np.divmod(np.sort(pd.unique(ids * len(spots) + spot_of[codes])), len(spots))
-    again = (named[1:] == named[:-1]) & (np.abs(np.diff(spots[spot])) <= SAME_ID_METRES)
-    pairs = np.vstack([pairs, np.column_stack([spot[:-1][again], spot[1:][again]])])
+    named, spot = np.divmod(pd.unique(ids.astype(np.int64) * len(spots) + spot_of[codes]), len(spots))
+    pairs = np.vstack(
+        [pairs, np.column_stack([spot, spot[places_of(named, spots.real[spot], spots.imag[spot])]])]
+    )
     links = sparse.coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(len(spots), len(spots)))
     mast_of = connected_components(links, directed=False)[1][spot_of].astype(np.int64)
     sizes = np.bincount(mast_of)
@@ -34,6 +38,23 @@ def find_masts(x: Floats, y: Floats, ids: Integers) -> tuple[Integers, Floats, F
         np.bincount(mast_of, places.real) / sizes,
         np.bincount(mast_of, places.imag) / sizes,
     )
+
+
+def places_of(ids: Integers, x: Floats, y: Floats, weights: Floats | None = None) -> Integers:
+    """For each row, the one that stands for its id's place: the weightiest within `SAME_ID_METRES` of it."""
+    leaders = np.arange(len(ids))
+    rest = np.lexsort((y, x, -weights, ids) if weights is not None else (y, x, ids))
+    for _ in range(_MOST_PLACES):
+        starts = np.diff(ids[rest], prepend=-1) != 0
+        leader = rest[starts][np.cumsum(starts) - 1]
+        near = np.hypot(x[rest] - x[leader], y[rest] - y[leader]) <= SAME_ID_METRES
+        leaders[rest[near]], rest = leader[near], rest[~near]
+    return leaders
+
+
+def rough_metres(lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    """Positions whose short distances are near enough for these rules, with no CRS to choose."""
+    return (lon - np.median(lon)) * np.cos(np.radians(lat)) * _METRES_PER_DEGREE, lat * _METRES_PER_DEGREE
 
 
 def merged_name(names: list[str]) -> str:

@@ -1,4 +1,4 @@
-"""Polygons: areas with totals in place of stations, districts and zones."""
+"""Polygons: districts and zones."""
 
 from typing import TYPE_CHECKING
 
@@ -8,74 +8,22 @@ import shapely
 
 from cellfield.base import limits
 from cellfield.base.arrays import Texts
-from cellfield.base.errors import InputError, listing
+from cellfield.base.errors import listing
 from cellfield.dataset import Dataset
-from cellfield.model.grid import Grid
 from cellfield.model.overlap import inside_region
-from cellfield.model.series import Series
-from cellfield.model.stations import Stations
 from cellfield.readers.geometry.layers import Shapes
-from cellfield.readers.geometry.masts import merged_name, numbered
-from cellfield.readers.inputs.stations import JUST_OUTSIDE_METRES, joined_totals
-from cellfield.readers.inputs.values import read_values, value_columns, volume_in
+from cellfield.readers.geometry.masts import numbered
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import is_bookkeeping, matches
-from cellfield.readers.parsing.joins import id_columns, ids_in, join_columns
+from cellfield.readers.parsing.joins import id_columns
 from cellfield.readers.parsing.tables import Table
-from cellfield.readers.parsing.wording import counted, figure
+from cellfield.readers.parsing.wording import counted
 
 if TYPE_CHECKING:
     import geopandas as gpd
 
 # Less overlap than this share of the smaller polygon comes from outlines drawn twice.
 _SLIVER = 0.01
-
-
-def read_areas(
-    shapes: Shapes, totals: Table | None, choices: Choices, grid: Grid
-) -> tuple[Stations, Series | None]:
-    """A station for each polygon, in the grid's CRS, and the totals if there are any."""
-    flat = shapes.table.take(~(shapely.area(shapes.geometry) > 0))
-    shapes = shapes.polygons()
-    table = shapes.table
-    limits.check(len(table), limits.STATIONS, f"{table.name} has", "polygons", "Keep those of one region")
-    own, theirs = join_columns(table, totals, choices) if totals else (_key(table, "stations", choices), [])
-    ids = ids_in(table, own) if own else None
-    outlines = pd.Series(shapely.to_wkb(shapely.normalize(shapes.geometry)))
-    series = None
-    if totals is not None and ids is not None:
-        items, names = pd.factorize(ids, sort=True)
-        series, _ = joined_totals(totals, theirs, names.to_numpy(object), table.name, choices)
-        if (again := ids.duplicated().to_numpy()).any():
-            table.note(f"polygons with one id are joined into one area: {listing(ids[again].unique())}.")
-    else:
-        # Rows of one outline are one area: its slots, or parts of its total.
-        items = pd.factorize(outlines, sort=ids is not None)[0]
-        if (columns := value_columns(table, "stations", choices, own))[0]:
-            series = read_values(table, "stations", choices, columns, items, items.max() + 1)
-            if volume := volume_in(flat, columns[0]):
-                table.note(f"the volume lost with the shapes that have no area is {figure(volume)}.")
-    groups = pd.Series(items).groupby(items).indices.values()
-    areas = np.array([_union(shapes.geometry[rows]) for rows in groups], object)
-    texts = np.char.mod("%d", items + 1) if ids is None else ids.to_numpy(object)
-    labels = np.array(numbered([merged_name(list(texts[rows])) for rows in groups]), object)
-
-    points = shapely.point_on_surface(areas)
-    kept = shapely.dwithin(areas, shapely.box(*grid.bounds), 0) | shapely.dwithin(
-        points, shapely.box(*grid.bounds), JUST_OUTSIDE_METRES
-    )
-    if not kept.any():
-        raise InputError(f"No polygon in {table.name} is in the region. Check the files and --crs.")
-    if not kept.all():
-        lost = f" The volume lost is {figure(np.nansum(series.values[:, ~kept]))}." if series else ""
-        table.note(f"left out {counted((~kept).sum(), 'polygon')} far away: {listing(labels[~kept])}.{lost}")
-    order = np.array(sorted(np.flatnonzero(kept), key=lambda number: (len(labels[number]), labels[number])))
-    x, y = shapely.get_coordinates(points[order]).T.copy()
-    stations = Stations(labels[order], x, y, areas=areas[order])
-    _note_overlaps(
-        table, areas[order], stations.ids, "each keeps its own total, and they share those squares"
-    )
-    return stations, series and Series(series.values[:, order], series.timeline)
 
 
 def read_districts(shapes: Shapes, choices: Choices) -> "gpd.GeoDataFrame":
@@ -94,7 +42,7 @@ def read_zones(shapes: Shapes, choices: Choices) -> "gpd.GeoDataFrame":
     table = shapes.table
     limits.check(len(table), limits.ZONES, f"{table.name} has", "zones", "Keep those of one region")
     frame = shapes.to_frame()
-    key = _key(table, "zones", choices)
+    key = key_column(table, "zones", choices)
     name = key[0] if key else "zone_id"
     ids = (table.text(name) if key else pd.Series(table.lines).astype("str")).tolist()
     if len(set(ids)) < len(ids):
@@ -103,7 +51,7 @@ def read_zones(shapes: Shapes, choices: Choices) -> "gpd.GeoDataFrame":
         )
     frame = frame.drop(columns=name, errors="ignore")
     frame.insert(0, name, pd.Series(numbered(ids), dtype="str"))
-    _note_overlaps(table, shapes.geometry, frame[name].to_numpy(object), "what is in both counts in each")
+    note_overlaps(table, shapes.geometry, frame[name].to_numpy(object), "what is in both counts in each")
     return frame
 
 
@@ -126,7 +74,7 @@ def name_column(table: Table, choices: Choices) -> str | None:
     return max(candidates, key=lambda name: table.text(name).nunique(), default=None)
 
 
-def _key(table: Table, which: str, choices: Choices) -> list[str]:
+def key_column(table: Table, which: str, choices: Choices) -> list[str]:
     """The id column of a layer that is joined to nothing, where a wrong guess changes only labels."""
     if choices.chosen(table, which, "id") is not None:
         return id_columns(table, which, choices)
@@ -136,12 +84,7 @@ def _key(table: Table, which: str, choices: Choices) -> list[str]:
     return [name for name in candidates if name and table.text(name).nunique() > len(table) / 1000][:1]
 
 
-def _union(polygons: Texts) -> shapely.Geometry:
-    alike = shapely.equals_exact(polygons, polygons[0]).all()
-    return polygons[0] if alike else shapely.union_all(polygons)
-
-
-def _note_overlaps(table: Table, polygons: Texts, ids: Texts, result: str) -> None:
+def note_overlaps(table: Table, polygons: Texts, ids: Texts, result: str) -> None:
     first, second = shapely.STRtree(polygons).query(polygons, predicate="intersects")
     first, second = first[first < second], second[first < second]
     common = shapely.area(shapely.intersection(polygons[first], polygons[second]))

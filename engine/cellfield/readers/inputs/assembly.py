@@ -1,6 +1,8 @@
 """Putting the inputs together: first where they are, then the grid, then what lies on it."""
 
+import os
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,23 +14,37 @@ from cellfield.base.errors import InputError, listing
 from cellfield.base.progress import Progress
 from cellfield.dataset import Dataset
 from cellfield.model.series import Series
+from cellfield.model.stations import Stations
 from cellfield.network.coverage import cover
-from cellfield.readers.geometry import regions
+from cellfield.readers.geometry import positions, regions
 from cellfield.readers.geometry.crs import metric_crs
-from cellfield.readers.geometry.layers import Shapes, is_layer, read_shapes
+from cellfield.readers.geometry.layers import Shapes, is_layer
 from cellfield.readers.geometry.placing import Anchor
-from cellfield.readers.geometry.positions import Positions, read_located, read_rows
-from cellfield.readers.inputs.areas import read_areas, read_districts, read_zones
+from cellfield.readers.geometry.positions import Positions, find_positions, read_polygons, read_rows
+from cellfield.readers.geometry.spellings import find_spelling
+from cellfield.readers.inputs.areas import cover_notes, read_districts, read_zones
+from cellfield.readers.inputs.context import read_context
 from cellfield.readers.inputs.features import FeatureLayer, read_feature
 from cellfield.readers.inputs.squares import own_features, read_grid, unswapped
-from cellfield.readers.inputs.stations import joined_totals, note_outside, read_stations
+from cellfield.readers.inputs.stations import saved
+from cellfield.readers.inputs.stations.account import account_of
+from cellfield.readers.inputs.stations.connections import read_connections
+from cellfield.readers.inputs.stations.gaps import settle_gaps
+from cellfield.readers.inputs.stations.network import read_stations
+from cellfield.readers.inputs.stations.polygons import read_areas
+from cellfield.readers.inputs.stations.totals import TotalsFiles, files_of
 from cellfield.readers.inputs.truth import read_truth
-from cellfield.readers.parsing.choices import Choices, missing_column
-from cellfield.readers.parsing.joins import id_columns
-from cellfield.readers.parsing.tables import Table, read_table
+from cellfield.readers.inputs.values import Ledger, Values
+from cellfield.readers.parsing.choices import Choices
+from cellfield.readers.parsing.columns import matches
+from cellfield.readers.parsing.keys import find_key
+from cellfield.readers.parsing.opening import open_tables
+from cellfield.readers.parsing.tables import Table, noting_others
+from cellfield.readers.parsing.wording import counted
 
 # In the order in which their coordinates are trusted.
-FILES = ("boundary", "squares", "stations", "truth", "totals", "districts", "zones", "exclude")
+FILES = ("boundary", "squares", "stations", "truth", "connections", "districts", "zones", "exclude")
+_OUTLINES = ("boundary", "districts", "zones", "exclude")
 
 
 @dataclass
@@ -39,6 +55,7 @@ class Inputs:
     tables: dict[str, Table] = field(default_factory=dict)
     located: dict[str, Positions] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    account: list[str] = field(default_factory=list)
 
     def polygons(self, which: str, crs: pyproj.CRS | None) -> Shapes:
         shapes = self.located[which].shapes
@@ -58,21 +75,23 @@ def assemble(
     size: float | None,
     choices: Choices,
     progress: Progress,
+    extend: bool | None = None,
 ) -> Dataset:
-    """A dataset from files, on top of a saved one if there is one."""
-    inputs = Inputs(choices)
+    """A dataset from files, on top of a saved one if there is one. `extend` is as in `load`."""
+    inputs, sources = Inputs(choices), dict(sources)
     for number, which in enumerate(name for name in FILES if name in sources):
         progress(0.5 * number / len(sources), f"Reading the {which}")
-        _read(inputs, which, sources[which])
+        _read(inputs, which, sources)
     _place(inputs, Anchor("the dataset", base.grid.crs, base.grid.bounds) if base else None)
 
     progress(0.5, "Laying out the squares")
     dataset, laid_out = (base, False) if base else _new_grid(inputs, size)
+    named = base is not None or (not laid_out and _has_square_ids(inputs))
     if "truth" in sources:
         progress(0.6, "Placing the truth")
         rows = inputs.located.get("truth") or inputs.tables["truth"]
-        named = base is not None or (not laid_out and _has_square_ids(inputs))
-        truth, columns = read_truth(rows, dataset.grid, choices, has_ids=named)
+        truth, columns, sentence = read_truth(rows, dataset.grid, choices, has_ids=named)
+        inputs.account.append(sentence)
         # One file may be both the squares and the truth, which must not then be a feature.
         same = "squares" in sources and inputs.tables["squares"].columns == inputs.tables["truth"].columns
         features = {name: each for name, each in dataset.features.items() if not (same and name in columns)}
@@ -84,7 +103,20 @@ def assemble(
         dataset = _cut(dataset, inputs, "boundary")
 
     progress(0.7, "Placing the stations")
-    dataset, grid = _with_stations(dataset, inputs, uncut), dataset.grid
+    grid, ledger, totals = dataset.grid, Ledger(), None
+    if "totals" in sources:
+        paths = tuple(Path(each) for each in sources.values() if isinstance(each, str | os.PathLike))
+        files = files_of(sources["totals"])
+        totals = TotalsFiles(files, choices, ledger, inputs.notes, dict(dataset.reading), paths)
+        totals.progress = lambda fraction, step: progress(0.7 + 0.1 * fraction, step)
+    if totals or "stations" in sources:
+        dataset = _with_stations(dataset, inputs, uncut, totals, ledger, extend)
+    if "connections" in sources:
+        dataset = _with_connections(dataset, inputs, named)
+    if ledger.files:
+        inputs.account[:0] = account_of(dataset, choices.quantity or dataset.quantity, ledger, inputs.notes)
+    if "stations" in sources and dataset.connections is None and not dataset.goes_on():
+        _note_outside(inputs.tables["stations"], dataset)
     if "districts" in sources:
         dataset = replace(dataset, districts=read_districts(inputs.polygons("districts", grid.crs), choices))
     if "zones" in sources:
@@ -96,26 +128,62 @@ def assemble(
             notes.append(f"The feature layer '{name}' replaces the squares' own feature of that name.")
         dataset = replace(dataset, features={**dataset.features, name: values})
         inputs.notes.extend(notes)
+    if "context" in sources:
+        context, notes = read_context(sources["context"], grid, choices.crs)
+        dataset = replace(dataset, context={**dataset.context, **context})
+        inputs.notes.extend(notes)
+    if sources.keys() & set(_OUTLINES):
+        inputs.notes.extend(cover_notes(dataset))
     choices.check_all_used()
+    dataset = replace(dataset, account=tuple(inputs.account) or dataset.account)
     notes = [note for table in inputs.tables.values() for note in table.notes]
     return replace(dataset, notes=tuple(dict.fromkeys([*dataset.notes, *notes, *inputs.notes])))
 
 
-def _read(inputs: Inputs, which: str, source: Any) -> None:
+def _read(inputs: Inputs, which: str, sources: dict[str, Any]) -> None:
+    choices, source = inputs.choices, sources[which]
     rows: Positions | Table
-    if which == "totals":
-        rows = read_table(source, "the totals table")
-    elif which == "truth":
-        rows = read_rows(source, which, inputs.choices)
-    elif which in ("squares", "stations") and not is_layer(source):
-        rows = read_located(source, which, inputs.choices)
+    if which in _OUTLINES:
+        rows = Positions.of_shapes(read_polygons(source, which, choices))
     else:
-        rows = Positions.of_shapes(read_shapes(source, f"the {which} layer"))
+        rows = read_rows(source, which, choices) if is_layer(source) else _table_rows(which, sources, choices)
+        table = rows.table if isinstance(rows, Positions) else rows
+        # The stations' rows are chosen later, when the volume of the others can be told.
+        if which in ("truth", "connections") and (kept := choices.kept(table, which)) is not None:
+            rows = rows.take(kept)
     if isinstance(rows, Positions):
         inputs.located[which] = unswapped(rows) if which in ("squares", "truth") else rows
     table = inputs.tables[which] = rows.table if isinstance(rows, Positions) else rows
     if not len(table):
         raise InputError(f"There are no rows in {table.name}.")
+
+
+def _table_rows(which: str, sources: dict[str, Any], choices: Choices) -> Positions | Table:
+    """A workbook with a site plan on one sheet and counters on another becomes the source of totals too."""
+    needs_places = which in ("squares", "stations")
+    table, *others = open_tables(
+        sources[which],
+        which,
+        choices,
+        lambda each: not needs_places or bool(find_spelling(each, which, choices)),
+    )
+    rows = (
+        positions.located(table, which, choices)
+        if needs_places
+        else find_positions(table, which, choices) or table
+    )
+    if which == "stations" and others and not sources.keys() & {"totals", "truth"}:
+        own = choices.chosen(table, which, "total") or matches(table.columns, "total")
+        unplaced = (each for each in others if not find_spelling(each, which, Choices()))
+        if not own and any(find_key(table, each, table.columns, each.columns) for each in unplaced):
+            sources["totals"] = sources[which]
+    if (
+        which != "stations"
+        or not isinstance(sources.get("totals"), str | os.PathLike)
+        or sources["totals"] != sources[which]
+    ):
+        noting_others([table, *others], 1)
+    return rows
 
 
 def _place(inputs: Inputs, anchor: Anchor | None) -> None:
@@ -161,8 +229,9 @@ def _new_grid(inputs: Inputs, size: float | None) -> tuple[Dataset, bool]:
         stations = stations.take(~stations.strays())
         assert stations.crs is not None
         crs, name = metric_crs(stations.crs, stations.x, stations.y), "the region around the stations"
-        region = regions.around(*stations.to(crs))
-        inputs.notes.append("The region is drawn around the stations. Give --boundary for its true outline.")
+        districts = inputs.polygons("districts", crs).geometry if "districts" in located else None
+        region, note = regions.default_region(*stations.to(crs), districts)
+        inputs.notes.append(note)
     if size is None:
         size = regions.default_size(region, count)
         inputs.notes.append(f"The squares are {size:g} m wide. Give --square-size for another size.")
@@ -197,41 +266,116 @@ def _cut(dataset: Dataset, inputs: Inputs, which: str) -> Dataset:
     )
 
 
-def _with_stations(dataset: Dataset, inputs: Inputs, uncut: Dataset) -> Dataset:
+def _with_stations(
+    dataset: Dataset,
+    inputs: Inputs,
+    uncut: Dataset,
+    files: TotalsFiles | None,
+    ledger: Ledger,
+    extend: bool | None,
+) -> Dataset:
     """`uncut` is the dataset before a boundary cut its squares."""
-    grid, choices, table = dataset.grid, inputs.choices, inputs.tables.get("totals")
-    totals: Series | None
+    grid, choices, planned = dataset.grid, inputs.choices, "stations" in inputs.located
     if inputs.has_areas():
         shapes = inputs.located["stations"].shapes
         assert shapes is not None
-        stations, totals = read_areas(shapes.to_crs(grid.crs), table, choices, grid)
-    elif "stations" in inputs.located:
-        stations, totals = read_stations(inputs.located["stations"], table, choices, grid.crs, grid)
-    elif table is None:
-        return dataset
-    elif dataset.stations is None:
-        raise InputError(
-            f"{table.name} has totals, but nothing says where the stations are. Give --stations."
-        )
+        stations, values = read_areas(shapes.to_crs(grid.crs), files, choices, grid, ledger)
+    elif planned:
+        stations, values = read_stations(inputs.located["stations"], files, choices, grid.crs, grid, ledger)
+    elif dataset.stations is None or files is None:
+        raise InputError("There are totals, but nothing says where the stations are. Give --stations.")
     else:
-        if not (key := id_columns(table, "totals", choices)):
-            raise missing_column(table, "totals", "id", "column of station ids")
-        stations = dataset.stations
-        totals, _ = joined_totals(table, key, stations.ids, "the dataset", choices)
-    if totals is None:
-        table = inputs.tables["stations"]
-        if uncut.truth is None:
-            raise InputError(
-                f"{table.name} has no total column among {listing(table.columns, 20)}. Name one with "
-                "--column total=NAME, or give the totals in a second file with --totals."
-            )
-        table.note("has no totals, so each station's total is the truth summed over its patch.")
-        totals = Series((cover(uncut.grid, stations).matrix @ uncut.truth.values.T).T, uncut.truth.timeline)
-        dataset = replace(dataset, surroundings=replace(dataset.surroundings, closed=True))
-    elif "stations" in inputs.located:
-        dataset = replace(dataset, surroundings=replace(dataset.surroundings, closed=False))
+        stations, values = dataset.stations, saved.totals_on(dataset.stations, files)
+    reading = files.reading if files else {}
+    if values is None:
+        totals = _summed_truth(inputs.tables["stations"], uncut, stations)
+        inputs.account[:0] = ledger.sentences
+    else:
+        missing = choices.missing or reading.get("missing")
+        if extend is None and not planned and dataset.totals is not None:
+            same = dataset.reading.get("total") in (None, reading.get("total"))
+            extend = same and saved.carries_on(dataset.totals, values.series)
+        if extend:
+            stations, totals = _extended(dataset, stations, values, missing, ledger, inputs.notes)
+        else:
+            stations, totals = settle_gaps(stations, values, missing, inputs.notes)
+        if not extend and choices.quantity is None and dataset.totals is None:
+            dataset = _as_people(dataset, totals, ledger, inputs.notes)
+    if planned:
+        if dataset.connections is not None and "connections" not in inputs.tables:
+            inputs.notes.append("The dataset's connections were those of its own stations, and are not used.")
+        dataset = replace(
+            dataset, surroundings=replace(dataset.surroundings, closed=values is None), connections=None
+        )
     settings = dataset.settings.changed(station_count=None, period=None)
-    dataset = replace(dataset, stations=stations, totals=totals, settings=settings)
-    if "stations" in inputs.located and not dataset.goes_on():
-        note_outside(inputs.tables["stations"], grid, stations)
-    return dataset
+    return replace(dataset, stations=stations, totals=totals, settings=settings, reading=reading)
+
+
+def _summed_truth(table: Table, dataset: Dataset, stations: Stations) -> Series:
+    if dataset.truth is None:
+        raise InputError(
+            f"{table.name} has no total column among {listing(table.columns, 20)}. Name one with "
+            "--column total=NAME, or give the totals in a second file with --totals."
+        )
+    table.note("has no totals, so each station's total is the truth summed over its patch.")
+    return Series((cover(dataset.grid, stations).matrix @ dataset.truth.values.T).T, dataset.truth.timeline)
+
+
+def _extended(
+    dataset: Dataset,
+    stations: Stations,
+    values: Values,
+    missing: str | None,
+    ledger: Ledger,
+    notes: list[str],
+) -> tuple[Stations, Series]:
+    old, before = dataset.stations, dataset.totals
+    if old is None or before is None:
+        raise InputError(
+            "--extend adds to the totals of a saved dataset. Give one that has stations and totals."
+        )
+    same = stations is old
+    stations, after = settle_gaps(
+        stations, values, missing, notes, (before.values > 0).any(axis=0) if same else None
+    )
+    if not same:
+        if (old.areas is None) != (stations.areas is None):
+            raise InputError("Totals of points and of polygons cannot be joined. Leave out --extend.")
+        stations, before, after = saved.on_one_network(old, before, stations, after)
+    totals = saved.extended(before, after, stations.ids, ledger, notes)
+    notes.append(
+        f"The dataset's {counted(len(before.timeline), 'slot')} are kept, and the new totals add "
+        f"{len(totals.timeline) - len(before.timeline):,}. --no-extend puts them in place of its own."
+    )
+    return settle_gaps(stations, Values(totals), "unknown", notes)
+
+
+def _as_people(dataset: Dataset, totals: Series, ledger: Ledger, notes: list[str]) -> Dataset:
+    """People are never summed over hours unasked."""
+    if not ledger.counts_people or totals.timeline.starts is None or len(totals.timeline) == 1:
+        return dataset
+    notes.append(
+        f"{ledger.counts_people} is taken to count people, who are averaged over a period's slots. "
+        "To add them up instead, give --quantity volume."
+    )
+    return replace(dataset, quantity="people")
+
+
+def _with_connections(dataset: Dataset, inputs: Inputs, has_ids: bool) -> Dataset:
+    if dataset.stations is None:
+        raise InputError("--connections says which squares the stations serve. Give --stations too.")
+    rows = inputs.located.get("connections") or inputs.tables["connections"]
+    shares, sentence = read_connections(rows, dataset.grid, dataset.stations, inputs.choices, has_ids=has_ids)
+    inputs.account.append(sentence)
+    return replace(dataset, connections=shares)
+
+
+def _note_outside(table: Table, dataset: Dataset) -> None:
+    stations = dataset.stations
+    assert stations is not None
+    outside = np.flatnonzero(dataset.grid.locate(stations.x, stations.y) < 0)
+    if len(outside) and stations.areas is None:
+        table.note(
+            f"kept {counted(len(outside), 'station')} just outside the region; "
+            f"the whole total of each is placed inside: {listing(stations.ids[outside])}."
+        )

@@ -6,7 +6,8 @@ from cellfield.base.errors import InputError, listing
 from cellfield.model.grid import Grid
 from cellfield.model.series import Series
 from cellfield.readers.geometry.positions import Positions
-from cellfield.readers.inputs.values import read_values, value_columns, volume_in
+from cellfield.readers.inputs.counters import value_columns
+from cellfield.readers.inputs.values import Ledger, read_values, volume_in
 from cellfield.readers.parsing.choices import Choices, missing_column
 from cellfield.readers.parsing.joins import join
 from cellfield.readers.parsing.tables import Table
@@ -15,35 +16,42 @@ from cellfield.readers.parsing.wording import counted, figure
 
 def read_truth(
     rows: Positions | Table, grid: Grid, choices: Choices, *, has_ids: bool
-) -> tuple[Series, list[str]]:
-    """The truth and the columns that held it. It is joined by id if the grid `has_ids` from a file."""
+) -> tuple[Series, list[str], str]:
+    """The truth, its columns, and a sentence on it. It is joined by id if the grid `has_ids` from a file."""
     table = rows if isinstance(rows, Table) else rows.table
-    key = choices.column(table, "truth", "id")
-    columns = value_columns(
-        table, "truth", choices, [key, *(rows.columns if isinstance(rows, Positions) else ())]
-    )
-    if not columns[0]:
-        raise missing_column(table, "truth", "total", "column of values")
+    key, ledger = choices.column(table, "truth", "id"), Ledger()
     if isinstance(rows, Positions) and not (key and has_ids):
         items = grid.locate(*(np.clip(each, -1e9, 1e9) for each in rows.to(grid.crs)))
     elif key is None:
         raise missing_column(table, "truth", "id", "square ids, or lon and lat,")
     elif has_ids:
-        items = join(table, table.text(key), grid.ids, "the squares")
+        codes, ids = table.coded(key)
+        items = join(table, ids, grid.ids, "the squares")[codes]
     else:
         raise InputError(f"{table.name} has ids but no positions. Give --squares with those ids.")
     if (lost := items < 0).all():
         raise InputError(f"No row of {table.name} is in the region. Check the files and --crs.")
+    taken = [key, *(rows.columns if isinstance(rows, Positions) else ())]
+    columns = value_columns(table, "truth", choices, taken, items + 1)
+    if not columns.names:
+        raise missing_column(table, "truth", "total", "column of values")
     if lost.any():
-        volume = figure(volume_in(table.take(lost), columns[0]))
         table.note(
             f"left out {counted(lost.sum(), 'row')} in no square: {table.rows(lost)}. "
-            f"The volume lost is {volume}."
+            f"The volume lost is {figure(volume_in(table.take(lost), columns))}."
         )
-    truth = read_values(table.take(~lost), "truth", choices, columns, items[~lost], len(grid))
+        table, items = table.take(~lost), items[~lost]
+    values = read_values(table, "truth", choices, columns, items, len(grid), ledger)
+    truth = values.series
+    if choices.missing == "zero":
+        truth.values[np.isnan(truth.values)] = 0
+        truth.values.flat[values.withheld] = np.nan
     if (unknown := np.isnan(truth.values).any(axis=0)).any():
         when = " in some slots" if len(truth.timeline) > 1 else ""
         table.note(
             f"the truth of {counted(unknown.sum(), 'square')} is unknown{when}: {listing(grid.ids[unknown])}."
         )
-    return truth, columns[0]
+    ledger.enter(
+        table, columns, "the truth", f"; it adds up to {figure(np.nansum(truth.values))} in the region"
+    )
+    return truth, columns.names, ledger.sentences[0]

@@ -1,87 +1,109 @@
 """Totals or a truth from a long or a wide table."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from cellfield.base import limits
-from cellfield.base.arrays import Floats, Integers
+from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError, listing
-from cellfield.model.series import Series
-from cellfield.readers.parsing.choices import Choices, flag
-from cellfield.readers.parsing.columns import has_role, is_descriptive, matches, require_column
-from cellfield.readers.parsing.slots import column_slots, names_period, row_slots
+from cellfield.model.series import Series, Timeline
+from cellfield.readers.inputs.counters import ValueColumns
+from cellfield.readers.inputs.repeats import TOTAL_WORDS, rows_that_count
+from cellfield.readers.parsing import numbers
+from cellfield.readers.parsing.choices import Choices
+from cellfield.readers.parsing.columns import matches
+from cellfield.readers.parsing.slots import column_slots, row_slots
 from cellfield.readers.parsing.tables import Table
 from cellfield.readers.parsing.wording import counted
 
+# People in this many unexplained rows for each place and time are taken to be hours that were not recognised.
+_SUSPECT_ROWS = 4
 
-def value_columns(
-    table: Table, which: str, choices: Choices, taken: Collection[str | None]
-) -> tuple[list[str], bool]:
-    """The columns that hold values, if any, and whether they are a column per period."""
-    if periods := choices.chosen(table, which, "periods"):
-        return [
-            require_column(table.columns, "total", table.name, "", name) for name in periods.split(",")
-        ], True
-    if choices.chosen(table, which, "total") is not None:
-        column = choices.column(table, which, "total")
-        return [column] if column else [], False
-    when = [choices.column(table, which, role) for role in ("period", "time", "date")]
-    free = [name for name in table.columns if name not in taken and name not in when]
-    named = matches(free, "total")
-    wide = [name for name in table.columns if name not in taken and names_period(name)]
-    # In a wide table, 'day' is a period beside 'night' and not a column of dates.
-    wide = [name for name in wide if table.is_numeric(name) or not (table.text(name) != "").any()]
-    is_wide = len(wide) > 1 and not set(filter(None, when[:2])) - set(wide)
-    if is_wide and len(named) == 1 and not _is_sum(table, named[0], wide):
-        table.note(f"used '{named[0]}', and not {listing(wide)}; for those, give --column periods=A,B.")
-    elif is_wide:
-        if others := [name for name in free if name not in wide and _could_be_value(table, name)]:
-            table.note(f"read a period from each of {listing(wide)}; {listing(others)} not used.")
-        return wide, True
-    candidates = named or [name for name in free if _could_be_value(table, name)]
-    if len(candidates) > 1:
-        raise InputError(
-            f"{table.name} has several columns that could hold the values: "
-            f"{listing(candidates, 20)}. Choose with {flag(which, 'total')}, or, if each is a period, with "
-            f"--column periods={','.join(candidates[:12])}."
-        )
-    if candidates and not named:
-        table.note(f"took the values from '{candidates[0]}', the only column that could hold them.")
-    return candidates, False
+
+@dataclass
+class Ledger:
+    """Where the files' volume went.
+
+    Attributes
+    ----------
+    files, sentences
+        The files that held values, and what was read from each input.
+    left_out
+        The volume that is not mapped, by the words that say why.
+    counts_people, silent
+        The column of values, if its header speaks of people; and the plan's cells that have no total at all.
+    """
+
+    files: list[str] = field(default_factory=list)
+    sentences: list[str] = field(default_factory=list)
+    left_out: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    counts_people: str = ""
+    silent: list[str] = field(default_factory=list)
+
+    def enter(self, table: Table, columns: ValueColumns, what: str = "totals", joined: str = "") -> None:
+        names = [f"'{name}'" for name in columns.names]
+        source = f"the {len(names):,} columns {listing(names, 3)}" if columns.wide else " + ".join(names)
+        when = ", ".join(f"'{name}'" for name in columns.when.columns)
+        when = when and f", {'periods' if columns.when.period else 'times'} from {when}"
+        self.files.append(table.name)
+        self.sentences.append(f"{table.name}: {what} from {source}{when}{joined}.")
+        self.counts_people = source if columns.counts_people else self.counts_people
+
+
+@dataclass(frozen=True)
+class Values:
+    """A series, and where in it, as places in the flattened array, a count is withheld and so not zero."""
+
+    series: Series
+    withheld: Integers = field(default_factory=lambda: np.empty(0, np.int64))
 
 
 def read_values(
-    table: Table, which: str, choices: Choices, columns: tuple[list[str], bool], items: Integers, count: int
-) -> Series:
+    table: Table,
+    which: str,
+    choices: Choices,
+    columns: ValueColumns,
+    items: Integers,
+    count: int,
+    ledger: Ledger,
+) -> Values:
     """The slots x items array. `items` is each row's item; rows of one item and slot are added."""
-    names, wide = columns
-    if wide:
-        slots, timeline = column_slots(table, names, choices)
-        keys = items
-    else:
-        slots, timeline, _ = row_slots(table, which, choices, items)
-        keys = slots * count + items
-    limits.check_values(len(timeline), count, table.name)
-    size = count if wide else len(timeline) * count
-    rows = np.bincount(keys, minlength=size)
-    kept = np.ones(len(table), bool)
-    if rows.max() > 1:
-        kept = _without_copies(table, keys, rows[keys] > 1, identified=_has_id(table, which, choices))
-    sums = np.full((len(names), size), np.nan)
-    for number, name in enumerate(names):
-        values = volumes(table, name)[kept]
-        # Added in order of size, so that the order of the rows cannot change the last digit.
-        order = np.argsort(values) if rows.max() > 2 else slice(None)
-        sums[number, rows > 0] = np.bincount(keys[kept][order], values[order], size)[rows > 0]
-    if which != "truth" and (unknown := np.isnan(sums)).any():
-        empty = unknown.any(axis=0)[keys]
-        where = f", as in {table.rows(empty)}" if empty.any() else ""
-        table.note(
-            f"an empty or missing total is unknown, not zero: {unknown.sum():,} of {sums.size:,}{where}."
-        )
-    return Series(sums[np.argsort(slots)] if wide else sums.reshape(len(timeline), count), timeline)
+    slots, timeline = row_slots(table, which, choices, columns.when, items)
+    limits.check_values(len(timeline) * (len(columns.names) if columns.wide else 1), count, table.name)
+    size, keys = len(timeline) * count, slots * np.int32(count) + items.astype(np.int32, copy=False)
+    del slots
+    parts = [[name] for name in columns.names] if columns.wide else [columns.names]
+    shared, added = _sharing_rows(keys, size), np.empty(0, np.int64)
+    sums, withheld = np.full((len(parts), size), np.nan), []
+    for number, names in enumerate(parts):
+        values = _summed(table, names)
+        if len(shared) and not number:
+            added = _rows_to_add(table, which, choices, columns, keys, shared, ledger)
+        sums[number, keys] = values
+        if len(shared):
+            sums[number, keys[shared]] = np.nan
+            # Added in order of size, so that the order of the rows cannot change the last digit.
+            rows = added[np.isfinite(values[added])]
+            rows = rows[np.argsort(values[rows])]
+            sums[number, keys[rows]] = np.bincount(keys[rows], values[rows])[keys[rows]]
+        if len(unknown := np.flatnonzero(np.isnan(values))):
+            own = replace(table, frame=table.frame[names]).take(unknown)
+            marked = np.any([own.holding(name, numbers.WITHHELD) for name in names], axis=0)
+            withheld.append(number * size + keys[unknown[marked]].astype(np.int64))
+            if (
+                which != "truth"
+                and choices.missing != "zero"
+                and (empty := own.coded(names[0])[1] == "").any()
+            ):
+                rows = unknown[empty.to_numpy(bool)[own.coded(names[0])[0]]]
+                if not columns.wide or len(withheld) == 1:
+                    table.note(f"'{names[0]}' is empty in {table.rows(rows)}.")
+    hidden = np.concatenate([np.empty(0, np.int64), *withheld])
+    if not columns.wide:
+        return Values(Series(sums.reshape(len(timeline), count), timeline), hidden)
+    return _by_column(table, columns.names, choices, sums.reshape(len(parts), -1, count), timeline, hidden)
 
 
 def volumes(table: Table, column: str) -> Floats:
@@ -95,37 +117,88 @@ def volumes(table: Table, column: str) -> Floats:
     return values
 
 
-def volume_in(table: Table, columns: list[str]) -> float:
-    return float(sum(np.nansum(volumes(table, column)) for column in columns))
+def volume_in(table: Table, columns: ValueColumns) -> float:
+    """The sum over rows that are not used, so that nothing in them is refused."""
+    found = (table.numbers(name, quiet=True) for name in columns.names if len(table))
+    return float(sum(values[np.isfinite(values)].sum() for values in found))
 
 
-def _is_sum(table: Table, column: str, parts: list[str]) -> bool:
-    sums = np.nansum([table.numbers(part) for part in parts], axis=0)
-    return bool(np.isclose(table.numbers(column), sums, rtol=0.01).mean() > 0.9)
+def without_summaries(table: Table, columns: ValueColumns, rows: Flags, ledger: Ledger) -> Flags:
+    """The rows that are kept: not the given `rows` of sums, nor those with a word like Total for a time."""
+    for name in columns.when.columns if not columns.when.period else ():
+        if table.coded(name)[1].str.fullmatch(TOTAL_WORDS.pattern).any():
+            rows = rows | table.holding(name, TOTAL_WORDS)
+    if rows.any() and not rows.all():
+        table.note(f"left out {counted(rows.sum(), 'row')} with the sum of others: {table.rows(rows)}.")
+        ledger.left_out["in rows that sum others"] += volume_in(table.take(rows), columns)
+    return ~rows | rows.all()
 
 
-def _could_be_value(table: Table, column: str) -> bool:
-    return not (has_role(column) or is_descriptive(column)) and table.is_numeric(column)
+def _summed(table: Table, names: list[str]) -> Floats:
+    """The sum of the known parts; unknown only where all are."""
+    total = volumes(table, names[0])
+    for name in names[1:]:
+        part = volumes(table, name)
+        total = np.where(np.isnan(total), part, total + np.nan_to_num(part))
+    return total
 
 
-def _has_id(table: Table, which: str, choices: Choices) -> bool:
+def _sharing_rows(keys: Integers, size: int) -> Integers:
+    """The rows whose key another row has too."""
+    seen = np.zeros(size, bool)
+    seen[keys] = True
+    if np.count_nonzero(seen) == len(keys):
+        return np.empty(0, np.int64)
+    return np.flatnonzero((np.bincount(keys, minlength=size) > 1)[keys])
+
+
+def _rows_to_add(
+    table: Table,
+    which: str,
+    choices: Choices,
+    columns: ValueColumns,
+    keys: Integers,
+    shared: Integers,
+    ledger: Ledger,
+) -> Integers:
     named = matches(table.columns, "square_id" if which == "truth" else "station_id")
-    return bool(named or which == "totals" or choices.chosen(table, which, "id"))
+    identified = bool(named or which == "totals" or choices.chosen(table, which, "id"))
+    rows = table.take(shared) if len(shared) < len(table) else table
+    values = _summed(replace(rows, notes=[]), columns.names)
+    used = [*columns.names, *columns.when.columns]
+    kept, explained = rows_that_count(
+        rows, keys[shared], values, used, ledger.left_out, identified=identified
+    )
+    many = kept.sum() >= max(_SUSPECT_ROWS * len(np.unique(keys[shared])), len(table) / 2)
+    if (
+        many
+        and identified
+        and not explained
+        and (choices.quantity or "people" * columns.counts_people) == "people"
+    ):
+        raise InputError(
+            f"{table.name} has many rows for each place and time, and people do not add up over time. Name "
+            f"the column that tells the rows apart, among {listing(table.columns, 12)}, with --column "
+            "time=NAME; or give --quantity volume to add them."
+        )
+    return shared[kept]
 
 
-def _without_copies(table: Table, keys: Integers, shared: Integers, *, identified: bool) -> Integers:
-    """Which rows count. Without ids, rows that are alike may be different antennas, and all do."""
-    copies = np.zeros(len(table), bool)
-    if identified:
-        copies[shared] = table.frame[shared].assign(**{" key": keys[shared]}).duplicated().to_numpy()
-    if copies.any():
-        table.note(
-            f"left out {counted(copies.sum(), 'row')} exactly like an earlier one: {table.rows(copies)}."
+def _by_column(
+    table: Table, names: list[str], choices: Choices, sums: Floats, days: Timeline, withheld: Integers
+) -> Values:
+    """From columns x days x items. A column's time of day holds for each row's date, if rows have one."""
+    slots, timeline = column_slots(table, names, choices)
+    order = np.argsort(slots, kind="stable")
+    if len(np.unique(slots)) < len(slots):
+        raise InputError(f"{table.name} has several columns for one time. Choose with --column periods=A,B.")
+    if timeline.starts is not None and not timeline.dated and days.starts is not None:
+        starts = days.starts[:, None] + (timeline.starts - np.datetime64(0, "m"))
+        timeline = replace(timeline, starts=starts.ravel(), dated=True)
+    elif len(days) > 1:
+        timeline = Timeline(
+            tuple(f"{day.removesuffix('T00:00')} {slot}" for day in days.slots for slot in timeline.slots)
         )
-    added = np.flatnonzero(~copies)[pd.Series(keys[~copies]).duplicated().to_numpy()]
-    if len(added):
-        table.note(
-            f"added {counted(len(added), 'row')} to an earlier one of the same place and time: "
-            f"{table.rows(added)}. If a column tells their times apart, name it with --column time=NAME."
-        )
-    return ~copies
+    column, day, item = np.unravel_index(withheld, sums.shape)
+    hidden = (day * len(names) + slots[column]) * sums.shape[2] + item
+    return Values(Series(sums[order].transpose(1, 0, 2).reshape(len(timeline), -1), timeline), hidden)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
 from functools import lru_cache
 
 from cellfield.base.errors import InputError, listing
@@ -13,12 +14,21 @@ _ID = r"(id|code|no|nr|number|key)"
 _DEGREES = r"(deg|degrees|dd|decimal|wgs84|84|4326)?"
 _OWNER = r"(station|site|cell|tower|bs|gps|center|centre|centroid|point|基站|中心)?"
 _VOLUME = "volume|traffic|activity|value|count|users|people|subscribers|visitors|load|流量|人数|话务量|用户数"
+# Vendors' and other languages' words for a cell or a site.
+CELL_WORDS = (
+    r"(e?utran|nr|local)(fdd|tdd)?cell(fdd|tdd|cu|du)?|lncel|nrcel|wcel|zelle|funkzelle|standort|cellule|"
+    r"celda|celula|cella|sitio|sito|komorka|hucre|сота|ячеика"
+)
+HOUR_WORDS = "hour(ofday|id|key)?|hr|hh|ora|hora|heure|stunde|uur|godzina|saat|jam|час|小时"
+AZIMUTH_WORDS = "az[iy]mut[he]?|acimut|азимут|方位角|方向角"
+_START = "start|begin"
 ROLES: dict[str, tuple[str, ...]] = {
     "station_id": (
         rf"(base)?station{_ID}?|基站(id|编号|号|编码)?",
-        rf"(cell|site|tower|bs|bts|mast|antenna|enb|enodeb|node){_ID}?|e?cgi|e?ci|cid|(小区|站点)(id|编号|号)?",
+        rf"(cell|site|tower|bs|bts|mast|antenna|enb|enodeb|node){_ID}?|[en]?cgi|[en]?ci|cid|(小区|站点)(id|编号|号)?",
         rf"id|code|编号|(zone|area|district|polygon|sector){_ID}",
         r"(station|site|cell|tower)?name|(基站|站点|小区)?名称|站名",
+        rf"({CELL_WORDS})(name|{_ID})?|(id|nom|nome|nombre|cod|codigo)(de|da)?({CELL_WORDS})",
     ),
     "square_id": (
         r"square(id)?",
@@ -34,14 +44,24 @@ ROLES: dict[str, tuple[str, ...]] = {
     "total": ("totals?|totale|总量", rf"(total)?({_VOLUME})(total)?|truth|estimate|sum|合计"),
     "period": ("period|periodo|timeperiod|daypart|window|时段|时间段",),
     "time": (
-        "time|timestamp|datetime|时间|时刻",
-        r"(start|local|utc|event|slot)(date)?time|time(start|interval|slot|utc|local|ms)|start|ts|epoch(ms|s)?",
-        r"(timestamp|datetime)(utc|local|ms)|hour(ofday)?|slot|interval|ora|zeit|小时",
+        "time|timestamp|datetime|时间|時間|时刻|время",
+        rf"(period|interval|slot|rop)?({_START})(date)?time(stamp)?|(period|interval|slot|time)({_START})|{_START}|"
+        r"(local|utc|event|slot|result|stat|collect)(date)?time|time(interval|slot|utc|local|ms)|ts|epoch(ms|s)?|"
+        r"(开始|起始|统计|记录)时间|startzeit|zeitstempel|fechahora|data(hora|ora)|dateheure",
+        rf"(timestamp|datetime)(utc|local|ms)|{HOUR_WORDS}|timeid|slot|interval|zeit|uhrzeit|czas",
     ),
-    "date": ("date|datum|fecha|日期", "day", "month|week"),
-    "azimuth": (r"(antenna|sector)?(azimuth?|azi?|bearing)(deg|degrees)?|方位角|方向角",),
+    "date": (
+        "date|datum|fecha|日期|дата|tarih|tanggal",
+        rf"day|dt|(date|day)(id|key)|({_START}|stat|event|report)date",
+        "month|week",
+    ),
+    "azimuth": (
+        rf"(tx|rx)?(ant|antenna|sector|cell)?({AZIMUTH_WORDS}|azi?|bearing)(angle)?(deg|degrees)?",
+        rf".*({AZIMUTH_WORDS}).*",
+    ),
     "name": ("name|nome|nom|nombre|名称", r"(district|neighbou?rhood|area|zone|ward|borough)(name)?|label"),
 }
+_ANY_ROLE = re.compile("|".join(f"(?:{tier})" for tiers in ROLES.values() for tier in tiers))
 OPENCELLID = (
     *("radio", "mcc", "net", "area", "cell", "unit", "lon", "lat"),
     *("range", "samples", "changeable", "created", "updated", "averageSignal"),
@@ -50,11 +70,13 @@ OPENCELLID = (
 _DESCRIPTIVE = re.compile(
     r"mcc|mnc|net|area|lac|tac|cell|unit|pci|psc|range|samples|changeable|created|updated|averagesignal|"
     r"(antenna)?height|altitude|elevation|z|tilt|band|frequency|earfcn|power|beamwidth|radius|sector|"
-    r"zip|postcode|year|shape(area|leng|length)|perimeter"
+    r"zip|postcode|year|shape(area|leng|length)|perimeter|bandwidth|(dl|ul)?[eu]?arfcn(dl|ul)?|rnc|bsc|ple|"
+    r"granularity|duration|periodduration|(查询)?粒度|子网|网元|subnetwork|managedelement|gnb|gnodeb|(.*)(tilt|gain)"
 )
-_BOOKKEEPING = re.compile(
-    r"fid|gid|ogcfid|objectid|index|unnamed\d*|column\d+|row|col|column|(row|col)index|left|right|top|bottom"
+_ROW_NUMBER = (
+    r"fid|gid|ogcfid|objectid|index|idx|level\d|unnamed\d*|row(no|num|number|index)?|(s|sl|serial|seq)no|序号"
 )
+_BOOKKEEPING = re.compile(rf"{_ROW_NUMBER}|column\d+|col|column|colindex|left|right|top|bottom")
 
 
 @lru_cache(maxsize=4096)
@@ -75,13 +97,17 @@ def matches(headers: Iterable[str], role: str | Sequence[str]) -> list[str]:
 
 
 def has_role(header: str) -> bool:
-    return any(matches([header], role) for role in ROLES)
+    return bool(_ANY_ROLE.fullmatch(plain(header)))
 
 
 def is_bookkeeping(header: str) -> bool:
     """Whether a column is an id or a row number, however numeric it looks."""
     named_id = re.search(r"(?i:^id[\W_]|[\W_]id$|^id$)|[a-z](Id|ID)$", header)
     return bool(named_id or _BOOKKEEPING.fullmatch(plain(header)))
+
+
+def is_row_number(header: str) -> bool:
+    return header == "#" or bool(re.fullmatch(_ROW_NUMBER, plain(header)))
 
 
 def is_descriptive(header: str) -> bool:
@@ -91,8 +117,40 @@ def is_descriptive(header: str) -> bool:
 def named_column(headers: Iterable[str], choice: str) -> str | None:
     """The column that a user means by a name: the exact one, else the only one that is spelt alike."""
     headers = list(headers)
-    alike = [header for header in headers if plain(header) == plain(choice)]
-    return choice if choice in headers else alike[0] if len(alike) == 1 else None
+    if choice in headers:
+        return choice
+    same = [header for header in headers if _spaceless(header) == _spaceless(choice)]
+    # Traffic (UL) is not another spelling of Traffic (DL), though Traffic is.
+    alike = [
+        header
+        for header in headers
+        if plain(header) == plain(choice) != "" and not (header[-1] in ")]" and choice[-1] in ")]")
+    ]
+    return next((found[0] for found in (same, alike) if len(found) == 1), None)
+
+
+def chosen_columns(headers: Iterable[str], choice: str, separator: str = "") -> list[str] | None:
+    """The columns that a user means by names or numbers from 1, or None. A header may hold the separator."""
+    headers = list(headers)
+
+    def one(text: str) -> str | None:
+        text = text.strip()
+        numbered = text.isdecimal() and len(text) < 6 and 1 <= int(text) <= len(headers)
+        return named_column(headers, text) or (headers[int(text) - 1] if numbered else None)
+
+    parts, found = choice.split(separator) if separator and choice not in headers else [choice], []
+    while parts:
+        readings = ((count, one(separator.join(parts[:count]))) for count in range(min(len(parts), 8), 0, -1))
+        count, column = next((reading for reading in readings if reading[1]), (0, None))
+        if column is None:
+            return None
+        found.append(column)
+        parts = parts[count:]
+    return list(dict.fromkeys(found))
+
+
+def _spaceless(header: str) -> str:
+    return re.sub(r"[\s_]", "", unicodedata.normalize("NFKC", header).casefold())
 
 
 def find_column(
@@ -104,15 +162,23 @@ def find_column(
     """
     headers = list(headers)
     if choice is not None:
-        if (column := named_column(headers, choice)) is None:
-            raise InputError(f"{file} has no column '{choice}'. Its columns are {listing(headers, 20)}.")
-        return column
+        if (columns := chosen_columns(headers, choice)) is None:
+            raise no_such_column(headers, file, choice)
+        return columns[0]
     found = matches(headers, role)
     if len(found) > 1:
         raise InputError(
             f"{file} has several columns that could be meant: {listing(found, 20)}. Choose with {flag}."
         )
     return found[0] if found else None
+
+
+def no_such_column(headers: Sequence[str], file: str, choice: str) -> InputError:
+    """Among an export's dozens of counters, those spelt most like the choice are listed first."""
+    close = get_close_matches(choice[:200], headers, 5) if len(headers) > 20 else []
+    return InputError(
+        f"{file} has no column '{choice}'. Its columns are {listing(dict.fromkeys([*close, *headers]), 20)}."
+    )
 
 
 def require_column(

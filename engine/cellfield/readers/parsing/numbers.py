@@ -7,11 +7,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cellfield.base.arrays import Flags, Floats
+from cellfield.base.arrays import Flags, Floats, Integers
 
-UNKNOWN = (
-    r"(?i)n\.?/?[ad]\.?|nan|<na>|null|none|nil|\\n|#n/a|#div/0!|#value!|#ref!|[-–—.?*x:/]{1,3}|"
-    r"[<≤]=? ?\d+|suppressed|missing|unknown|redacted|masked|no data|无|缺失"
+# A count that exists but is not given, which is never taken as zero.
+WITHHELD = re.compile(r"(?i)[<≤]=? ?\d+|[*x]{1,3}|suppressed|redacted|masked|confidential|withheld")
+UNKNOWN = re.compile(
+    WITHHELD.pattern
+    + r"|n\.?/?[ad]\.?|nan|<na>|null|none|nil|\\n|#n/[ad]|#nv|#(?:div)?/0!?|#value!|#ref!|#num!|"
+    r"/0|div/?0|[-–—.?:/]{1,3}|missing|unknown|no data|k\.? ?a\.?|s/d|н/д|无|空|缺失"
 )
 # 1,234 and 1.234 are a thousand or about one, depending on the country.
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
@@ -22,13 +25,30 @@ _WRITTEN = {
 }
 
 
-def plain_numbers(texts: pd.Series) -> Floats | None:
-    """The quick way, for a column of empty cells and numbers as a program writes them."""
-    values = pa.array(texts)
+def plain_numbers(texts: pa.Array, mark: str = ".") -> Floats | None:
+    """The quick way, for empty cells and numbers as a program writes them."""
+    if mark == ",":
+        if pc.any(pc.match_substring(texts, ".")).as_py():
+            return None
+        texts = pc.replace_substring(texts, ",", ".")
+    if pc.min(pc.binary_length(texts)).as_py() == 0:
+        texts = pc.if_else(pc.equal(texts, ""), None, texts)
     try:
-        return pc.if_else(pc.equal(values, ""), None, values).cast(pa.float64()).to_numpy(False).copy()
+        return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return None
+
+
+def read_numbers(texts: pa.Array, mark: str) -> tuple[Floats, Integers]:
+    """Any text as numbers with the given decimal mark, and the places of the filled cells that are none."""
+    if (values := plain_numbers(texts, mark)) is not None:
+        return values, np.empty(0, np.int64)
+    simple = pc.match_substring_regex(texts, rf"^(\d+([{mark}]\d+)?)?$")
+    values = np.array(plain_numbers(pc.if_else(simple, texts, ""), mark))
+    odd = np.flatnonzero(~simple.to_numpy(zero_copy_only=False))
+    codes, distinct = pd.factorize(pd.Series(texts.take(odd), dtype="str"))
+    values[odd] = written_numbers(tidy(pd.Series(distinct)), mark)[codes]
+    return values, odd[np.isnan(values[odd])]
 
 
 def tidy(texts: pd.Series) -> pd.Series:
@@ -55,21 +75,9 @@ def ambiguous(texts: pd.Series) -> Flags:
 def written_numbers(texts: pd.Series, mark: str) -> Floats:
     """Tidy text as numbers with the given decimal mark; NaN where it is not one."""
     percent = texts.str.endswith("%").to_numpy(bool)
-    texts = texts.str.replace(r" ?%$", "", regex=True)
+    texts = texts.str.replace(r" ?%$", "", regex=True).where(texts.str.isascii(), "")
     valid = texts.str.fullmatch(rf"{_WRITTEN[mark]}|[-+]?(?:[iI]nf|[iI]nfinity|INF)")
     digits = texts.where(valid, "").str.replace("," if mark == "." else ".", "").str.replace(",", ".")
-    values = plain_numbers(digits)
+    values = plain_numbers(pa.array(digits, pa.large_string()))
     assert values is not None
     return np.where(percent, values / 100, values)
-
-
-def degrees(text: str) -> float:
-    """An angle such as ``45°28'12.5"N`` or ``9.19 E``; NaN for any other text."""
-    part = r"(\d+(?:[.,]\d+)?)"
-    found = re.fullmatch(
-        rf"""([NSEW-]?) ?{part} ?°? ?(?:{part} ?['′’] ?(?:{part} ?["′”']*)?)? ?([NSEW]?)""", text
-    )
-    if not found or not re.search("[°NSEW]", text):
-        return np.nan
-    size = sum(float((found[2 + place] or "0").replace(",", ".")) / 60**place for place in range(3))
-    return -size if {found[1], found[5]} & {"S", "W", "-"} else size

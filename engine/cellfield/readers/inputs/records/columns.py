@@ -1,25 +1,29 @@
 """Which column of a file of location records is which, without ever quoting a record."""
 
-import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 from cellfield.base.errors import InputError, listing
+from cellfield.readers.geometry.spellings import Spelling, find_spelling
+from cellfield.readers.inputs.records.plan import Plan
+from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import ROLES as SHARED_ROLES
-from cellfield.readers.parsing.columns import find_column, matches, named_column
-from cellfield.readers.parsing.times import looks_like_time
+from cellfield.readers.parsing.columns import chosen_columns, find_column, matches
+from cellfield.readers.parsing.headers import is_value
+from cellfield.readers.parsing.joins import scoped_key
+from cellfield.readers.parsing.tables import Table
+from cellfield.readers.parsing.when import find_when
 
 _HASHED = r"(hashed|hash|anon|anonymous|anonymi[sz]ed|encrypted)?"
 _PERSON = "user|subscriber|customer|caller|person|device|phone|mobile|utente|nutzer|usuario"
-_USER = (
+USER_HEADERS = (
     rf"{_HASHED}({_PERSON})(id|hash|key|code|no|number)?|id({_PERSON})|uid|用户(id|编号|标识|号码)?",
     rf"{_HASHED}(imsi|msisdn|imei|maid|isdn)(hash|id)?|手机号码?",
 )
 ROLES = {
-    "user": (*_USER, "id"),
-    "time": (
-        *SHARED_ROLES["time"],
-        r"(record|recorded|observed|call|connection)(time|at|timestamp)|记录时间",
-    ),
+    "user": (*USER_HEADERS, "id"),
+    "time": (*SHARED_ROLES["time"], r"(record|recorded|observed|call|connection)(time|at|timestamp)"),
     "date": SHARED_ROLES["date"],
     # Not a bare "id" or "name", which here may be a person's, and would be written to the output.
     "station": (*SHARED_ROLES["station_id"][:2], r"(station|site|cell|tower)name|基站名称"),
@@ -28,62 +32,115 @@ ROLES = {
 }
 
 
-def is_record(cells: Sequence[str]) -> bool:
-    """Whether a row holds a time or a number, as every record does and no header."""
-    return any(
-        re.fullmatch(r"[-+]?\d[\d.,]*|[^(]*\d:\d\d.*", cell.strip()) or looks_like_time(cell)
-        for cell in cells
-    )
+@dataclass(frozen=True)
+class RecordColumns:
+    """The headers of each role, where the file has it; a date and a station may each take several.
 
+    Attributes
+    ----------
+    spelling
+        How positions are written, if not as a plain `lon` and `lat`.
+    where
+        By header, the values of the records to keep.
+    """
 
-def role_count(headers: Sequence[str]) -> int:
-    return sum(bool(matches(headers, tiers)) for tiers in ROLES.values())
+    roles: Mapping[str, Sequence[str]]
+    spelling: Spelling | None = None
+    where: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    @property
+    def headers(self) -> list[str]:
+        own = [header for headers in self.roles.values() for header in headers]
+        return list(dict.fromkeys([*own, *(self.spelling.columns if self.spelling else ()), *self.where]))
 
 
 def check_choices(choices: Mapping[str, str]) -> None:
-    if unknown := [role for role in choices if role not in ROLES and not str(role).startswith("stations.")]:
+    known = (*ROLES, "id")
+    if unknown := [role for role in choices if role not in known and not str(role).startswith("stations.")]:
         raise InputError(
             f"A column cannot be given the role {listing(unknown)}. The roles are {', '.join(ROLES)}; and "
             "stations.id, stations.lon and stations.lat for the station table."
         )
 
 
-def choose_columns(
-    headers: list[str], name: str, choices: Mapping[str, str], has_table: bool
-) -> dict[str, int]:
-    """The place of each role that the file has. A choice is a name, a number from 1, or empty for none."""
-    roles = [role for role in ROLES if not (has_table and role in ("lon", "lat"))]
-    places = {role: _chosen(headers, name, choices[role], role) for role in roles if choices.get(role)}
-    if len(set(places.values())) < len(places):
+def choose_columns(sample: Table, choices: Mapping[str, str], plan: Plan | None) -> RecordColumns:
+    """From a file's first rows. A choice is a name, a number from 1, or empty for none."""
+    name, headers = sample.name, sample.columns
+    choices = {"station" if role == "id" else role: choice for role, choice in choices.items()}
+    roles = [role for role in ROLES if not (plan and role in ("lon", "lat"))]
+    found = {role: _chosen(headers, name, choices[role], role) for role in roles if choices.get(role)}
+
+    def free() -> list[str]:
+        return [header for header in headers if not any(header in each for each in found.values())]
+
+    if len(headers) - len(free()) < sum(map(len, found.values())):
         raise InputError(f"One column of {name} is chosen for two roles. Check --column.")
-    if "station" in places and matches([headers[places["station"]]], _USER):
+    if matches(found.get("station", ()), USER_HEADERS):
         raise InputError(f"The station column that is chosen for {name} holds users. Check --column.")
-    for role in [role for role in roles if role not in choices]:
-        free = [header for place, header in enumerate(headers) if place not in places.values()]
-        if (column := find_column(free, ROLES[role], name, f"--column {role}=NAME")) is not None:
-            places[role] = headers.index(column)
-    if "time" not in places and "date" in places:
-        places["time"] = places.pop("date")
-    for role in "user", "time", *(["station"] if has_table else ["lon", "lat"]):
-        if role in places:
-            continue
-        if role == "lon" and "station" in places:
+    for role in [role for role in roles if role not in choices and role != "station"]:
+        if (column := find_column(free(), ROLES[role], name, f"--column {role}=NAME")) is not None:
+            found[role] = [column]
+    if "user" not in found:
+        raise _lacking(sample, "user")
+    headed = {role: found.pop(role)[0] for role in ("time", "date") if role in found}
+    unpersonal = [header for header in free() if not matches([header], USER_HEADERS)]
+    when = find_when(
+        sample,
+        headed,
+        choices.keys(),
+        [header for header in unpersonal if not matches([header], ROLES["station"])],
+    )
+    if not when.columns:
+        raise _lacking(sample, "time")
+    found |= (
+        {"date": list(when.date), "time": [when.time], "minute": [when.minute] if when.minute else []}
+        if when.time
+        else {"time": when.columns[-1:]}
+    )
+    unpersonal = [header for header in unpersonal if header in free()]
+    if plan and (key := plan.key_for(sample, found.get("station"), unpersonal)):
+        found["station"] = key
+    elif "station" not in choices:
+        column = scoped_key(sample, unpersonal) or [
+            find_column(unpersonal, ROLES["station"], name, "--column station=NAME")
+        ]
+        found["station"] = list(filter(None, column))
+    spelling = None if plan else _spelling(sample, found, free())
+    if plan and not found.get("station"):
+        raise _lacking(sample, "station")
+    for role in () if plan or spelling else ("lon", "lat"):
+        if role == "lon" and role not in found and found.get("station"):
             raise InputError(f"{name} has station ids but no lon and lat. Give their table with --stations.")
-        raise InputError(f"{name} has no {role} column. {_offer(headers, role)}")
-    return places
+        if role not in found:
+            raise _lacking(sample, role)
+    plain = {role: own for role, own in found.items() if own and not (spelling and role in ("lon", "lat"))}
+    return RecordColumns(plain, spelling)
 
 
-def _chosen(headers: list[str], name: str, choice: str, role: str) -> int:
-    if (column := named_column(headers, choice)) is not None:
-        return headers.index(column)
-    if choice.isdecimal() and 1 <= int(choice) <= len(headers):
-        return int(choice) - 1
-    raise InputError(f"{name} has no column '{choice}'. {_offer(headers, role)}")
+def _spelling(sample: Table, found: Mapping[str, list[str]], free: list[str]) -> Spelling | None:
+    """Positions in one column, or with columns of hemispheres or minutes."""
+    axes = {role: found[role][0] for role in ("lon", "lat") if role in found}
+    with suppress(InputError):
+        table = replace(sample, frame=sample.frame[[*axes.values(), *free]])
+        spelling = find_spelling(table, "stations", Choices(axes))
+        if spelling and spelling.form != "metres" and set(spelling.columns) != set(axes.values()):
+            return spelling
+    return None
+
+
+def _chosen(headers: list[str], name: str, choice: str, role: str) -> list[str]:
+    if (columns := chosen_columns(headers, choice, "," * (role == "station"))) is None:
+        raise InputError(f"{name} has no column '{choice}'. {_offer(headers, role)}")
+    return columns
+
+
+def _lacking(sample: Table, role: str) -> InputError:
+    return InputError(f"{sample.name} has no {role} column. {_offer(sample.columns, role)}")
 
 
 def _offer(headers: list[str], role: str) -> str:
     """The columns' names are shown only if they are surely not a record."""
-    if role_count(headers) > 1 and not is_record(headers):
+    if sum(bool(matches(headers, tiers)) for tiers in ROLES.values()) > 1 and not any(map(is_value, headers)):
         return f"Its columns are {listing(headers, 20)}. Choose with --column {role}=NAME."
     return (
         f"It has no header that is recognised. Choose by number, from 1 to {len(headers)}: --column {role}=N."

@@ -7,11 +7,10 @@ import csv
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from statistics import mode
 from typing import TypeVar, cast
 
 import duckdb
@@ -23,14 +22,20 @@ import pyarrow.parquet
 
 from cellfield.base.errors import InputError, listing
 from cellfield.base.progress import Progress
-from cellfield.readers.formats.delimited import HEAD_ROWS, find_delimiter
+from cellfield.readers.formats.cells import as_text, flat
+from cellfield.readers.formats.delimited import read_head
 from cellfield.readers.formats.files import FilePath, format_of, local_file
-from cellfield.readers.formats.streams import Block, delimited_blocks, find_files, text_blocks
-from cellfield.readers.inputs.records.columns import check_choices, choose_columns, is_record, role_count
-from cellfield.readers.parsing.headers import unique_names
-from cellfield.readers.parsing.record_times import read_times, settle_date_order, year_last_dates
-from cellfield.readers.parsing.tables import Source, read_table
-from cellfield.readers.parsing.times import DATE_ORDERS
+from cellfield.readers.formats.parquet import in_utc, open_parquet, partition_of
+from cellfield.readers.formats.streams import Block, delimited_blocks, find_files, is_folder, text_blocks
+from cellfield.readers.inputs.records.columns import RecordColumns, check_choices, choose_columns
+from cellfield.readers.inputs.records.plan import Plan
+from cellfield.readers.inputs.records.stations import Moves
+from cellfield.readers.parsing import dates
+from cellfield.readers.parsing.choices import Choices, has_value
+from cellfield.readers.parsing.dates import DATE_ORDERS
+from cellfield.readers.parsing.headers import find_header, unique_names
+from cellfield.readers.parsing.tables import Source, arrow_table, read_table
+from cellfield.readers.parsing.times import joined_times, read_in_any_order, year_last_dates
 
 _Result = TypeVar("_Result")
 _SAMPLE_BYTES = 2**18
@@ -44,67 +49,76 @@ class RecordFile:
 
     Attributes
     ----------
-    places
-        The place of each role's column.
+    headers, constants
+        The file's own columns, and those that the names of its folders add.
     delimiter
         None for Parquet.
     skipped
-        The number of rows before the first record.
+        The number of lines before the first record.
     size
         Roughly how many records there are.
     """
 
     path: Path
     name: str
-    places: Mapping[str, int]
+    headers: list[str]
     delimiter: str | None
     skipped: int
-    width: int
     size: int
+    constants: Mapping[str, str] = field(default_factory=dict)
+    columns: RecordColumns = field(default_factory=lambda: RecordColumns({}))
     dated: bool = True
     date_order: str | None = None
+    moves: Moves | None = None
 
     def blocks(self, notes: list[str], *, sample: bool = False) -> Iterator[Block]:
-        """Tables whose columns are named by role. A date in a column of its own is joined to the time."""
-        if self.delimiter is None:
-            blocks = self._parquet_blocks(_SAMPLE_ROWS if sample else _BLOCK_ROWS)
-        else:
-            texts = text_blocks(self.path, self.name, notes, _SAMPLE_BYTES if sample else None)
-            columns = dict.fromkeys(self.places.values(), pa.string())
-            blocks = delimited_blocks(texts, self.name, self.delimiter, self.skipped, self.width, columns)
-        for block in blocks:
-            named = {
-                role: _plain(column) for role, column in zip(self.places, block.table.columns, strict=True)
-            }
-            if "date" in named:
-                date = named.pop("date")
-                date = date.cast(pa.date32()) if pa.types.is_timestamp(date.type) else date
-                joined = pc.binary_join_element_wise(as_text(date), as_text(named["time"]), " ")
-                named["time"] = pc.utf8_trim_whitespace(joined)
+        """The wanted rows, with columns named by role. A time or a key of several columns becomes one."""
+        roles, spelling = self.columns.roles, self.columns.spelling
+        for block in self.raw_blocks(self.columns.headers, notes, sample=sample):
+            for header, values in () if sample else self.columns.where.items():
+                encoded = as_text(flat(block.table[header])).dictionary_encode()
+                kept = has_value(encoded.dictionary.to_pandas(), values)[encoded.indices.to_numpy()]
+                block = replace(block, table=block.table.filter(kept), rows=block.rows[kept])
+            own = {header: flat(block.table[header]) for header in block.table.column_names}
+            named = {role: _joined([own[header] for header in headers]) for role, headers in roles.items()}
+            if (
+                "date" in named
+                or "minute" in named
+                or pc.max(pc.binary_length(as_text(named["time"][:100]))).as_py() in (1, 2, 3, 4)
+            ):
+                named["time"] = joined_times(
+                    named.pop("date", None), named["time"], named.pop("minute", None)
+                )
+            named |= {f"at {header}": own[header] for header in (spelling.columns if spelling else ())}
             yield replace(block, table=pa.table(named))
 
-    def _parquet_blocks(self, size: int) -> Iterator[Block]:
-        with self.path.open("rb") as raw, pyarrow.parquet.ParquetFile(raw, pre_buffer=False) as file:
-            names, row = [file.schema_arrow.names[place] for place in self.places.values()], 0
+    def raw_blocks(self, headers: list[str], notes: list[str], *, sample: bool) -> Iterator[Block]:
+        """Some columns under their own headers."""
+        own = [header for header in headers if header in self.headers]
+        places = [self.headers.index(header) for header in own]
+        if self.delimiter is None:
+            blocks = self._parquet_blocks(places, _SAMPLE_ROWS if sample else _BLOCK_ROWS)
+        else:
+            texts = text_blocks(self.path, self.name, notes, _SAMPLE_BYTES if sample else None)
+            columns = dict.fromkeys(places, pa.string())
+            blocks = delimited_blocks(
+                texts, self.name, self.delimiter, self.skipped, len(self.headers), columns
+            )
+        for block in blocks:
+            table = block.table.rename_columns(own)
+            for header in headers:
+                if header not in own:
+                    table = table.append_column(header, pa.repeat(self.constants[header], len(table)))
+            yield replace(block, table=table)
+
+    def _parquet_blocks(self, places: list[int], size: int) -> Iterator[Block]:
+        with self.path.open("rb") as raw, open_parquet(raw, pre_buffer=False) as file:
+            names, row = [file.schema_arrow.names[place] for place in places], 0
             for batch in file.iter_batches(size, columns=names, use_threads=False):
                 rows = self.skipped + row + np.arange(1, len(batch) + 1)
                 row += len(batch)
-                yield Block(pa.Table.from_batches([batch]).select(names), rows, rows[:0], row / self.size)
-
-
-def as_text(values: pa.Array) -> pa.Array:
-    """Ids as trimmed text, the same whichever type a file stores them in; empty where missing."""
-    if pa.types.is_floating(values.type):
-        # Whole numbers become floats in a column with gaps, and Arrow would write them as 1e+15.
-        whole = pc.and_(pc.equal(pc.floor(values), values), pc.less(pc.abs(values), 2.0**63))
-        digits = pc.if_else(whole, values, 0).cast(pa.int64(), safe=False).cast(pa.string())
-        values = pc.if_else(pc.is_nan(values), None, pc.if_else(whole, digits, values.cast(pa.string())))
-    elif "binary" in str(values.type):
-        try:
-            values = values.cast(pa.string())
-        except pa.ArrowInvalid:
-            values = pa.array([(value and value.hex()) or None for value in values.to_pylist()], pa.string())
-    return pc.ascii_trim_whitespace(values.cast(pa.string())).fill_null("")
+                table = in_utc(pa.Table.from_batches([batch]).select(names), file)
+                yield Block(table, rows, rows[:0], row / self.size)
 
 
 def discreetly(work: Callable[[], _Result], subject: str) -> _Result:
@@ -136,12 +150,13 @@ def discreetly(work: Callable[[], _Result], subject: str) -> _Result:
 
 def inspect_records(
     records: Source | Iterable[FilePath],
-    stations: Source | None,
+    plan: Plan | None,
     choices: Mapping[str, str],
     date_order: str | None,
     scratch: Path,
     notes: list[str],
     progress: Progress,
+    where: Mapping[str, list[str]] | None = None,
 ) -> list[RecordFile]:
     """How to read each file. A data frame or a workbook is first copied into the folder `scratch`."""
     check_choices(choices)
@@ -153,12 +168,13 @@ def inspect_records(
     else:
         several = isinstance(records, Iterable) and not isinstance(records, str)
         paths = cast(Iterable[FilePath], records if several else [records])
-        apart = [] if stations is None or isinstance(stations, pd.DataFrame) else [local_file(stations)]
+        listed = plan is not None and not isinstance(plan.source, pd.DataFrame) and not is_folder(plan.source)
+        apart = [local_file(plan.source)] if plan and listed else []
         sources = list(find_files(paths, notes, apart).items())
     files, empty = [], []
     for number, (source, name) in enumerate(sources):
         progress(0, "Looking at the files")
-        inspect = partial(_inspect, source, name, choices, stations is not None, scratch / f"copy-{number}")
+        inspect = partial(_inspect, source, name, choices, plan, where or {}, scratch / f"copy-{number}")
         if file := discreetly(inspect, name):
             files.append(file)
         else:
@@ -172,12 +188,17 @@ def inspect_records(
         raise InputError(f"{listing(undated)} has clock times alone, unlike the other files. Add the dates.")
     if len(undated) > 1:
         notes.append(f"The {len(files):,} files have clock times alone, and were all taken as the same day.")
-    date_order = date_order or discreetly(partial(_date_order, files, progress), "the records")
+    date_order = date_order or discreetly(partial(_date_order, files, notes, progress), "the records")
     return [replace(file, date_order=date_order) for file in files]
 
 
 def _inspect(
-    source: Path | pd.DataFrame, name: str, choices: Mapping[str, str], has_table: bool, copy: Path
+    source: Path | pd.DataFrame,
+    name: str,
+    choices: Mapping[str, str],
+    plan: Plan | None,
+    where: Mapping[str, list[str]],
+    copy: Path,
 ) -> RecordFile | None:
     """A file's layout, from its start; None if it has no rows."""
     kind = "frame" if isinstance(source, pd.DataFrame) else format_of(source)
@@ -188,84 +209,85 @@ def _inspect(
             pyarrow.parquet.write_table(pa.Table.from_pandas(table.frame, preserve_index=False), target)
         kind, skipped = "parquet", int(table.lines[0]) - 1 if len(table) else 0
     if kind == "parquet":
-        with path.open("rb") as raw, pyarrow.parquet.ParquetFile(raw) as parquet:
+        with path.open("rb") as raw, open_parquet(raw) as parquet:
             headers, size = unique_names(parquet.schema_arrow.names), parquet.metadata.num_rows
-        delimiter, width = None, len(headers)
+        delimiter = None
     elif kind == "text":
-        head, done = next(text_blocks(path, name, [], _SAMPLE_BYTES), (b"", 1))
-        delimiter, skipped, headers, width = _text_layout(head.decode(errors="replace"))
-        size = round(len(head.split(b"\n", skipped)[-1].strip().splitlines()) / done)
+        start, done = next(text_blocks(path, name, [], _SAMPLE_BYTES), (b"", 1))
+        head = read_head(start, name)
+        if not any(cell.strip() for row in head.rows for cell in row):
+            return None
+        rows, headers = find_header(head.rows)
+        delimiter, skipped = head.delimiter, head.lines_before[rows]
+        size = round(len(start.split(b"\n", skipped)[-1].strip().splitlines()) / done)
     else:
         raise InputError(f"{name} is not a table of records. Give CSV, gzip or Parquet.")
-    if not (size and width):
+    if not size:
         return None
-    places = choose_columns(headers, name, choices, has_table)
-    return _with_times(RecordFile(path, name, places, delimiter, skipped, width, size))
+    constants = {} if isinstance(source, pd.DataFrame) else partition_of(source)
+    file = RecordFile(path, name, headers, delimiter, skipped, size, constants)
+    first = next(file.raw_blocks(list(dict.fromkeys([*headers, *constants])), [], sample=True)).table
+    plain = {
+        header: flat(first[header])
+        for header in first.column_names
+        if not pa.types.is_nested(first[header].type)
+    }
+    sample = arrow_table(
+        pa.table(
+            {
+                header: each if pa.types.is_timestamp(each.type) else as_text(each)
+                for header, each in plain.items()
+            }
+        ),
+        name,
+    )
+    wanted = Choices(where=where)
+    columns = replace(
+        choose_columns(sample, choices, plan), where=wanted.conditions(sample.columns, "records")
+    )
+    wanted.check_all_used()
+    return _with_times(replace(file, columns=columns))
 
 
-def _date_order(files: list[RecordFile], progress: Progress) -> str | None:
+def _date_order(files: list[RecordFile], notes: list[str], progress: Progress) -> str | None:
     """Settle day against month over all the files, reading on only until some date shows which it is."""
-    unsettled = [file for file in files if file.date_order]
-
-    def dates() -> Iterator[set[str]]:
-        samples = (next(file.blocks([], sample=True)) for file in unsettled)
-        for block in chain(samples, chain.from_iterable(file.blocks([]) for file in unsettled)):
-            progress(0, "Telling days from months")
-            yield year_last_dates(_plain(block.table["time"]))
-
-    return settle_date_order(dates(), unsettled[0].name) if unsettled else None
-
-
-def _text_layout(head: str) -> tuple[str, int, list[str], int]:
-    """The delimiter, the number of lines before the records, the headers, and the records' width."""
-    delimiter, lines = find_delimiter(head), head.split("\n")[:HEAD_ROWS]
-    rows = [next(csv.reader([line], delimiter=delimiter), []) for line in lines]
-    filled = [place for place, row in enumerate(rows) if "".join(row).strip()]
-    if not filled:
-        return delimiter, 0, [], 0
-    # A padded title such as "Exported,2024-01-31,,," is not a record.
-    full = [place for place in filled if sum(map(bool, rows[place])) > 2]
-    records = [place for place in full if is_record(rows[place])] or filled[-1:]
-    width = mode(len(rows[place]) for place in records)
-    first = next(place for place in records if len(rows[place]) == width)
-    # A title or remarks may stand above the header, and a row of units below it.
-    above = [
-        place for place in filled if place <= first and len(rows[place]) > 1 and not is_record(rows[place])
-    ]
-    if not above:
-        return delimiter, first, unique_names([""] * width), width
-    at = max(above, key=lambda place: (role_count(rows[place]), len(rows[place])))
-    header = rows[at]
-    # Some programs end every record, or only the header, with a delimiter.
-    spare = [cell for place in records if len(rows[place]) == width for cell in rows[place][len(header) :]]
-    width = len(header) if "".join(spare + header[width:]).strip() else width
-    return delimiter, at + 1, unique_names(header[:width]), width
+    unsettled, days = [file for file in files if file.date_order], set[str]()
+    samples = (next(file.blocks([], sample=True)) for file in unsettled)
+    for block in chain(samples, chain.from_iterable(file.blocks([]) for file in unsettled)):
+        progress(0, "Telling days from months")
+        days.update(year_last_dates(flat(block.table["time"])))
+        if order := dates.shown_order(days):
+            return order
+    if dates.first_doubtful(days) is None:
+        return DATE_ORDERS[0]
+    if order := dates.unbroken_order(days):
+        notes.append(
+            f"The dates were read {order}, as only so do the days follow each other; see --date-order."
+        )
+        return order
+    raise InputError(
+        f"The dates in {unsettled[0].name} could have the day or the month first, and none of them "
+        f"settles it. "
+        "Give --date-order day-first or --date-order month-first."
+    )
 
 
 def _with_times(file: RecordFile) -> RecordFile:
     """With what the first rows show: whether there are dates, and whether their order is open."""
-    alone = replace(file, places={role: place for role, place in file.places.items() if role != "date"})
-    for candidate in (alone, file) if "date" in file.places else (file,):
-        values = _plain(next(candidate.blocks([], sample=True)).table["time"])
-        readings = [read_times(values, order) for order in DATE_ORDERS]
-        times = max(readings, key=lambda times: np.isfinite(times.clock).sum())
-        readable = np.isfinite(times.clock).sum()
-        dated = bool(times.dated.sum() > readable / 2)
-        if dated:
-            break
-    if len(values) and (not readable or _dates_alone(values)):
+    values = flat(next(file.blocks([], sample=True)).table["time"])
+    times = read_in_any_order(values)
+    readable = np.isfinite(times.clock).sum()
+    if len(values) and not (readable and times.clocked):
+        place = [*file.headers, *file.constants].index(file.columns.roles["time"][0])
         raise InputError(
-            f"{file.name}: the first rows have no time of day that can be read in column "
-            f"{file.places['time'] + 1}. Write times like 2024-01-31 08:30:00 or as epoch seconds, or "
-            "choose another column with --column time=NAME."
+            f"{file.name}: the first rows have no time of day that can be read in column {place + 1}. Write "
+            "times like 2024-01-31 08:30:00 or as epoch seconds, or choose another column with --column "
+            "time=NAME."
         )
-    return replace(candidate, dated=dated, date_order=DATE_ORDERS[0] if year_last_dates(values) else None)
+    dated = bool(times.dated.sum() > readable / 2)
+    return replace(file, dated=dated, date_order=DATE_ORDERS[0] if year_last_dates(values) else None)
 
 
-def _dates_alone(values: pa.Array) -> bool:
-    return bool(pc.all(pc.match_substring_regex(as_text(values), r"^(\d{4}-\d\d-\d\d)?$")).as_py())
-
-
-def _plain(column: pa.ChunkedArray) -> pa.Array:
-    values = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-    return values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+def _joined(parts: list[pa.Array]) -> pa.Array:
+    """The parts of a key or a date, joined by hyphens as in a table."""
+    return parts[0] if len(parts) == 1 else pc.binary_join_element_wise(*map(as_text, parts), "-")

@@ -10,10 +10,13 @@ import pyarrow as pa
 
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError
+from cellfield.readers.formats.delimited import read_head
 from cellfield.readers.formats.files import format_of, reading
 from cellfield.readers.formats.streams import Block, Rows, delimited_blocks, text_blocks
 from cellfield.readers.parsing.columns import plain
-from cellfield.readers.parsing.record_times import MINUTE, read_times
+from cellfield.readers.parsing.dates import DATE_ORDERS
+from cellfield.readers.parsing.headers import find_header
+from cellfield.readers.parsing.times import MINUTE, read_in_any_order, read_times
 
 TIMEZONE = "Europe/Rome"
 ACTIVITIES = {"calls": ("callin", "callout"), "sms": ("smsin", "smsout"), "internet": ("internet",)}
@@ -50,7 +53,7 @@ class ActivityFile:
 
     path: Path
     delimiter: str
-    has_header: bool
+    skipped: int
     places: dict[str, int]
     width: int
     hourly: bool
@@ -65,13 +68,18 @@ class ActivityFile:
         if format_of(path) != "text":
             return None
         with reading(path.name):
-            head, _ = next(text_blocks(path, path.name, [], 2**20), (b"", 0))
-        lines = head.decode(errors="replace").splitlines() or [""]
-        delimiter = max("\t,;", key=lines[0].count)
-        cells = lines[0].split(delimiter)
-        if len(cells) == len(_COLUMNS) and re.fullmatch(r"\d+ \d{13} \d*", " ".join(cells[:3])):
+            start, _ = next(text_blocks(path, path.name, [], 2**20), (b"", 0))
+        try:
+            head = read_head(start, path.name)
+        except InputError:
+            return None
+        if not any(cell.strip() for row in head.rows for cell in row):
+            return None
+        skipped, cells = find_header(head.rows)
+        first = next(row for row in head.rows if any(row))
+        if len(first) == len(_COLUMNS) and re.fullmatch(r"\d+ \d{13} \d*", " ".join(first[:3])):
             places = {role: place for place, role in enumerate(_COLUMNS)}
-            return cls(path, delimiter, False, places, len(cells), False)
+            return cls(path, head.delimiter, 0, places, len(first), False)
         places = {
             role: place
             for role, pattern in _COLUMNS.items()
@@ -80,20 +88,24 @@ class ActivityFile:
         }
         if len(places) < len(_COLUMNS):
             return None
-        times = ["".join(line.split(delimiter)[places["time"] :][:1]) for line in lines[1:] if line]
-        hourly = all(re.search(r"[ T]\d\d?:00(:00)?\"?$", time) for time in times)
-        return cls(path, delimiter, True, places, len(cells), hourly)
+        lines = start.decode(errors="replace").split("\n")[head.lines_before[skipped] :]
+        texts = {"".join(line.split(head.delimiter)[places["time"] :][:1]).strip('" ') for line in lines} - {
+            ""
+        }
+        times = read_in_any_order(pa.array(list(texts), pa.string()))
+        hourly = bool((times.clock % (60 * MINUTE) == 0).all() and np.isnan(times.offset).all())
+        return cls(path, head.delimiter, head.lines_before[skipped], places, len(cells), hourly)
 
     def blocks(self, activities: list[str], notes: list[str]) -> Iterator[tuple[Activity, float]]:
         """The rows with the chosen activities added up, and the share of the file that is read."""
         values = [column for activity in activities for column in ACTIVITIES[activity]]
         types = dict.fromkeys(["square", "country", *values], pa.float64())
-        types["time"] = pa.string() if self.has_header else pa.int64()
+        types["time"] = pa.string() if self.skipped else pa.int64()
         columns = {self.places[role]: kind for role, kind in types.items()}
         texts, broken = text_blocks(self.path, self.name, notes), Rows()
         with reading(self.name, pa.ArrowException):
             for block in delimited_blocks(
-                texts, self.name, self.delimiter, self.has_header, self.width, columns
+                texts, self.name, self.delimiter, self.skipped, self.width, columns
             ):
                 broken += Rows.of(self.name, block.broken)
                 yield self._activity(block, values), block.done
@@ -106,7 +118,7 @@ class ActivityFile:
 
         square = column("square").to_numpy(zero_copy_only=False)
         country = column("country").fill_null(0).to_numpy()
-        slot = read_times(column("time"), None).instants(TIMEZONE) / (10 * MINUTE)
+        slot = read_times(column("time"), DATE_ORDERS[0]).instants(TIMEZONE) / (10 * MINUTE)
         # In these files a blank is no activity.
         volumes = np.array([column(role).fill_null(0).to_numpy() for role in values])
         filled = np.isfinite(square) | np.isfinite(slot) | volumes.any(axis=0)

@@ -1,0 +1,137 @@
+"""Which of a table's columns hold the values, and what they count."""
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from cellfield.base.arrays import Integers
+from cellfield.base.errors import InputError, listing
+from cellfield.readers.parsing.choices import Choices, flag
+from cellfield.readers.parsing.columns import ROLES, has_role, is_descriptive, matches
+from cellfield.readers.parsing.slots import names_period, when_columns
+from cellfield.readers.parsing.tables import Table
+from cellfield.readers.parsing.when import When
+
+
+def _words(words: str) -> re.Pattern[str]:
+    """A pattern that finds any of some words in a header, where a word may also end at ``_`` or a digit."""
+    return re.compile(words.replace(r"\<", "(?<![a-z])").replace(r"\>", "(?![a-z])"), re.IGNORECASE)
+
+
+_RATE = _words(
+    r"[%％]|percent|\<pct\>|\<rate\>|\<ratio\>|\<share\>|utili[sz]|availab|integrity|throughput|\<th(r?p|pt)\>|"
+    r"[kmg]?b(it)?/s|[kmg]bps|\<dbm?\>|latency|\<sr\>|\<cqi\>|\<rsrp\>|率|\<tasa\>|\<taux\>|\<taxa\>|auslastung"
+)
+_VOLUME = _words(
+    r"volum|traf+i[ckq]|trafego|payload|bytes?\>|\<[kmgt]i?b\>|\<erl|calls|sms|trips|流量|业务量|话务|трафик|verkehr"
+)
+_PEOPLE = _words(
+    r"users?\>|subscribers|people|persons|population|visitors|\<ues?\>|rrc.?conn|用户数|连接数|人数|人口|"
+    r"usu[aá]rios|personas|utenti|nutzer|utilisateurs|abonn|абонент|пользовател"
+)
+_NOT_PEOPLE = _words(
+    r"volum|byte|\<[kmgt]b\>|plane|data|att|succ|fail|estab|setup|req|sum|time|new|次数|流量"
+)
+
+
+class ValueColumns(NamedTuple):
+    """The columns of values, which are added up unless `wide` gives each a slot; and those that say when."""
+
+    names: list[str]
+    wide: bool = False
+    when: When = When()
+
+    @property
+    def counts_people(self) -> bool:
+        """Whether the headers say that the values are people present, who do not add up over time."""
+        return not self.wide and all(
+            _PEOPLE.search(name) and not _NOT_PEOPLE.search(name) for name in self.names
+        )
+
+
+def value_columns(
+    table: Table, which: str, choices: Choices, taken: Collection[str | None], items: Integers | None = None
+) -> ValueColumns:
+    """`taken` are the columns that have other roles, and `items` tell which rows are of one place."""
+    if periods := choices.several(table, which, "periods"):
+        return _wide(periods, when_columns(table, which, choices, [*taken, *periods], items))
+    if (chosen := choices.several(table, which, "total")) is not None:
+        for name in chosen:
+            if _is_rate(table, name):
+                table.note(f"'{name}' looks like a rate or a percentage, which does not add up over places.")
+        return ValueColumns(chosen, False, when_columns(table, which, choices, taken, items))
+    wide = [name for name in table.columns if name not in taken and names_period(name)]
+    # In a wide table, 'day' is a period beside 'night' and not a column of dates.
+    wide = [name for name in wide if table.is_numeric(name) or not (table.text(name) != "").any()]
+    when = when_columns(table, which, choices, [*taken, *(wide if len(wide) > 1 else ())], items)
+    free = [name for name in table.columns if name not in taken and name not in when.columns]
+    named = [name for name in matches(free, "total") if not _is_rate(table, name)]
+    if len(wide) > 1 and not {when.time, when.period} - {None, *wide}:
+        if len(named) != 1 or _is_sum(table, named[0], wide):
+            if others := [name for name in free if name not in wide and _could_be_value(table, name)]:
+                table.note(f"read a period from each of {listing(wide)}; {listing(others)} not used.")
+            return _wide(wide, when)
+        table.note(f"used '{named[0]}', and not {listing(wide)}; for those, give --column periods=A,B.")
+        return ValueColumns(named, False, when)
+    if len(named) == 1 and matches(named, ROLES["total"][:1]):
+        return ValueColumns(named, False, when)
+    candidates = [name for name in free if name in named or _could_be_value(table, name)]
+    if named:
+        # 'Traffic' is the total beside 'Errors', but not beside 'UL traffic'.
+        candidates = [name for name in candidates if name in named or _VOLUME.search(name)]
+    if len(candidates) > 1:
+        raise _several(table, which, candidates)
+    if candidates and not named:
+        table.note(f"took the values from '{candidates[0]}', the only column that could hold them.")
+    return ValueColumns(candidates, False, when)
+
+
+def likely_first(names: list[str]) -> list[str]:
+    """Counters with those first that are headed as a volume or as people."""
+    return sorted(
+        names, key=lambda name: bool(_RATE.search(name)) - bool(_VOLUME.search(name) or _PEOPLE.search(name))
+    )
+
+
+def _wide(names: list[str], when: When) -> ValueColumns:
+    return ValueColumns(names, True, When(tuple(name for name in when.date if name not in names)))
+
+
+def _several(table: Table, which: str, candidates: list[str]) -> InputError:
+    advice = f"Choose with {flag(which, 'total')}"
+    if len(candidates) <= 12:
+        advice += (
+            f", add some up with --column total={'+'.join(candidates[:2])}, or, if each is a period, give "
+            f"--column periods={','.join(candidates)}"
+        )
+    return InputError(
+        f"{table.name} has several columns that could hold the values: "
+        f"{listing(likely_first(candidates), 20)}. {advice}."
+    )
+
+
+def _is_sum(table: Table, column: str, parts: list[str]) -> bool:
+    sums = np.nansum([table.numbers(part) for part in parts], axis=0)
+    return bool(np.isclose(table.numbers(column), sums, rtol=0.01).mean() > 0.9)
+
+
+def _is_rate(table: Table, column: str) -> bool:
+    return bool(_RATE.search(column)) or any(
+        str(cell).endswith("%") for cell in table.frame[column].iloc[:50]
+    )
+
+
+def _could_be_value(table: Table, column: str) -> bool:
+    if has_role(column) or is_descriptive(column) or _is_rate(table, column) or not table.is_numeric(column):
+        return False
+    return bool(_VOLUME.search(column) or _PEOPLE.search(column)) or not numbers_rows(table, column)
+
+
+def numbers_rows(table: Table, column: str) -> bool:
+    """Whether a column merely counts the rows, from 0 or 1."""
+    start = [str(cell).removesuffix(".0") for cell in table.frame[column].iloc[:50]]
+    return len(start) > 2 and any(
+        start == [str(first + row) for row in range(len(start))] for first in (0, 1)
+    )

@@ -1,0 +1,91 @@
+"""The account of a load: the files' sum beside the map's, their difference, and what is absent."""
+
+import re
+
+import numpy as np
+
+from cellfield.base.errors import listing
+from cellfield.dataset import Dataset
+from cellfield.model.series import Timeline
+from cellfield.readers.inputs.values import Ledger
+from cellfield.readers.parsing.wording import counted, figure
+
+
+def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]) -> list[str]:
+    """Sentences on a dataset's totals. Unknown totals, which change the sum, also get a note."""
+    stations, totals = dataset.stations, dataset.totals
+    assert stations is not None and totals is not None
+    timeline, known = totals.timeline, np.isfinite(totals.values)
+    slots, timed = len(timeline), timeline.starts is not None
+    sums, counts = totals.values.sum(axis=0, where=known), np.count_nonzero(known, axis=0)
+    # Over timed slots, a station's known ones stand in for its unknown ones.
+    whole = sums * slots / np.maximum(counts, 1) if timed else sums
+    unknown, filled = known.size - counts.sum(), whole.sum() - sums.sum()
+    borrowed = bool(unknown) and not (timed and counts.all())
+    people, goes_on = quantity == "people" and timed and slots > 1, dataset.goes_on()
+
+    files = listing(dict.fromkeys(ledger.files), 3)
+    read = f"{files} add{'s' * (len(set(ledger.files)) == 1)} up to "
+    read += figure(sums.sum() + sum(ledger.left_out.values()))
+    what = (
+        "the stations' totals"
+        if goes_on
+        else "their maps"
+        if people or (slots > 1 and not timed)
+        else "the map"
+    )
+    mapped = f"{what} to {figure(whole.sum())}"
+    over = f" over {counted(slots, 'slot' if timed else 'period')}" * (slots > 1)
+    parts = [f"less {figure(volume)} {why}" for why, volume in ledger.left_out.items() if volume]
+    parts += [f"plus {figure(filled)} that stands in for unknown totals"] * int(filled > 1e-9 * sums.sum())
+    parts += ["plus what stations with no total are given from their neighbours"] * borrowed
+    sentences = [
+        *ledger.sentences,
+        *_times(timeline),
+        f"{read}{over}, and {mapped}{': ' * bool(parts)}{', '.join(parts)}.",
+    ]
+    if people:
+        sentences.append(f"People are averaged over the slots, which gives {figure(whole.sum() / slots)}.")
+    if goes_on:
+        outside = dataset.grid.locate(stations.x, stations.y) < 0
+        sentences.append(
+            f"The network goes on beyond the region. The {counted(outside.sum(), 'station')} outside it hold "
+            f"{figure(whole[outside].sum())} and those inside {figure(whole[~outside].sum())}; only the "
+            "activity inside the region is mapped."
+        )
+    quiet = stations.ids[(counts == 0) | ((sums == 0) & (slots > 1))]
+    if silent := list(dict.fromkeys([*ledger.silent, *quiet])):
+        sentences.append(f"Silent throughout: {listing(silent, 10)}.")
+    if unknown:
+        notes.append(
+            f"An empty or missing total is unknown, not zero: {unknown:,} of {known.size:,}, at "
+            f"{listing(stations.ids[counts < slots])}. So {read}{over}, and {mapped}"
+            f"{' and what is filled in' * borrowed}. If nothing happened there, give --missing zero."
+        )
+    return [re.sub("^the ", "The ", sentence) for sentence in sentences]
+
+
+def _times(timeline: Timeline) -> list[str]:
+    if timeline.starts is None:
+        return [f"The periods are {listing(timeline.labels, 10)}."] * (len(timeline) > 1)
+    first, last = (timeline.slots[end].replace("T", " ") for end in (0, -1))
+    if len(timeline) == 1:
+        return [f"There is one slot, of {timeline.minutes:g} minutes from {first}."]
+    sentence = f"There are {len(timeline):,} slots of {timeline.minutes:g} minutes, from {first} to {last}"
+    step = np.timedelta64(round(timeline.minutes), "m")
+    lacking = np.diff(timeline.starts) // step - 1
+    if not len(gaps := np.flatnonzero(lacking > 0)):
+        return [f"{sentence}, with none missing."]
+
+    def named(time: np.datetime64) -> str:
+        return str(time.astype("datetime64[m]")).replace("T", " ")[0 if timeline.dated else -5 :]
+
+    runs = (
+        named(timeline.starts[gap] + step)
+        + f" to {named(timeline.starts[gap + 1] - step)}" * int(lacking[gap] > 1)
+        for gap in gaps
+    )
+    return [
+        f"{sentence}. No station has a total in {lacking[gaps].sum():,} more, which are missing: "
+        f"{listing(runs)}."
+    ]

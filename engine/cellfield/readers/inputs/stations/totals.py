@@ -1,0 +1,211 @@
+"""Totals from files of their own, joined to a list of ids."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cellfield.base.arrays import Texts
+from cellfield.base.errors import listing
+from cellfield.base.progress import Progress, silent
+from cellfield.readers.formats.streams import find_files, is_folder
+from cellfield.readers.inputs.counters import ValueColumns, value_columns
+from cellfield.readers.inputs.repeats import TOTAL_WORDS
+from cellfield.readers.inputs.stations.joining import clashes, join_in_time
+from cellfield.readers.inputs.values import Ledger, Values, read_values, volume_in, without_summaries
+from cellfield.readers.parsing.choices import Choices, missing_column
+from cellfield.readers.parsing.columns import chosen_columns
+from cellfield.readers.parsing.joins import (
+    coded_ids,
+    columns_holding,
+    id_columns,
+    join,
+    join_columns,
+    matching_columns,
+    with_name_parts,
+)
+from cellfield.readers.parsing.keys import find_key
+from cellfield.readers.parsing.opening import is_warehouse, open_tables
+from cellfield.readers.parsing.tables import Table, noting_others
+from cellfield.readers.parsing.wording import counted, figure
+
+_WHERE = "where "
+
+
+@dataclass
+class TotalsFiles:
+    """The files of totals, which are read one at a time.
+
+    Attributes
+    ----------
+    reading
+        How a saved dataset's totals were read, which holds where the user says nothing; then, how these were.
+    apart
+        The other inputs, which may lie in a folder of totals.
+    """
+
+    sources: list[Any]
+    choices: Choices
+    ledger: Ledger
+    notes: list[str]
+    reading: dict[str, str] = field(default_factory=dict)
+    apart: tuple[Path, ...] = ()
+    progress: Progress = silent
+    _plan: Table | None = None
+    _keys: tuple[list[str], list[str]] = ([], [])
+    _first: list[Table] | None = None
+
+    def __post_init__(self) -> None:
+        self.sources = list(self._files())
+
+    def key_in(self, plan: Table) -> list[str]:
+        """The plan's columns that the totals name their cells by."""
+        self._plan = plan
+        self._first = self._open(self.sources[0])
+        self._keys = join_columns(plan, self._first[0], self.choices)
+        return self._keys[0]
+
+    def read(self, ids: Texts, other: str) -> Values:
+        """The slots x ids array of all the files. `other` is where the ids are from, for messages."""
+        parts = []
+        for number, source in enumerate(self.sources):
+            self.progress(number / len(self.sources), "Reading the totals")
+            sheets, self._first = self._first or self._open(source, ids), None
+            own = [(sheets[0].name, self._values(sheets[0], ids, other, self.ledger))]
+            used = [sheets[0], *self._continuing(sheets, own, ids, other)]
+            noting_others(
+                [*used, *(each for each in sheets if all(each is not one for one in used))], len(used)
+            )
+            self.notes.extend(note for table in used for note in table.notes)
+            parts += own
+            del sheets, used
+        return join_in_time(parts, ids, self.ledger, self.notes)
+
+    def _files(self) -> Iterator[Any]:
+        for source in self.sources:
+            if is_folder(source) and not is_warehouse(source):
+                yield from find_files([source], self.notes, self.apart)
+            else:
+                yield source
+
+    def _open(self, source: Any, ids: Texts | None = None) -> list[Table]:
+        plan = self._plan
+
+        def suits(table: Table) -> bool:
+            if plan is None:
+                return ids is None or bool(self._key_by(table, ids, lambda: []))
+            return table.name != plan.name and find_key(plan, table, plan.columns, table.columns) is not None
+
+        sheets = open_tables(source, "totals", self.choices, suits)
+        own = [each for each in sheets if plan is None or each.name != plan.name] or sheets
+        return [with_name_parts(table) for table in own]
+
+    def _continuing(
+        self, sheets: list[Table], parts: list[tuple[str, Values]], ids: Texts, other: str
+    ) -> Iterator[Table]:
+        """The further sheets that carry on the first with other times or cells, whose totals join `parts`."""
+        for table in sheets[1:]:
+            first = parts[0][1].series
+            if (
+                table.columns == sheets[0].columns
+                and first.timeline.starts is not None
+                and first.timeline.dated
+            ):
+                trial = self._values(replace(table, notes=[]), ids, other, Ledger()).series
+                if trial.timeline.dated and all(not clashes(each.series, trial) > 0 for _, each in parts):
+                    parts.append((table.name, self._values(table, ids, other, self.ledger)))
+                    yield table
+
+    def _key_by(self, table: Table, ids: Texts, fallback: Callable[[], list[str]]) -> list[str]:
+        return columns_holding(table, pd.Series(ids, dtype="str"), table.columns, 2) or fallback()
+
+    def _key(self, table: Table, ids: Texts, choices: Choices) -> list[str]:
+        if stated := choices.several(table, "totals", "id"):
+            return stated
+        own, theirs = self._keys
+        if theirs and set(theirs) <= set(table.columns):
+            return theirs
+        if self._plan is not None and (
+            found := matching_columns(self._plan, table, own, None, table.columns)
+        ):
+            return found[1]
+        if key := self._key_by(table, ids, lambda: id_columns(table, "totals", choices)):
+            return key
+        raise missing_column(table, "totals", "id", "column of station ids")
+
+    def _values(self, table: Table, ids: Texts, other: str, ledger: Ledger) -> Values:
+        choices = _recalled(self.choices, self.reading, table)
+        key, whole, wanted = self._key(table, ids, choices), table, choices.kept(table, "totals")
+        table = table if wanted is None or wanted.all() else table.take(wanted)
+        codes, named = coded_ids(table, key)
+        columns = value_columns(table, "totals", choices, key, codes)
+        if not columns.names:
+            raise missing_column(table, "totals", "total", "column of totals")
+        if table is not whole and wanted is not None:
+            ledger.left_out["in rows that --where leaves out"] += volume_in(whole.take(~wanted), columns)
+        places = join(table, named, ids, other).astype(np.int32)
+        sums = (places < 0) & named.str.strip("-").str.fullmatch(TOTAL_WORDS.pattern).to_numpy(bool)
+        kept, items = without_summaries(table, columns, sums[codes], ledger), places[codes]
+        if (lost := kept & (items < 0)).any():
+            volume = volume_in(table.take(lost), columns)
+            ledger.left_out[f"in rows whose id has no place in {other}"] += volume
+            table.note(
+                f"left out {counted(lost.sum(), 'row')} whose id has no place in {other}: {table.rows(lost)} "
+                f"({listing(name or 'no id' for name in named[(places < 0) & ~sums])}). The volume lost "
+                f"is {figure(volume)}."
+            )
+        if not (kept := kept & ~lost).all():
+            table, items = table.take(kept), items[kept]
+        ledger.enter(table, columns, joined=f", joined to {other} by {quoted(key)}")
+        self.reading |= remembered(key, columns, choices, choices.conditions(table.columns, "totals"))
+        return read_values(table, "totals", choices, columns, items, len(ids), ledger)
+
+
+def files_of(totals: Any) -> list[Any]:
+    """The argument `totals` as a list of files, folders or frames."""
+    single = isinstance(totals, str | os.PathLike) or not isinstance(totals, list | tuple)
+    return [totals] if single else list(totals)
+
+
+def quoted(columns: list[str]) -> str:
+    return " and ".join(f"'{name}'" for name in columns)
+
+
+def remembered(
+    key: list[str], columns: ValueColumns, choices: Choices, where: Mapping[str, Any]
+) -> dict[str, str]:
+    """What `Dataset.reading` keeps of a file of totals."""
+    words = {
+        "id": ",".join(key),
+        "total": "" if columns.wide else "+".join(columns.names),
+        **{
+            role: choices.columns.get(f"totals.{role}", choices.columns.get(role))
+            for role in ("time", "date")
+        },
+        "date_order": choices.date_order,
+        "missing": choices.missing,
+        **{_WHERE + column: ",".join(values) for column, values in where.items()},
+    }
+    return {name: word for name, word in words.items() if word}
+
+
+def _recalled(choices: Choices, reading: Mapping[str, str], table: Table) -> Choices:
+    """The user's choices, and where there are none, the earlier ones that this table has the columns for."""
+    columns = {
+        f"totals.{role}": reading[role]
+        for role, separator in {"id": ",", "total": "+", "time": "", "date": ""}.items()
+        if role in reading
+        and choices.chosen(table, "totals", role) is None
+        and chosen_columns(table.columns, reading[role], separator)
+    }
+    where = {key.removeprefix(_WHERE): [value] for key, value in reading.items() if key.startswith(_WHERE)}
+    return replace(
+        choices,
+        columns={**choices.columns, **columns},
+        where=choices.where or where,
+        date_order=choices.date_order or reading.get("date_order"),
+    )

@@ -1,0 +1,166 @@
+"""Finding the key that two tables share, from the values in their columns."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cellfield.base.arrays import Integers
+from cellfield.readers.parsing.columns import is_bookkeeping, is_descriptive, is_row_number, matches, plain
+from cellfield.readers.parsing.tables import Table
+
+# What a cell's number is unique within: a location area, or its node.
+SCOPES = ("lac|lacid|位置区码?", r"([eg]nodeb|[eg]nb|lnbts|mrbts)(id|标识)?", "rnc(id)?", "tac")
+_KEYLIKE = re.compile(
+    "|".join(SCOPES)
+    + r"|mcc|mnc|net|area|bsc|sector|cell|unit|.*(id|code|name|no|nr|number|key|标识|编号|名称)"
+)
+_SAMPLE_ROWS = 200_000
+_MOST_COLUMNS = 300
+# A cell's number within its area or node has at most five digits.
+_LOCAL_DIGITS = 5
+
+
+class _Pair(NamedTuple):
+    """Two columns, with each row's value as a code that is the same in both."""
+
+    own: str
+    theirs: str
+    own_codes: Integers
+    their_codes: Integers
+    score: float
+
+
+class _Key(NamedTuple):
+    pairs: list[_Pair]
+    own_codes: Integers
+    their_codes: Integers
+
+    def counts(self) -> tuple[int, int, int, int]:
+        """The distinct keys of each table, those in both, and the other table's rows that find theirs."""
+        own, theirs = pd.unique(self.own_codes), pd.unique(self.their_codes)
+        return (
+            len(own),
+            len(theirs),
+            int(np.isin(theirs, own).sum()),
+            int(np.isin(self.their_codes, own).sum()),
+        )
+
+    def joined(self, pair: _Pair) -> "_Key":
+        size = int(max(pair.own_codes.max(), pair.their_codes.max())) + 1
+        both = np.concatenate([self.own_codes, self.their_codes]) * size
+        codes = pd.factorize(both + np.concatenate([pair.own_codes, pair.their_codes]))[0]
+        return _Key([*self.pairs, pair], *np.split(codes, [len(self.own_codes)]))
+
+
+def find_key(
+    known: Table, other: Table, own: list[str], theirs: list[str]
+) -> tuple[list[str], list[str]] | None:
+    """Among the columns `own` and `theirs`, the key that finds most of the known table's rows.
+
+    It starts from a pair of columns with many values in common, and takes in further pairs that tell more
+    rows apart without losing those that matched.
+    """
+    pairs = _pairs(known.sample(5 * _SAMPLE_ROWS), other.sample(_SAMPLE_ROWS), own, theirs)
+    keys = [_grown(pair, pairs, known) for pair in pairs[:4]]
+    if not keys:
+        return None
+
+    def merit(key: _Key) -> tuple[float, int]:
+        first = key.pairs[0]
+        hits = len(np.intersect1d(first.own_codes, first.their_codes))
+        return key.counts()[2] * first.score / hits, -len(key.pairs)
+
+    best = sorted(max(keys, key=merit).pairs, key=lambda pair: known.columns.index(pair.own))
+    return [pair.own for pair in best], [pair.theirs for pair in best]
+
+
+def loose(ids: pd.Series) -> pd.Series:
+    """Ids without what other programs may change: case, leading zeros, ``.0``, separators."""
+    ids = ids.astype("str").str.lower().str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
+    return ids.str.replace(r"[-_/:| ]+", "-", regex=True).str.replace(r"(^|-)0+(\w)", r"\1\2", regex=True)
+
+
+def is_numbered(table: Table, column: str) -> bool:
+    """Whether a column holds short numbers, which are unique only within something else."""
+    distinct = table.coded(column)[1]
+    return bool(distinct.str.fullmatch(rf"\d{{0,{_LOCAL_DIGITS}}}(\.0)?").mean() > 0.9)
+
+
+def _pairs(known: Table, other: Table, own: list[str], theirs: list[str]) -> list[_Pair]:
+    """The pairs of columns with values in common, the most promising first."""
+    shared = {plain(name) for name in own} & {plain(name) for name in theirs}
+    mine, others = _candidates(known, own, shared), _candidates(other, theirs, shared)
+    sets, pairs = {name: set(values) - {""} for name, (_, values) in mine.items()}, []
+    for their_name, (their_codes, their_values) in others.items():
+        wanted = set(their_values)
+        small = all(len(value) <= 3 and value.isdecimal() for value in wanted if value)
+        for name, (codes, values) in mine.items():
+            if not (hits := len(wanted & sets[name])):
+                continue
+            alike, keyed = plain(name) == plain(their_name), _is_keylike(name) + _is_keylike(their_name)
+            # Small whole numbers match by chance, so their headers must bear the match out.
+            if small and not (alike or keyed):
+                continue
+            weight = (
+                (1.25 if alike else 1) * (1 + keyed / 20) * (0.3 if small and not alike and keyed < 2 else 1)
+            )
+            weight *= 0.1 if is_row_number(name) or is_row_number(their_name) else 1
+            weight *= 1.02 if matches([name], "station_id") else 1
+            both = pd.factorize(np.concatenate([values, their_values]))[0]
+            pairs.append(
+                _Pair(name, their_name, both[codes], both[len(values) :][their_codes], hits * weight)
+            )
+    return sorted(pairs, key=lambda pair: -pair.score)[:30]
+
+
+def _candidates(table: Table, columns: list[str], shared: set[str]) -> dict[str, tuple[Integers, np.ndarray]]:
+    """The columns that could hold ids, with each row's place among their loosely spelt values."""
+    found = {}
+    roles = ("total", "time", "date", "period", "lon", "lat", "x", "y", "azimuth")
+    for place, name in enumerate(columns[:_MOST_COLUMNS]):
+        keylike = _is_keylike(name)
+        if any(matches([name], role) for role in roles) or (
+            is_descriptive(name) and not keylike and not is_bookkeeping(name)
+        ):
+            continue
+        start = table.frame[name].iloc[:20].dropna()
+        numeric = all(re.fullmatch(r"[-\d.,%eE]*|NIL|/0", str(cell)) for cell in start)
+        if numeric and not (keylike or plain(name) in shared or place < 4):
+            continue
+        codes, distinct = table.coded(name)
+        if not (numeric and not keylike and distinct[:200].str.contains(r"[.,]\d*[1-9]").mean() > 0.5):
+            found[name] = codes, loose(distinct).to_numpy(object)
+    return found
+
+
+def _is_keylike(header: str) -> bool:
+    return bool(_KEYLIKE.fullmatch(plain(header)) or matches([header], "station_id"))
+
+
+def _grown(first: _Pair, pairs: list[_Pair], known: Table) -> _Key:
+    key, local = _Key([first], first.own_codes, first.their_codes), is_numbered(known, first.own)
+    before = key.counts()
+    for pair in pairs:
+        if any(pair.own == each.own or pair.theirs == each.theirs for each in key.pairs) or is_row_number(
+            pair.own
+        ):
+            continue
+        longer = key.joined(pair)
+        after = longer.counts()
+        keyed = _is_keylike(pair.own) and _is_keylike(pair.theirs)
+        # A scope may rightly lose rows: cell 1 of another area is not this cell 1.
+        scope = (
+            local
+            and all(matches([name], SCOPES) for name in pair[:2])
+            and (after != before or plain(pair.own) == "lac")
+        )
+        finer = (
+            after[0] > before[0]
+            and after[2] >= before[2] * 0.9
+            and after[3] >= before[3] * (0.5 if keyed else 0.99)
+        )
+        if (finer and (keyed or after[2] > before[2])) or (scope and after[2] >= before[2] / 2):
+            key, before = longer, after
+    return key

@@ -1,0 +1,141 @@
+"""Which columns say when a row is: by their headers, and where those are strange, by their values."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from cellfield.readers.parsing.columns import HOUR_WORDS, matches, plain
+from cellfield.readers.parsing.tables import Table
+from cellfield.readers.parsing.times import MINUTE, are_times, read_in_any_order
+
+_TIMELY = re.compile(r".*(time|date|day|stamp|zeit|datum|tag|fecha|data|hora|时间|日期|врем|дата).*|dt|ts")
+_END = re.compile(r"(period|interval)?(end|stop|finish)(date)?(time)?|(结束|终止)时间|endzeit|ende|(.*)fin")
+# When a row was written or a cell was built, which is not when its traffic was.
+_BESIDE = re.compile(
+    r".*(creat|updat|modif|export|insert|load|install|valid|onair|launch|commission|expir).*"
+)
+_MINUTES = ("min(ute)?(id|key)?|分钟",)
+_HOURS = (f"{HOUR_WORDS}|h|std|time|zeit|时间",)
+_SAMPLE_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class When:
+    """The columns that together say when a row is; any may be None.
+
+    Attributes
+    ----------
+    date
+        A column of dates, or the columns of the year, the month and the day.
+    time
+        Whole times, or times of day beside `date`.
+    period
+        Labels, where there is no `time`.
+    """
+
+    date: tuple[str, ...] = ()
+    time: str | None = None
+    minute: str | None = None
+    period: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [column for column in (*self.date, self.time or self.period, self.minute) if column]
+
+
+def find_when(
+    table: Table,
+    headed: Mapping[str, str | None],
+    stated: Collection[str],
+    free: Collection[str],
+    varies: Callable[[str], bool] = lambda _: True,
+) -> When:
+    """`headed` has the column of each of period, time and date by its header, or as `stated` by the user.
+
+    The values of the `free` columns may fill the other roles, if the column `varies` for one place.
+    """
+    sample = table.sample(_SAMPLE_ROWS)
+    period, time, date = (
+        name if name and (table.coded(name)[1] != "").any() else None
+        for name in (headed.get(role) for role in ("period", "time", "date"))
+    )
+    others = [
+        name for name in free if name not in (period, time, date) and not _BESIDE.fullmatch(plain(name))
+    ]
+    kinds = {name: _kind(sample, name) for name in [*others[:200], *filter(None, [period, time, date])]}
+
+    def by_values(*wanted: str) -> str | None:
+        found = [name for name in others if kinds.get(name) in wanted and varies(name)]
+        # Of a start and an end, the start; of a time and the export's own, the one with more values.
+        return max(found, key=lambda name: (not is_end(name), len(sample.coded(name)[1])), default=None)
+
+    if period and "period" in stated and "time" not in stated:
+        return When((date,) if date else (), period=period)
+    if time and "time" not in stated and kinds[time] == "" and len(table.coded(time)[1]) == 1:
+        time = by_values("stamp", "clock") or time
+    if date and kinds[date] == "stamp" and not (time and kinds[time] == "stamp") and "time" not in stated:
+        date, time = None, date
+    elif time and kinds[time] == "date" and (not date or kinds[date] != "date"):
+        date, time = time, None
+        stated = [{"time": "date", "date": "time"}.get(role, role) for role in stated if role != "time"]
+    if not time and "time" not in stated:
+        hours = [name for name in matches(others, _HOURS) if kinds.get(name) in ("number", "hours")]
+        time = by_values("stamp", "clock") or next(iter(hours), None)
+    parts = [matches(table.columns, (word,))[:1] for word in ("year|yyyy|年", "month|mm|月", "day|dd|日")]
+    days: tuple[str, ...] = (date,) if date else ()
+    if time and kinds.get(time) == "stamp":
+        days = ()
+    elif "date" not in stated and all(parts) and all(table.is_numeric(part[0]) for part in parts):
+        days = days if date and kinds[date] == "date" else tuple(part[0] for part in parts)
+    elif "date" not in stated and not (date and kinds[date] == "date") and (found := by_values("date")):
+        days = (found,)
+    if not time and "time" not in stated:
+        if period and kinds[period] in (("stamp", "clock", "hours") if days else ("stamp", "date")):
+            time, period = period, None
+        elif days and not period:
+            time = by_values("hours")
+    if not time:
+        return When(days, period=period)
+    if period and len(table.coded(period)[1]) > 1:
+        table.note(f"'{time}' says when, and '{period}' is not used; --column can choose otherwise.")
+    minute = next(iter(matches(others, _MINUTES)), None) if kinds.get(time) in ("number", "hours") else None
+    if minute and not np.nanmax(sample.numbers(minute, quiet=True), initial=0) < 60:
+        minute = None
+    return When(days, time, minute)
+
+
+def is_end(header: str) -> bool:
+    return bool(_END.fullmatch(plain(header)))
+
+
+def _kind(sample: Table, column: str) -> str:
+    """``stamp``, ``date``, ``clock``, ``hours`` of a day, a ``number`` that may be an hour, or nothing."""
+    texts = [text for text in sample.coded(column)[1].iloc[:200] if text]
+    if not texts:
+        return ""
+    if all(text.isdecimal() and len(text) <= 2 for text in texts):
+        numbers = sorted(map(int, texts))
+        padded = all(len(text) == 2 for text in texts) and numbers[0] < 10
+        whole_day = len(numbers) == 24 and numbers[-1] - numbers[0] == 23
+        return "" if numbers[-1] > 24 else "hours" if padded or whole_day else "number"
+    timely = bool(_TIMELY.fullmatch(plain(column))) and all(len(text) >= 8 for text in texts)
+    if not timely and not any(
+        re.search(r"\d[-/.:年 ].*\d.*\d|[a-zA-Z].*\d{4}|^(19|20)\d{6}", text) for text in texts[:5]
+    ):
+        return ""
+    written = read_in_any_order(pa.array(texts, pa.string()))
+    known = np.isfinite(written.clock)
+    # A counter's values may be the size of epoch times, but are not all whole minutes.
+    epoch = (
+        timely
+        and (known.mean() > 0.9)
+        and (not (written.clock[known] % MINUTE).any() or "stamp" in plain(column))
+    )
+    if known.mean() < 0.8 or not (epoch or are_times(texts).mean() >= 0.8):
+        return ""
+    if not written.dated.any():
+        return "clock"
+    return "stamp" if (written.clock[known] % (24 * 60 * MINUTE)).any() else "date"
