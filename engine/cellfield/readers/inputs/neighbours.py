@@ -1,7 +1,5 @@
 """Neighbours from a table with a pair of zone ids on each row."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -10,7 +8,7 @@ from cellfield.base.arrays import Integers, Texts
 from cellfield.base.errors import InputError, listing
 from cellfield.model.counts import link
 from cellfield.readers.parsing.columns import is_bookkeeping
-from cellfield.readers.parsing.joins import join
+from cellfield.readers.parsing.joins import match_ids
 from cellfield.readers.parsing.tables import Source, Table, read_table
 
 
@@ -22,7 +20,7 @@ def read_neighbours(source: Source, ids: Texts, notes: list[str]) -> sparse.csr_
     # With ids that are words, a file with no header has had its first pair taken for one.
     if set(columns) <= set(ids):
         names = np.column_stack([columns, names]).astype(object)
-    zones = _find(table, names.ravel(), ids).reshape(names.shape)
+    zones = _find(names.ravel(), ids).reshape(names.shape)
     unknown = (zones < 0) & (names != "")
     strangers = listing(dict.fromkeys(names.T[unknown.T]))
     if unknown.any(axis=0).mean() > 0.5:
@@ -51,9 +49,7 @@ def _pair_columns(table: Table, ids: Texts) -> list[str]:
         steps = np.diff([int(text) if text.isdecimal() else -1 for text in table.texts(columns[0])])
         numbered = (steps == 1).all() and is_bookkeeping(columns[0])
         matching = [
-            name
-            for name in columns[int(numbered) :]
-            if (_find(table, table.texts(name), ids) >= 0).mean() > 0.5
+            name for name in columns[int(numbered) :] if (_find(table.texts(name), ids) >= 0).mean() > 0.5
         ]
         columns = (matching if len(matching) > 1 else columns)[:2]
         others = listing(name for name in table.columns if name not in columns)
@@ -61,9 +57,6 @@ def _pair_columns(table: Table, ids: Texts) -> list[str]:
     return columns
 
 
-def _find(table: Table, names: Texts, ids: Texts) -> Integers:
+def _find(names: Texts, ids: Texts) -> Integers:
     """Each name's zone, or -1."""
-    try:
-        return join(replace(table, notes=[]), pd.Series(names, dtype="str"), ids, "the zones")
-    except InputError:
-        return np.full(len(names), -1)
+    return match_ids(pd.Series(names, dtype="str"), ids)

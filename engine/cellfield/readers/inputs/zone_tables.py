@@ -1,7 +1,6 @@
 """Zones as rows with shapes: from one file, or from a table of counts joined to a layer of boundaries."""
 
 import re
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from cellfield.readers.geometry.positions import read_polygons
 from cellfield.readers.geometry.spellings import find_spelling
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import find_column, is_bookkeeping, matches, named_column, plain
-from cellfield.readers.parsing.joins import join
+from cellfield.readers.parsing.joins import join, match_ids
 from cellfield.readers.parsing.tables import Source, Table, read_table
 from cellfield.readers.parsing.wording import counted
 
@@ -229,10 +228,8 @@ def _rows_of(layer: Table, own: str, table: Table, theirs: str) -> Integers:
     """For each row of the table, the first row of the layer that has its id, or -1."""
     known = _ids(layer, own).drop_duplicates()
     known = known[known != ""]
-    with suppress(InputError):
-        places = join(replace(table, notes=[]), _ids(table, theirs), known.to_numpy(object), "")
-        return np.where(places < 0, -1, known.index.to_numpy()[places])
-    return np.full(len(table), -1)
+    places = match_ids(_ids(table, theirs), known.to_numpy(object))
+    return np.append(known.index.to_numpy(), -1)[places]
 
 
 def _ids(table: Table, column: str) -> pd.Series:
