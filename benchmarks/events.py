@@ -63,14 +63,14 @@ def recall(seeds: range) -> Iterator[Row]:
         for seed in seeds:
             random, dataset, planted = np.random.default_rng(seed), make(seed), {}
             room = len(dataset.timeline) // len(PLANTED)
-            for turn, (name, count, hours, *change) in zip(
+            for turn, (name, count, hours, factor, swell) in zip(
                 random.permutation(len(PLANTED)), PLANTED, strict=True
             ):
                 centre, first = (
                     random.integers(len(dataset.stations or ())),
                     turn * room + random.integers(1, room - hours),
                 )
-                dataset, planted[name] = plant(dataset, centre, count, first, hours, *change)
+                dataset, planted[name] = plant(dataset, int(centre), count, int(first), hours, factor, swell)
             table = table_of(dataset)
             rows = {name: each.find(dataset, table) for name, each in planted.items()}
             for name, found in rows.items():

@@ -78,10 +78,12 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("cellfield")
     if name not in _MODULES:
         raise AttributeError(f"module 'cellfield' has no attribute {name!r}")
     return getattr(import_module(f"cellfield.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, "__version__"]

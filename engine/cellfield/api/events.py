@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from typing import Literal
 
+from cellfield.api.calling import on_dataset
 from cellfield.base.errors import warn
 from cellfield.change.events.result import Events
 from cellfield.change.events.search import find_events
 from cellfield.dataset import Dataset
 
 
+@on_dataset
 def events(
     dataset: Dataset,
     *,

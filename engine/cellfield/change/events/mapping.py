@@ -1,12 +1,12 @@
 """One event on the map, beside what was usual there and then."""
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cellfield.base.arrays import Floats
 from cellfield.base.progress import part
-from cellfield.change.events.result import Events
 from cellfield.methods.problem import Run
 from cellfield.model.layer import Layer, square_table
 from cellfield.model.series import Series
@@ -14,6 +14,9 @@ from cellfield.model.settings import Settings
 from cellfield.results.field import Field
 from cellfield.results.reconstruction import fit_field
 from cellfield.results.result import Result
+
+if TYPE_CHECKING:
+    from cellfield.change.events.result import Events
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +56,7 @@ class EventMap(Result):
         )
 
 
-def map_event(events: Events, rank: int, settings: Settings, run: Run) -> EventMap:
+def map_event(events: "Events", rank: int, settings: Settings, run: Run) -> EventMap:
     """Both fields have the same stations and coverage, so that they differ only by their totals."""
     event, network = events.event(rank), events.dataset
     assert network.totals is not None
@@ -66,5 +69,6 @@ def map_event(events: Events, rank: int, settings: Settings, run: Run) -> EventM
     for done, totals in enumerate((usual, observed)):
         step = replace(run, progress=part(run.progress, done, 2))
         fields.append(fit_field(events.record.with_totals(Series(totals, network.timeline)), settings, step))
-        settings = settings.changed(coverage=fields[0].fit.chosen.get("coverage", settings.coverage))
+        if (used := fields[0].fit.coverage) is not None and used.kind in ("nearest", "radio"):
+            settings = settings.changed(coverage=used.kind)
     return EventMap(rank, fields[1], fields[0], fields[1].values - fields[0].values)

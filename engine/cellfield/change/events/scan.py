@@ -65,7 +65,7 @@ class Scan:
         self.memory = memory_of(record.scores)
         self.evidence = surprises(record.scores, self.memory)
         self.evidence[:, :-1] -= self.memory * self.evidence[:, 1:]
-        known = max(np.count_nonzero(~np.isnan(record.scores)), 1)
+        known = max(int(np.count_nonzero(~np.isnan(record.scores))), 1)
         # Unknown totals add nothing to a sum, so a window without any is noisier than the average.
         self._known = known / record.scores.size
         tests = TESTS_PER_TOTAL * max(known, 1000)
@@ -85,7 +85,8 @@ class Scan:
             centre, size, course, first = map(int, whole)
             if size == 1 and self._courses[course] == (1, 1) and abs(score) < self.threshold + LONE_MARGIN:
                 continue
-            weights = np.convolve(*(np.ones(length) for length in self._courses[course])) / spread
+            rise, stay = self._courses[course]
+            weights = np.convolve(np.ones(rise), np.ones(stay)) / spread
             yield Window(self._nearest[centre, :size], first, weights, score)
 
     def score(self, window: Window) -> float:

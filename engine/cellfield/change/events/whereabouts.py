@@ -118,7 +118,7 @@ class Ground:
         if not self._holds(x, y):
             x, y = grid.x[squares[weights.argmax()]], grid.y[squares[weights.argmax()]]
         order = np.argsort(-weights, kind="stable")
-        least = weights[order[min(np.searchsorted(np.cumsum(weights[order]), OUTLINED), len(order) - 1)]]
+        least = weights[order[min(int(np.searchsorted(np.cumsum(weights[order]), OUTLINED)), len(order) - 1)]]
         district = WHOLE_CITY if extent.city_wide else self._district(extent, squares, weights, x, y)
         return Place(float(x), float(y), district, squares[weights >= 0.999 * least], inside)
 
