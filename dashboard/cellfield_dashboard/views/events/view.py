@@ -203,7 +203,7 @@ class EventsView(FieldView):
         titles = {"rank": "#", "kind": "Kind", "when": "When", "district": "District", "excess": excess}
         if not rows["district"].ne("").any():
             del titles["district"]
-        self._list.show(rows, titles, wide="when", share=0.4)
+        self._list.show(rows, titles, wide="when", share=0.4 if years else 0.34)
         more = f" (the first {MOST_LISTED})" if len(events) > MOST_LISTED else ""
         self._list_title.say(f"Ranked by excess over the usual{more}")
 
