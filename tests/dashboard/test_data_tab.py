@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from cellfield.base.resources import resource
+from operator_cases import HOURS, VOLUME, export, site_plan
 
 
 def said(view):
@@ -66,3 +67,19 @@ def test_choose_for_me_sets_the_control(control, label, drive, sample):
     app.settle()
     assert 1 <= app.state.lam <= 100
     assert 200 <= app.state.bandwidth <= 2000
+
+
+def test_the_files_and_choices_outlast_a_reload_and_a_week_can_be_added(drive, sample, tmp_path):
+    plan = site_plan()
+    plan.to_csv(tmp_path / "plan.csv", index=False)
+    days = [export(plan, HOURS[start : start + 24], 5) for start in (0, 24)]
+    days[0].to_csv(tmp_path / "monday.csv", index=False)
+    app = drive(sample, "data")
+    view = app.upload(tmp_path / "plan.csv", tmp_path / "monday.csv")
+    view.cards[1].correct("total", VOLUME)
+    view.options["missing"].value = "zero"
+    app.settle()
+    view = app.reload()
+    assert view.options["missing"].value == "zero" and "monday.csv adds up to" in said(view)
+    view.receive([("tuesday.csv", days[1].to_csv(index=False).encode())])
+    assert app.settle().draft.totals_in(None).sum() == sum(day[VOLUME].sum() for day in days)

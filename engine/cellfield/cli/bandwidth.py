@@ -5,6 +5,7 @@ from typing import Any
 
 from cellfield.base.errors import warn
 from cellfield.cli.evaluate import add_folder
+from cellfield.cli.inputs import chosen_columns
 from cellfield.cli.progress import progress_bar
 
 
@@ -15,6 +16,9 @@ def add_parser(commands: Any) -> None:
         "stations", metavar="STATIONS", help="a table of positions, such as an OpenCelliD export"
     )
     parser.add_argument("--crs", help="the CRS of x, y columns")
+    parser.add_argument(
+        "--column", action="append", metavar="ROLE=NAME", help="choose a column, as in lon=2; may be repeated"
+    )
     add_folder(parser)
     parser.set_defaults(run=run)
 
@@ -28,7 +32,7 @@ def run(options: argparse.Namespace) -> None:
     from cellfield.evaluation.study import Evaluation
     from cellfield.readers.inputs.stations import read_positions
 
-    stations, _, notes = read_positions(options.stations, options.crs)
+    stations, _, notes = read_positions(options.stations, options.crs, chosen_columns(options.column))
     warn(notes)
     with progress_bar() as progress:
         tables = bandwidth_tables(np.column_stack([stations.x, stations.y]), progress=progress)

@@ -81,9 +81,9 @@ def legacy_encoding(data: bytes) -> str:
     shares = {page: _everyday_share(words, page) for page in _EVERYDAY}
     runs = re.findall(rb"[\x80-\xff]+", b" ".join(words))
     # Western accents stand alone among ASCII letters; other scripts come in runs.
-    if shares["gb18030"] < 0.5 and sum(len(run) == 1 for run in runs) >= len(runs) / 2:
+    best, lone = max(shares, key=shares.__getitem__), sum(len(run) == 1 for run in runs)
+    if shares["gb18030"] < 0.5 and lone >= len(runs) * (0.85 if shares[best] > 0.9 else 0.5):
         return "cp1252"
-    best = max(shares, key=shares.__getitem__)
     if best == "gb18030" and shares[best] > 0.95:
         leads = [pair[0] for pair in set(re.findall(rb"[\xb0-\xfe][\xa1-\xfe]", b" ".join(runs)))]
         return "cp949" if len(leads) >= 12 and max(leads) <= _LAST_KOREAN_LEAD else best

@@ -177,11 +177,8 @@ def _table_rows(which: str, sources: dict[str, Any], choices: Choices) -> Positi
         unplaced = (each for each in others if not find_spelling(each, which, Choices()))
         if not own and any(find_key(table, each, table.columns, each.columns) for each in unplaced):
             sources["totals"] = sources[which]
-    if (
-        which != "stations"
-        or not isinstance(sources.get("totals"), str | os.PathLike)
-        or sources["totals"] != sources[which]
-    ):
+    paths = [sources.get(name) for name in (which, "totals")]
+    if len({os.fspath(path) if isinstance(path, str | os.PathLike) else None for path in paths}) > 1:
         noting_others([table, *others], 1)
     return rows
 

@@ -21,7 +21,7 @@ def _words(words: str) -> re.Pattern[str]:
 
 
 _RATE = _words(
-    r"[%％]|percent|\<pct\>|\<rate\>|\<ratio\>|\<share\>|utili[sz]|availab|integrity|throughput|\<th(r?p|pt)\>|"
+    r"[%％]|percent|\<pct\>|\<rate\>|\<ratio\>|\<share\>|utili[sz]|availab|integrity|throughput|\<th(r?p|pt)\>(?!\Wbits)|"
     r"[kmg]?b(it)?/s|[kmg]bps|\<dbm?\>|latency|\<sr\>|\<cqi\>|\<rsrp\>|率|\<tasa\>|\<taux\>|\<taxa\>|auslastung"
 )
 _VOLUME = _words(

@@ -19,7 +19,7 @@ CELL_WORDS = (
     r"(e?utran|nr|local)(fdd|tdd)?cell(fdd|tdd|cu|du)?|lncel|nrcel|wcel|zelle|funkzelle|standort|cellule|"
     r"celda|celula|cella|sitio|sito|komorka|hucre|сота|ячеика"
 )
-HOUR_WORDS = "hour(ofday|id|key)?|hr|hh|ora|hora|heure|stunde|uur|godzina|saat|jam|час|小时"
+HOUR_WORDS = "hour(ofday|id|key)?|hr|ora|hora|heure|stunde|uur|godzina|saat|jam|час|小时"
 AZIMUTH_WORDS = "az[iy]mut[he]?|acimut|азимут|方位角|方向角"
 _START = "start|begin"
 ROLES: dict[str, tuple[str, ...]] = {
@@ -52,7 +52,7 @@ ROLES: dict[str, tuple[str, ...]] = {
     ),
     "date": (
         "date|datum|fecha|日期|дата|tarih|tanggal",
-        rf"day|dt|(date|day)(id|key)|({_START}|stat|event|report)date",
+        "day|dt|(date|day)(id|key)|(stat|event|report)date",
         "month|week",
     ),
     "azimuth": (

@@ -65,6 +65,7 @@ def find_when(
     others = [
         name for name in free if name not in (period, time, date) and not _BESIDE.fullmatch(plain(name))
     ]
+    others = [name for name in others if not matches([name], "total")]
     kinds = {name: _kind(sample, name) for name in [*others[:200], *filter(None, [period, time, date])]}
 
     def by_values(*wanted: str) -> str | None:
@@ -83,7 +84,7 @@ def find_when(
         stated = [{"time": "date", "date": "time"}.get(role, role) for role in stated if role != "time"]
     if not time and "time" not in stated:
         hours = [name for name in matches(others, _HOURS) if kinds.get(name) in ("number", "hours")]
-        time = by_values("stamp", "clock") or next(iter(hours), None)
+        time = by_values("stamp", "clock") or next(filter(varies, hours), None)
     parts = [matches(table.columns, (word,))[:1] for word in ("year|yyyy|年", "month|mm|月", "day|dd|日")]
     days: tuple[str, ...] = (date,) if date else ()
     if time and kinds.get(time) == "stamp":
