@@ -16,7 +16,7 @@ _KEYLIKE = re.compile(
     "|".join(SCOPES)
     + r"|mcc|mnc|net|area|bsc|sector|cell|unit|.*(id|code|name|no|nr|number|key|标识|编号|名称)"
 )
-_SAMPLE_ROWS = 200_000
+_SAMPLE_ROWS = 50_000
 _MOST_COLUMNS = 300
 # A cell's number within its area or node has at most five digits.
 _LOCAL_DIGITS = 5
@@ -62,14 +62,14 @@ def find_key(
     It starts from a pair of columns with many values in common, and takes in further pairs that tell more
     rows apart without losing those that matched.
     """
-    pairs = _pairs(known.sample(5 * _SAMPLE_ROWS), other.sample(_SAMPLE_ROWS), own, theirs)
+    pairs = _pairs(known.sample(20 * _SAMPLE_ROWS), other.sample(_SAMPLE_ROWS), own, theirs)
     keys = [_grown(pair, pairs, known) for pair in pairs[:4]]
     if not keys:
         return None
 
     def merit(key: _Key) -> tuple[float, int]:
         first = key.pairs[0]
-        hits = len(np.intersect1d(first.own_codes, first.their_codes))
+        hits = np.isin(pd.unique(first.their_codes), first.own_codes).sum()
         return key.counts()[2] * first.score / hits, -len(key.pairs)
 
     best = sorted(max(keys, key=merit).pairs, key=lambda pair: known.columns.index(pair.own))

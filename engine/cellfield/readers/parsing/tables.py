@@ -90,7 +90,8 @@ class Table:
         """Rows from all over the table, the same in every run."""
         if len(self) <= count:
             return self
-        return self.take(np.unique(np.random.default_rng(0).integers(len(self), size=count)))
+        rows = np.sort(np.random.default_rng(0).integers(len(self), size=count))
+        return self.take(rows[np.diff(rows, prepend=-1) > 0])
 
     def with_column(self, name: str, codes: Integers, texts: list[str]) -> "Table":
         """With a column of text added, given as each row's place among some texts."""

@@ -27,7 +27,7 @@ def merge_cells(cells: Cells, volumes: Floats, crs: pyproj.CRS) -> tuple[Station
     members: list[list[str]] = [[] for _ in first]
     for number, name in zip(group.tolist(), cells.names[cells.ids], strict=True):
         members[number].append(name)
-    names = numbered([merged_name(ids) for ids in members])
+    names = numbered([merged_name(ids) if len(ids) > 1 else ids[0] for ids in members])
     order = np.array(sorted(range(len(names)), key=lambda number: (len(names[number]), names[number])))
     first, group = first[order], np.argsort(order)[group]
     x, y, azimuths = cells.x[first], cells.y[first], cells.azimuths[first]

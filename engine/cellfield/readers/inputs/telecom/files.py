@@ -14,9 +14,9 @@ from cellfield.readers.formats.delimited import read_head
 from cellfield.readers.formats.files import format_of, reading
 from cellfield.readers.formats.streams import Block, Rows, delimited_blocks, text_blocks
 from cellfield.readers.parsing.columns import plain
-from cellfield.readers.parsing.dates import DATE_ORDERS
+from cellfield.readers.parsing.dates import DATE_ORDERS, shown_order
 from cellfield.readers.parsing.headers import find_header
-from cellfield.readers.parsing.times import MINUTE, read_in_any_order, read_times
+from cellfield.readers.parsing.times import MINUTE, read_times, year_last_dates
 
 TIMEZONE = "Europe/Rome"
 ACTIVITIES = {"calls": ("callin", "callout"), "sms": ("smsin", "smsout"), "internet": ("internet",)}
@@ -57,6 +57,7 @@ class ActivityFile:
     places: dict[str, int]
     width: int
     hourly: bool
+    date_order: str = DATE_ORDERS[0]
 
     @property
     def name(self) -> str:
@@ -92,9 +93,12 @@ class ActivityFile:
         texts = {"".join(line.split(head.delimiter)[places["time"] :][:1]).strip('" ') for line in lines} - {
             ""
         }
-        times = read_in_any_order(pa.array(list(texts), pa.string()))
+        values = pa.array(list(texts), pa.string())
+        # Italy writes the day first, unless the dates show otherwise.
+        order = shown_order(year_last_dates(values)) or DATE_ORDERS[0]
+        times = read_times(values, order)
         hourly = bool((times.clock % (60 * MINUTE) == 0).all() and np.isnan(times.offset).all())
-        return cls(path, head.delimiter, head.lines_before[skipped], places, len(cells), hourly)
+        return cls(path, head.delimiter, head.lines_before[skipped], places, len(cells), hourly, order)
 
     def blocks(self, activities: list[str], notes: list[str]) -> Iterator[tuple[Activity, float]]:
         """The rows with the chosen activities added up, and the share of the file that is read."""
@@ -118,7 +122,7 @@ class ActivityFile:
 
         square = column("square").to_numpy(zero_copy_only=False)
         country = column("country").fill_null(0).to_numpy()
-        slot = read_times(column("time"), DATE_ORDERS[0]).instants(TIMEZONE) / (10 * MINUTE)
+        slot = read_times(column("time"), self.date_order).instants(TIMEZONE) / (10 * MINUTE)
         # In these files a blank is no activity.
         volumes = np.array([column(role).fill_null(0).to_numpy() for role in values])
         filled = np.isfinite(square) | np.isfinite(slot) | volumes.any(axis=0)
