@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cellfield.api.difference import difference
     from cellfield.api.evaluate import evaluate
     from cellfield.api.events import events
+    from cellfield.api.place import place
     from cellfield.api.ratio import ratio
     from cellfield.api.reconstruct import reconstruct
     from cellfield.api.rhythms import rhythms
@@ -25,12 +26,14 @@ if TYPE_CHECKING:
     from cellfield.dataset import Dataset
     from cellfield.evaluation.study import Evaluation
     from cellfield.loading.load import load
+    from cellfield.places.card import Card
     from cellfield.ratios.result import Ratios
     from cellfield.results.field import Field
     from cellfield.results.sums import Sums
 
 # Imported on first use, so that `cellfield --help` does not wait for pandas.
 _MODULES = {
+    "Card": "places.card",
     "Dataset": "dataset",
     "Difference": "change.difference",
     "Evaluation": "evaluation.study",
@@ -45,6 +48,7 @@ _MODULES = {
     "evaluate": "api.evaluate",
     "events": "api.events",
     "load": "loading.load",
+    "place": "api.place",
     "ratio": "api.ratio",
     "reconstruct": "api.reconstruct",
     "rhythms": "api.rhythms",
@@ -53,6 +57,7 @@ _MODULES = {
 }
 
 __all__ = [
+    "Card",
     "CellfieldWarning",
     "Dataset",
     "Difference",
@@ -69,6 +74,7 @@ __all__ = [
     "evaluate",
     "events",
     "load",
+    "place",
     "ratio",
     "reconstruct",
     "rhythms",

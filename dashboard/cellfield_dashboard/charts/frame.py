@@ -16,8 +16,9 @@ WEB_MERCATOR = 3857
 
 
 @cache
-def script(name: str) -> str:
-    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+def script(name: str, beside: str = __file__) -> str:
+    """A script or stylesheet, by its path from this module or another."""
+    return (Path(beside).parent / name).read_text(encoding="utf-8")
 
 
 class Frame:

@@ -16,17 +16,21 @@ from bokeh.plotting import figure
 from cellfield.base.arrays import Floats, Texts
 from cellfield.model.layer import Layer
 from cellfield.plotting.scene import Panel, Scene, line_of
-from cellfield.plotting.styles import CONTEXT, OVERLAYS
+from cellfield.plotting.styles import CONTEXT, INK, OVERLAYS, style_of
+from cellfield_dashboard.charts.basemap import page_basemap
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.frame import Box, Frame
 from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.widgets.boxes import across, stack
 from cellfield_dashboard.widgets.text import Text, plain
 
-TILES = "https://tile.openstreetmap.org/{Z}/{X}/{Y}.png"
 # Under the Material theme a hover's value would touch its label.
 GAP = "\N{NO-BREAK SPACE}"
 _STYLES = CONTEXT | OVERLAYS
+# From the bottom up, above the tiles and the values.
+_ORDER = ("water", "roads", "rails", *OVERLAYS, "landmarks", "names")
+_NAMES = {"anchor": "center", "level": "annotation", "text_font": {"value": "Roboto, sans-serif"}}
+_HALO = {"text_color": "#10151a", "text_outline_color": "#10151ab0", "text_outline_width": 3}
 
 
 class Maps:
@@ -44,8 +48,10 @@ class Maps:
         self._rows = [across(*self._cells[start : start + columns]) for start in range(0, count, columns)]
         self.panel = stack(*self._rows, margin=(0, 8))
         self._overlays: dict[str, tuple[Hashable, dict[str, Any], models.ColumnDataSource]] = {}
-        self._tiles: list[models.TileRenderer] = []
-        self._scale_bar = self._add_scale_bar()
+        self._basemap, self._tiles = page_basemap(), list[models.TileRenderer]()
+        self._glyphs: dict[tuple[int, str], Any] = {}
+        self._diverging: dict[int, bool] = {}
+        self._scale_bar, self._placed = self._add_scale_bar(), False
         self._lassos: list[models.LassoSelectTool] = []
         # What a figure's legend calls a kind of overlay, in place of its usual label.
         self.keys: dict[str, str] = {}
@@ -56,7 +62,7 @@ class Maps:
     def scene(self, number: int | None = None) -> Scene:
         """The zoom, and the overlays of one map or those that all share."""
         shown = {
-            kind: (np.asarray(data["x"], float), np.asarray(data["y"], float))
+            kind: (np.asarray(data.get("x", ()), float), np.asarray(data.get("y", ()), float))
             for kind, (key, data, _) in self._overlays.items()
             if key is not None and kind in _STYLES and self._only_on.get(kind, number) == number
         }
@@ -82,7 +88,12 @@ class Maps:
         raise NotImplementedError
 
     def _remember(self, number: int, values: Floats | None, colours: Colours) -> None:
-        """Note what a map was filled with, for `panels`."""
+        """Note what a map was filled with, for `panels`, and suit its overlays to the colours."""
+        if self._diverging.get(number, False) != colours.scale.diverging:
+            self._diverging[number] = colours.scale.diverging
+            for (own, kind), glyph in self._glyphs.items():
+                if own == number:
+                    glyph.update(**self._look(number, kind))
         if values is None:
             self._filled.pop(number, None)
         else:
@@ -102,17 +113,19 @@ class Maps:
         for row in self._rows:
             row.visible = any(cell.visible for cell in row)
         for number, bar in enumerate(self._scale_bar):
-            bar.visible = number == numbers[0]
+            bar.visible = self._placed and number == numbers[0]
 
     def place(self, crs: pyproj.CRS, home: Box, tiled: bool) -> bool:
         """Move the maps, or put them on or off the basemap. True if anything changed."""
+        if not self._placed:
+            # Until now there was no place, and so no true scale.
+            self._placed = self._scale_bar[self.showing[0]].visible = True
         if (crs, home, tiled) == (self.frame.crs, self.frame.home, self.frame.tiled):
             return False
         self.frame.move(crs, home, tiled)
         if tiled and not self._tiles:
             # Made only now, so that nothing is requested from outside unless the user asks.
-            source = models.WMTSTileSource(url=TILES, attribution="© OpenStreetMap contributors", max_zoom=19)
-            self._tiles = [models.TileRenderer(tile_source=source, level="image") for _ in self.plots]
+            self._tiles = [self._basemap.renderer() for _ in self.plots]
             for plot, tiles in zip(self.plots, self._tiles, strict=True):
                 plot.renderers = [tiles, *plot.renderers]
         for tiles in self._tiles:
@@ -124,16 +137,22 @@ class Maps:
     def overlay(
         self, kind: str, key: Hashable, make: Callable[[], Sequence[Any]], only: int | None = None
     ) -> None:
-        """Show lines, points or names from `make()`, as x, y and perhaps texts; a key of None hides them."""
+        """Show what `make()` gives; a key of None hides it.
+
+        That is x and y of lines or points; for names also their texts and which are landmarks'; and for
+        water only its shapes.
+        """
         old_key, _, source = self._overlays.get(kind, (None, {}, None))
         if key == old_key:
             return
-        columns = ("x", "y", "text") if kind == "names" else ("x", "y")
-        data = dict(zip(columns, make() if key is not None else [np.empty(0)] * len(columns), strict=True))
+        columns = {"names": ("x", "y", "text", "landmark"), "water": ("shapes",)}.get(kind, ("x", "y"))
+        data = dict(
+            zip(columns, make() if key is not None else [np.empty(0, object)] * len(columns), strict=True)
+        )
         if source is None:
             source = models.ColumnDataSource(self._drawn(data), name=f"{self.plots[0].name}-{kind}")
             self._only_on |= {} if only is None else {kind: only}
-            self._add_overlay(kind, source, self.plots if only is None else [self.plots[only]])
+            self._add_overlay(kind, source, range(len(self.plots)) if only is None else [only])
         else:
             source.data = self._drawn(data)
         self._overlays[kind] = key, data, source
@@ -195,49 +214,87 @@ class Maps:
     def _add_scale_bar(self) -> list[models.ScaleBar]:
         look = {
             "location": "bottom_left",
-            "bar_length": 0.15,
-            "bar_line_color": "#808890",
-            "label_text_color": "#808890",
+            "bar_length": 0.1,
+            "bar_line_color": INK,
+            "label_text_color": INK,
         }
         look |= {
             "label_text_font_size": "11px",
-            "background_fill_alpha": 0,
+            "background_fill_color": "white",
+            "background_fill_alpha": 0.8,
             "border_line_alpha": 0,
-            "margin": 2,
-            "padding": 2,
+            "margin": 6,
+            "padding": 3,
         }
-        bars = [
-            models.ScaleBar(range=self.frame.metres, unit="m", visible=not number, **look)
-            for number in range(len(self.plots))
-        ]
+        bars = [models.ScaleBar(range=self.frame.metres, unit="m", visible=False, **look) for _ in self.plots]
         for plot, bar in zip(self.plots, bars, strict=True):
             plot.add_layout(bar)
         return bars
 
-    def _add_overlay(self, kind: str, source: models.ColumnDataSource, plots: Sequence[figure]) -> None:
-        style = _STYLES.get(kind)
-        for plot in plots:
-            if style is not None:
-                line = {"line_color": style.colour, "line_alpha": style.opacity, "line_width": style.width}
-                if style.marker:
-                    marker = {"marker": style.marker, "size": style.size, "fill_color": style.fill}
-                    plot.scatter("x", "y", source=source, level="annotation", **marker, **line)
-                else:
-                    plot.line("x", "y", source=source, line_dash=[5, 3] if style.dashed else [], **line)
+    def _add_overlay(self, kind: str, source: models.ColumnDataSource, numbers: Iterable[int]) -> None:
+        for number in numbers:
+            plot = self.plots[number]
+            if kind == "names":
+                # An outline is drawn over its letters, so the halo is a copy underneath.
+                look = _NAMES | {"text_font_size": "size", "text_font_style": "style", "source": source}
+                added = [
+                    plot.text("x", "y", "text", **look, **each) for each in (_HALO, {"text_color": "white"})
+                ]
             else:
-                look = {
-                    "text_font_size": "10px",
-                    "text_color": "#111111",
-                    "background_fill_color": "#ffffffb8",
-                    "padding": 1,
-                }
-                plot.text("x", "y", "text", source=source, anchor="center", level="annotation", **look)
+                look = self._look(number, kind) | {"source": source}
+                if kind == "water":
+                    added = [plot.multi_polygons("xs", "ys", **look)]
+                elif "marker" in look:
+                    added = [plot.scatter("x", "y", level="annotation", **look)]
+                else:
+                    added = [plot.line("x", "y", **look)]
+                self._glyphs[number, kind] = added[0].glyph
+            for renderer in added:
+                renderer.tags = [_ORDER.index(kind)]
+            plot.renderers = sorted(plot.renderers, key=lambda renderer: renderer.tags)
+
+    def _look(self, number: int, kind: str) -> dict[str, Any]:
+        style = style_of(kind, self._diverging.get(number, False))
+        look = {"line_color": style.colour, "line_alpha": style.opacity, "line_width": style.width}
+        if style.marker:
+            return look | {"marker": style.marker, "size": style.size, "fill_color": style.fill}
+        if style.fill:
+            return look | {"fill_color": style.fill, "fill_alpha": style.opacity}
+        return look | {"line_dash": [5, 3] if style.dashed else [], "line_join": "round"}
 
     def _drawn(self, data: dict[str, Any]) -> dict[str, Any]:
+        if "shapes" in data:
+            return self.polygon_columns(data["shapes"])
         x, y = self.frame.drawn(np.asarray(data["x"], float), np.asarray(data["y"], float))
-        return {"x": x, "y": y} | (
-            {"text": [plain(str(text)) for text in data["text"]]} if "text" in data else {}
-        )
+        if "text" not in data:
+            return {"x": x, "y": y}
+        large = len(self.showing) == 1
+        return {
+            "x": x,
+            "y": y,
+            "text": [plain(str(text)) for text in data["text"]],
+            "size": [f"{10 + large * (1 if landmark else 2)}px" for landmark in data["landmark"]],
+            "style": ["italic" if landmark else "normal" for landmark in data["landmark"]],
+        }
+
+    def polygon_columns(self, shapes: Texts) -> dict[str, Any]:
+        """Shapes in the data's CRS as the xs and ys of Bokeh's polygons. A line goes there and back."""
+
+        def rings(part: shapely.Geometry) -> list[Floats]:
+            if isinstance(part, shapely.Polygon):
+                return [shapely.get_coordinates(ring) for ring in shapely.get_rings(part)]
+            line = shapely.get_coordinates(part)
+            return [np.concatenate([line, line[::-1]])] if len(line) else []
+
+        drawn = shapely.transform(shapes, self.frame.drawn, interleaved=False)
+        parts = [[rings(part) for part in shapely.get_parts(shapely.get_parts(shape))] for shape in drawn]
+        return {
+            column: [
+                [[ring[:, axis].round(1).tolist() for ring in part] for part in shape if part]
+                for shape in parts
+            ]
+            for axis, column in enumerate(("xs", "ys"))
+        }
 
 
 def _with_number(tapped: Callable[[int], None], number: int, event: Any) -> None:

@@ -1,5 +1,6 @@
 """Maps of fields on a grid, with the network and the districts over them."""
 
+from collections.abc import Hashable
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -9,11 +10,14 @@ import pandas as pd
 import shapely
 from bokeh import models
 
-from cellfield.base.arrays import Floats
+from cellfield.base.arrays import Floats, Texts
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
-from cellfield.model.outlines import borders
+from cellfield.model.outlines import borders, outlines
 from cellfield.plotting.palettes import SEQUENTIAL
+from cellfield.plotting.scene import line_of
+from cellfield.plotting.styles import CONTEXT
+from cellfield_dashboard.charts.bearings import Bearings
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.frame import script
 from cellfield_dashboard.charts.maps import GAP, Maps
@@ -21,7 +25,10 @@ from cellfield_dashboard.charts.pixels import MOST_POINTS, WHOLE_SIDE, Window, i
 from cellfield_dashboard.session.work import Work
 
 MOST_SIDES = 15_000
-MOST_NAMES = 30
+# A footprint is outlined where a station carries at least these shares of a square's activity.
+FOOTPRINT = {"footprint": 0.5, "reach": 0.1}
+# How near to a station a click must be.
+CLICK_PIXELS = 9
 
 
 class SquareMaps(Maps):
@@ -30,21 +37,22 @@ class SquareMaps(Maps):
     def __init__(self, name: str, count: int, columns: int, dataset: Dataset, work: Work) -> None:
         super().__init__(name, count, columns, dataset.grid.crs, dataset.grid.bounds)
         self._dataset, self._work, self._name = dataset, work, name
+        self.grid, self._bearings = dataset.grid, Bearings(dataset)
         self._values: dict[int, Floats] = {}
         self._sent: dict[int, tuple[Floats, Window, bool]] = {}
         self._network: Dataset | None = None
         self._wanted: list[str] = []
         empty: dict[str, list[float]] = {column: [] for column in ("image", "x", "y", "dw", "dh")}
-        self._sources = [
+        self.sources = [
             models.ColumnDataSource(dict(empty), name=f"{plot.name}-field") for plot in self.plots
         ]
-        readout = models.CustomJSHover(args={"sources": self._sources}, code=script("readout.js"))
+        readout = models.CustomJSHover(args={"sources": self.sources}, code=script("readout.js"))
         inside = models.CustomJS(code="export default (args, tool, {value}) => Number.isFinite(value)")
         # An image follows only the mapper that it was made with, so each map has a linear and a log one.
         self._images: list[list[Any]] = []
         self._scales: dict[int, object] = {}
         self._hovers = []
-        for plot, source in zip(self.plots, self._sources, strict=True):
+        for plot, source in zip(self.plots, self.sources, strict=True):
             mappers = (
                 kind(palette=SEQUENTIAL[:2], low=1, high=2, nan_color=(0, 0, 0, 0))
                 for kind in (models.LinearColorMapper, models.LogColorMapper)
@@ -88,7 +96,7 @@ class SquareMaps(Maps):
         elif self._values.pop(number, None) is not None:
             self._work.cancel(f"{self._name} image {number}")
             self._sent.pop(number, None)
-            self._sources[number].data = {column: [] for column in self._sources[number].data}
+            self.sources[number].data = {column: [] for column in self.sources[number].data}
 
     def clear(self) -> None:
         """Stop any drawing that is under way, before these maps are replaced."""
@@ -116,11 +124,48 @@ class SquareMaps(Maps):
             table, "value", title, unit, dataset.grid, districts=dataset.districts, context=dataset.context
         )
 
+    def station_at(self, x: float, y: float, after: str = "") -> str | None:
+        """The shown station under a click. Of a mast's sectors, the one that comes `after` another."""
+        if self._network is None or self._network.stations is None or "stations" not in self._wanted:
+            return None
+        stations, (west, south, east, north) = self._network.stations, self.frame.visible()
+        distances = np.hypot(stations.x - x, stations.y - y)
+        if distances.min() > CLICK_PIXELS * max(east - west, north - south) / self._pixels():
+            return None
+        sectors = stations.ids[distances == distances.min()].tolist()
+        return sectors[(sectors.index(after) + 1) % len(sectors) if after in sectors else 0]
+
+    def show_footprint(self, key: Hashable, station: str, shares: Floats) -> None:
+        """Mark a station and outline its share of each square; a key of None hides them."""
+        stations = self._network and self._network.stations
+
+        def outline(least: float) -> tuple[Floats, Floats]:
+            inside = shares >= least
+            # Nearest patches have a sharp edge, which needs no second line.
+            if not inside.any() or (
+                least < FOOTPRINT["footprint"] and (shares[inside] >= FOOTPRINT["footprint"]).all()
+            ):
+                return np.empty(0), np.empty(0)
+            return line_of(outlines(self.grid, np.where(inside, 0, -1)))
+
+        for kind, least in FOOTPRINT.items():
+            self.overlay(kind, key, partial(outline, least))
+        if stations is not None:
+            self.overlay(
+                "station",
+                key,
+                lambda: tuple(axis[stations.ids == station] for axis in (stations.x, stations.y)),
+            )
+
+    def _pixels(self) -> int:
+        """About how wide a map is."""
+        return 330 if len(self.showing) > 1 else 700
+
     def _redraw(self) -> None:
         for number in self._values:
             self._send(number)
         self._draw_network()
-        self._draw_districts()
+        self._draw_bearings()
 
     def _window(self) -> Window:
         return Window.over(self._dataset.grid, self.frame.visible(), 350 if len(self.showing) > 1 else 800)
@@ -131,7 +176,7 @@ class SquareMaps(Maps):
         if sent is not None and sent[0] is values and sent[1:] == (window, self.frame.tiled):
             return
         self._sent[number] = values, window, self.frame.tiled
-        put = partial(setattr, self._sources[number], "data")
+        put = partial(setattr, self.sources[number], "data")
         if max(grid.shape) <= WHOLE_SIDE and not self.frame.tiled:
             self._work.cancel(f"{self._name} image {number}")
             put(image(grid, values, window, self.frame))
@@ -177,30 +222,22 @@ class SquareMaps(Maps):
 
         self.overlay("patches", (network, window), sides)
 
-    def _draw_districts(self) -> None:
-        districts = self._dataset.districts if "districts" in self._wanted else None
-        if districts is None:
-            self.overlay("districts", None, list)
-            self.overlay("names", None, list)
-            return
-        shapes = districts.geometry.to_numpy()
-        self.outline("districts", True, lambda: shapely.simplify(shapes, self._dataset.grid.size / 10))
-        x, y = self._dataset.cache.get(
-            "district labels", lambda: shapely.get_coordinates(shapely.point_on_surface(shapes))
-        ).T
-        west, south, east, north = self.frame.visible()
-        names = np.array(
-            [name if len(name) <= 18 else f"{name[:17]}…" for name in map(str, districts["name"])]
-        )
-        # The largest districts in view are named, as far as their names would not run into each other.
-        pixel = max(east - west, north - south) / (330 if len(self.showing) > 1 else 800)
-        reach = pixel * (3.4 * np.char.str_len(names) + 4)
-        seen = np.flatnonzero((west < x) & (x < east) & (south < y) & (y < north))
-        named: list[int] = []
-        for row in seen[np.argsort(-shapely.area(shapes[seen]))][:500]:
-            apart = (np.abs(x[named] - x[row]) > reach[named] + reach[row]) | (
-                np.abs(y[named] - y[row]) > 20 * pixel
-            )
-            if apart.all() and len(named) < MOST_NAMES:
-                named.append(int(row))
-        self.overlay("names", tuple(named), lambda: (x[named], y[named], names[named]))
+    def _draw_bearings(self) -> None:
+        bearings, view, context = self._bearings, self.frame.visible(), "context" in self._wanted
+        for kind in CONTEXT:
+            if not context or kind not in self._dataset.context:
+                self.overlay(kind, None, list)
+                continue
+            rows, shapes = bearings.context(kind, view)
+            self.overlay(kind, (rows.tobytes(),), partial(_context_columns, kind, shapes))
+        districts = "districts" in self._wanted and len(bearings.districts) > 0
+        self.outline("districts", districts or None, lambda: bearings.districts)
+        labels = bearings.labels(view, self._pixels(), districts=districts, landmarks=context)
+        columns = [[getattr(label, name) for label in labels] for name in ("x", "y", "text", "landmark")]
+        self.overlay("names", labels or None, lambda: columns)
+
+
+def _context_columns(kind: str, shapes: Texts) -> Any:
+    if kind == "water":
+        return (shapes,)
+    return shapely.get_coordinates(shapes).T if kind == "landmarks" else line_of(shapes)

@@ -65,23 +65,7 @@ class ZoneMaps(Maps):
             or not same
         ):
             shapes = zone_polygons(shapes)
-            drawn = shapely.transform(
-                shapely.simplify(shapes, span / 2500), self.frame.drawn, interleaved=False
-            )
-            rings = [
-                [
-                    [shapely.get_coordinates(ring) for ring in shapely.get_rings(part)]
-                    for part in shapely.get_parts(shape)
-                ]
-                for shape in drawn
-            ]
-            outlines = {
-                column: [
-                    [[ring[:, axis].round(1).tolist() for ring in part] for part in shape if part]
-                    for shape in rings
-                ]
-                for axis, column in enumerate(("xs", "ys"))
-            }
+            outlines = self.polygon_columns(shapely.simplify(shapes, span / 2500))
             self._source.data = outlines | {"name": [str(name) for name in names]} | self._blank(len(shapes))
             if not same:
                 self._filled.clear()

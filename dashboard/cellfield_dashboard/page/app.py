@@ -110,7 +110,7 @@ class App:
         """Show the view of another link, on the open dataset."""
         dataset, state = self.session.dataset, self.session.state
         wanted = links.initial_state(dataset)
-        links.apply(wanted, asked, dataset)
+        links.follow(wanted, asked, dataset)
         # These are the user's standing choices, which a link may not even make.
         wanted.dark = state.dark
         if "basemap" in state.overlays:
@@ -132,7 +132,7 @@ class App:
         self.session = Session(self._desk, state, self._delivery.later)
         self._base = links.as_texts(state)
         state.dark = self.page.dark_theme
-        refused = links.apply(state, asked, dataset)
+        refused = links.follow(state, asked, dataset)
         self.views, self.tour, self._sidebar.objects, self._main.objects = {}, None, [], []
         self._tour_box.clear()
         state.param.watch(self._update, state.controls())

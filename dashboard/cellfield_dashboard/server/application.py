@@ -22,6 +22,7 @@ CHECK_SESSIONS_MILLISECONDS = 3000
 def application(desks: Desks, prefix: str) -> BokehTornado:
     # A page gets the scripts of the models imported by then. `pn.extension` would also write to a notebook.
     import_module("panel.models.tabulator")
+    import_module("cellfield_dashboard.views.explore.components")
     # The theme sends a table's stylesheets back unchanged, which is nothing to tell the user.
     warnings.filterwarnings("ignore", "reference already known")
     logging.getLogger("bokeh").setLevel(logging.ERROR)

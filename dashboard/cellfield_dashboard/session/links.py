@@ -15,7 +15,9 @@ from cellfield.results.reconstruction import TRUTH
 from cellfield_dashboard.session.periods import first_comparison
 from cellfield_dashboard.session.state import SETTINGS, State
 
-LONGEST_TEXT = 500
+# Enough for the corners of a drawn area.
+LONGEST_TEXT = 1500
+_PAGE_CONTROLS = {"dark", "presenting"}
 Texts = dict[str, list[str]]
 
 
@@ -27,6 +29,9 @@ def initial_state(dataset: Dataset) -> State:
         "period": settings.period or dataset.periods[0],
         "coverage": settings.coverage or "",
         "features": list(dataset.resolve_features(settings.features)),
+        "residents": settings.residents or "",
+        "least_people": settings.min_count,
+        "tab": "explore" if dataset.truth is None else "maps",
     }
     if dataset.stations is None and settings.station_count is None:
         values["station_count"] = dataset.default_station_count
@@ -53,7 +58,18 @@ def changed(state: State, base: Texts) -> Texts:
 
 def query(state: State, base: Texts) -> str:
     """The URL's query for whatever differs from the base."""
-    return f"?{text}" if (text := urlencode(changed(state, base), doseq=True)) else ""
+    texts = changed(state, base)
+    if state.tab == "explore" and texts.keys() - _PAGE_CONTROLS:
+        texts = {"tab": [state.tab]} | texts
+    return f"?{text}" if (text := urlencode(texts, doseq=True)) else ""
+
+
+def follow(state: State, texts: Mapping[str, list[str]], dataset: Dataset) -> list[str]:
+    """`apply` for a link. Maps was once every dataset's first tab, so its links may name no tab."""
+    named = texts.keys() & set(State.controls())
+    if state.tab == "explore" and named - _PAGE_CONTROLS and not named & {"tab", "place"}:
+        state.tab = "maps"
+    return apply(state, texts, dataset)
 
 
 def apply(state: State, texts: Mapping[str, list[str]], dataset: Dataset) -> list[str]:
@@ -103,6 +119,8 @@ def _suited(name: str, value: Any, dataset: Dataset) -> Any:
         RatioSettings(point=value)
     elif name == "features":
         return list(dataset.resolve_features(value))
+    elif name == "residents" and value:
+        dataset.check_features([value])
     elif name == "overlays":
         # Tiles come from outside, so only the user's own click may turn them on.
         return [overlay for overlay in value if overlay != "basemap"]

@@ -11,8 +11,8 @@ from cellfield.model.settings import CHOICES, Settings
 from cellfield.ratios.settings import TERMS
 from cellfield.results.reconstruction import TRUTH
 
-TABS = ("maps", "change", "events", "ratios", "accuracy", "data")
-OVERLAYS = ("stations", "patches", "districts", "basemap")
+TABS = ("explore", "maps", "change", "events", "ratios", "accuracy", "data")
+OVERLAYS = ("stations", "patches", "districts", "context", "basemap")
 # The controls that are also the engine's settings, under the same names.
 SETTINGS = (
     "period",
@@ -40,7 +40,7 @@ def variants(name: str) -> list[str]:
 
 
 class State(param.Parameterized):
-    tab = param.Selector(objects=list(TABS))
+    tab = param.Selector(default="maps", objects=list(TABS))
     presenting = param.Boolean(False)
     dark = param.Boolean(False)
     overlays = param.ListSelector([], objects=list(OVERLAYS))
@@ -59,6 +59,21 @@ class State(param.Parameterized):
     network = param.Selector(objects=list(CHOICES["network"]))
     # Empty is each method's own default.
     coverage = param.Selector(objects=["", *CHOICES["coverage"]])
+
+    # The feature that counts residents; empty leaves the totals' own unit.
+    residents = param.String("")
+    # The engine's min_count. The control of that name is for the counts in Ratios.
+    least_people = param.Number(0, bounds=(0, 1e12))
+    # The id of the station whose footprint is shown.
+    station = param.String("")
+
+    # Explore
+    place = param.String("")
+    versus = param.String("")
+    look = param.Selector(objects=["smooth", "squares", "districts"])
+    pick = param.Selector(objects=["district", "square", "circle", "draw"])
+    reach = param.Integer(500, bounds=(1, 100_000))
+    bearings = param.Boolean(True)
 
     # Maps
     iteration = param.Integer(None, bounds=(0, 1_000_000), allow_None=True)

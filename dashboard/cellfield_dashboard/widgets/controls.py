@@ -22,6 +22,8 @@ _COMPACT = {
     "& .MuiChip-root .MuiChip-deleteIcon": {"fontSize": 16},
     "& .MuiFormLabel-root": {"fontSize": "0.875rem"},
     "& .MuiFormControlLabel-label": {"fontSize": "0.875rem"},
+    # A switch's label stands beside it.
+    "& + .MuiFormControlLabel-label": {"fontSize": "0.875rem"},
 }
 _BUTTONS = {
     "& .MuiButtonBase-root": {"textTransform": "none", "whiteSpace": "nowrap", "py": "3px", "px": "10px"}
@@ -84,9 +86,7 @@ class Controls:
         value = getattr(self._state, name)
         known = value in (options.values() if isinstance(options, Mapping) else options)
         start = {"value": value} if known else {}
-        return self._tie(
-            ui.Select(label=label, options=options, **start, **dress(name, help, **layout)), name
-        )
+        return self.tie(ui.Select(label=label, options=options, **start, **dress(name, help, **layout)), name)
 
     def several(
         self, name: str, label: str, help: str, options: Mapping[str, Any] | list[str]
@@ -98,17 +98,17 @@ class Controls:
         ]
         look = dress(name, help)
         look["visual_size"] = look.pop("size")
-        return self._tie(ui.MultiChoice(label=label, options=options, value=value, **look), name)
+        return self.tie(ui.MultiChoice(label=label, options=options, value=value, **look), name)
 
     def switch(self, name: str, label: str, help: str = "", **layout: Any) -> ui.Switch:
-        return self._tie(
+        return self.tie(
             ui.Switch(label=label, value=getattr(self._state, name), **dress(name, help, **layout)), name
         )
 
     def whole_number(self, name: str, label: str, help: str) -> ui.IntInput:
         start, end = self._state.param[name].bounds
         limits = {"start": start, "end": min(end, 10**15), "value": getattr(self._state, name)}
-        return self._tie(ui.IntInput(label=label, **limits, **dress(name, help)), name)
+        return self.tie(ui.IntInput(label=label, **limits, **dress(name, help)), name)
 
     def segments(self, name: str, options: Mapping[str, Any]) -> Any:
         """A row of buttons for a toolbar: one is pressed, or any number if the control is a list."""
@@ -118,7 +118,7 @@ class Controls:
         kind = ui.CheckButtonGroup if isinstance(value, list) else ui.RadioButtonGroup
         value = [item for item in value if item in options.values()] if isinstance(value, list) else value
         look = dress(name, margin=(2, 4), sizing_mode=None, align="center", sx=_BUTTONS)
-        return self._tie(kind(options=dict(options), value=value, **look), name)
+        return self.tie(kind(options=dict(options), value=value, **look), name)
 
     def text(
         self, name: str, label: str, help: str, options: list[str], check: Callable[[str], object]
@@ -155,7 +155,8 @@ class Controls:
         state.param.watch(follow, name)
         return widget
 
-    def _tie(self, widget: Any, name: str) -> Any:
+    def tie(self, widget: Any, name: str) -> Any:
+        """Make a widget follow a control, and set it."""
         state = self._state
 
         def moved(event: Any) -> None:

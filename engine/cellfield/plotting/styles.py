@@ -41,10 +41,16 @@ OVERLAYS = {
     "patches": Style("stations' patches", "#ffffff", 0.8, 0.7),
     "districts": Style("districts", "#222222", 1.0, 0.65),
     "outlines": Style("hot spots", "#111111", 1.6),
+    "reach": Style("station has a tenth", "#ff3b30", 1.5, dashed=True),
+    "footprint": Style("station has half", "#ff3b30", 2.2),
+    "versus": Style("area compared", "#ff8a00", 2.5),
     "selection": Style("selected area", "#ff2e88", 2.5),
     "stations": Style("stations", "#111111", 0.8, fill="#ffffff", marker="circle", size=4),
+    "station": Style("chosen station", "#ffffff", 1.5, fill="#ff3b30", marker="circle", size=10),
     "point": Style("chosen place", "#111111", 1.0, fill="#ffd400", marker="star", size=18),
 }
+# The overlays of a place, and of one that it is compared with.
+PLACES = ("selection", "versus")
 # A diverging scale is pale, so white lines would vanish; and blue water would read as a loss.
 _ON_DIVERGING = {
     "water": replace(CONTEXT["water"], colour="#a9b0b4", width=1.0, fill="#cfd4d6"),

@@ -99,12 +99,19 @@ class View(ABC):
         """Show the legends of the scales that are in use."""
         self._legend.write("".join(colours.legend() for colours in dict.fromkeys(scales)) + extra)
 
-    def frame(self, *parts: Any) -> pn.Column:
+    def frame(self, *parts: Any, legend: bool = True) -> pn.Column:
         """The finding, any problem, the tab's own parts, and a footer with the legend and the status."""
+        self._legend.pane.visible = legend
         footer = pn.Row(
             self._legend.pane, self._status.pane, sizing_mode="stretch_width", margin=(0, 0, 2, 8)
         )
-        top = pn.Row(self.finding.pane, *self.beside, sizing_mode="stretch_width", margin=(0, 12, 0, 0))
+        top = pn.Row(
+            self.finding.pane,
+            *self.beside,
+            sizing_mode="stretch_width",
+            margin=(0, 12, 0, 0),
+            styles={"flex-wrap": "wrap"},
+        )
         return stack(top, self._problem.pane, *parts, footer)
 
     def reworded(self, message: str) -> str:

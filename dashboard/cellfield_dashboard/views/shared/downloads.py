@@ -112,7 +112,7 @@ class ExportForm:
         figure = self.ending.value in FIGURES
         # The box's value follows its text only once it loses the focus.
         title = (self.title.value_input or self.title.value).strip() if figure else ""
-        more = {"districts": True, "context": True} if self.names.value else {}
+        more: dict[str, Any] = {"districts": True, "context": True} if self.names.value else {}
         scene = replace(self._maps.scene() if self._maps else Scene(), title=title or None, **more)
         panels: list[Panel] = []
         if what == ON_SCREEN and self._maps is not None:

@@ -9,7 +9,9 @@ import shapely
 
 from cellfield.base.progress import Progress
 from cellfield.change.difference import Difference
+from cellfield.plotting.scales import number
 from cellfield.results.field import Field
+from cellfield.results.posing import footprint
 from cellfield_dashboard.charts.maps import Maps
 from cellfield_dashboard.charts.squares import SquareMaps
 from cellfield_dashboard.session.delivery import batched
@@ -47,6 +49,8 @@ class FieldView(View):
         overlays = {name.capitalize(): name for name in OVERLAYS}
         if self.dataset.districts is None:
             del overlays["Districts"]
+        if not self.dataset.context:
+            del overlays["Context"]
         return self.controls.segments("overlays", overlays)
 
     def sum_up(self, by_district: bool, key: Hashable, source: Source) -> str:
@@ -84,3 +88,23 @@ class FieldView(View):
         self.maps.reset()
         if self.districts is not None:
             self.districts.maps.reset()
+
+
+def show_station(maps: SquareMaps, field: Field | None, station: str) -> str:
+    """Outline the ground that a station serves in a field; gives a sentence on it, if it has that station."""
+    stations = field and field.dataset.stations
+    if field is None or stations is None or field.is_truth or station not in stations.ids:
+        maps.show_footprint(None, station, np.empty(0))
+        return ""
+    shares = footprint(field.dataset, field.settings.period, field.solved or field.fit, station)
+    maps.show_footprint((field, station), station, shares)
+    mast = (stations.x == stations.x[own := stations.ids == station]) & (stations.y == stations.y[own])
+    more = f" Click its mast again for the next of its {mast.sum()} sectors." * bool(mast.sum() > 1)
+    if not shares.any():
+        return f"Station {station} serves no square of the region by itself in this period.{more}"
+    lines = "the red line encloses its patch"
+    if field.fit.coverage is not None and field.fit.coverage.soft:
+        lines = "it carries half of the activity or more within the solid line, and a tenth within the dashed"
+    return (
+        f"Station {station} serves about {number(shares.sum() * maps.grid.size**2 / 1e6)} km²: {lines}.{more}"
+    )

@@ -1,0 +1,97 @@
+"""What the tab shows, worked out off the session's thread."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cellfield.base.arrays import Floats
+from cellfield.base.progress import Progress
+from cellfield.base.suppress import suppressed
+from cellfield.dataset import Dataset
+from cellfield.model.layer import Layer
+from cellfield.places.survey import History, Survey
+from cellfield.places.times import period_words
+from cellfield.plotting.scales import Scale
+from cellfield.results.field import Field
+from cellfield_dashboard.charts.player.reel import Blocks, Reel
+
+# A larger lattice is shown in blocks of squares.
+MOST_STILL_PLACES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """A period's field.
+
+    Attributes
+    ----------
+    layer, rasters
+        The field with its small counts withheld, and that as the browser paints it.
+    slots
+        How many slots' volumes it sums; 1 for people, who do not add up.
+    scales
+        For the squares and for the districts, in one slot. They hold for every period, so that a colour
+        always means the same rate.
+    """
+
+    survey: Survey
+    field: Field
+    when: str
+    layer: Layer
+    rasters: dict[str, Any]
+    slots: int
+    scales: tuple[Scale, Scale]
+
+    @classmethod
+    def of(cls, survey: Survey, period: str, progress: Progress) -> "Shown":
+        field = survey.field(period, progress)
+        layer, blocks = field.layer(), Blocks.within(field.dataset.grid, MOST_STILL_PLACES)
+        # The mean of some squares' intervals is not their mean's interval.
+        names = ["estimate", *(["lower", "upper"] if blocks.step == 1 else [])]
+        rasters = {name: blocks.raster(layer.table[name].to_numpy()) for name in names}
+        inside = np.isfinite(blocks.raster(np.ones(len(field.values)))).astype(np.uint8)
+        scales = _steady_scales(survey.field(survey.dataset.periods[0], progress))
+        when = period_words(field.dataset, period)
+        return cls(
+            survey, field, when, layer, rasters | blocks.lattice | {"inside": inside}, _summed(field), scales
+        )
+
+
+def reel_of(history: History, progress: Progress) -> Reel:
+    """Every slot's squares and districts, less those that are withheld."""
+    dataset, least = history.maps.dataset, history.maps.example.settings.min_count
+    blocks, means, sums = Reel.blocks(dataset.grid, len(history.city)), [], []
+    for fields in history.blocks(progress):
+        means.append(blocks.means(np.where(suppressed(fields, least), np.nan, fields)))
+        if dataset.districts is not None:
+            shares = dataset.district_overlap
+            each = (shares @ fields.T).T
+            sums.append(np.where(suppressed(each, least) | (shares.sum(axis=1) == 0), np.nan, each))
+    return Reel.in_blocks(blocks, np.concatenate(means), np.concatenate(sums) if sums else None)
+
+
+def network_curve(network: Dataset) -> Floats:
+    """The sum of the known totals in each slot."""
+    assert network.totals is not None
+    totals = network.totals.values
+    return np.where(np.isfinite(totals).any(axis=1), np.nansum(totals, axis=1, dtype=float), np.nan)
+
+
+def _summed(field: Field) -> int:
+    return 1 if field.hours is None else len(field.dataset.slots_in(field.settings.period))
+
+
+def _steady_scales(usual: Field) -> tuple[Scale, Scale]:
+    """The scales of one field, widened towards the network's quietest and busiest slots."""
+    dataset, values = usual.dataset, usual.values / _summed(usual)
+    curve = network_curve(dataset)
+    swings = curve[curve > 0] / (np.nanmean(curve[dataset.slots_in(usual.settings.period)]) or 1)
+    # Scaling to people takes the network's rise and fall out.
+    steady = not len(swings) or (usual.people is not None and usual.people.level != "none")
+    quiet, busy = (1, 1) if steady else np.quantile(swings, [0.1, 0.98]).tolist()
+    squares = Scale.spanning([values[~usual.withheld(values)]], log=True)
+    squares = Scale(squares.low * min(quiet, 1) ** 0.5, squares.high * max(busy, 1), True)
+    if dataset.districts is None:
+        return squares, squares
+    return squares, Scale(0, Scale.spanning([dataset.district_overlap @ values]).high * max(busy, 1) ** 0.5)
