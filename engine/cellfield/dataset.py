@@ -115,7 +115,7 @@ class Dataset:
     def coverage(self) -> Coverage:
         if self.stations is None:
             raise InputError("This dataset has no stations. Give --stations, or --truth to simulate them.")
-        return cover(self.grid, self.stations)
+        return cover(self.grid, self.stations, self.connections)
 
     @cached_property
     def district_overlap(self) -> sparse.csr_array:

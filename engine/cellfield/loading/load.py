@@ -173,7 +173,7 @@ def read_dataset(
         base, sources, layers, given.get("square_size"), choices, progress, given.get("extend")
     )
     source = {key: _plain(value) for key, value in ({"folder": folder} | given).items() if value is not None}
-    source = {key: value for key, value in source.items() if value not in ({}, [])}
+    source = {key: value for key, value in source.items() if not isinstance(value, dict | list) or value}
     if layers:
         source["feature_layers"] = {
             name: _plain(layer.source)

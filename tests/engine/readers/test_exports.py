@@ -103,6 +103,12 @@ def test_hours_are_never_added_up_unasked(form):
     assert list(dataset.totals.values[:, 0]) == list(range(1, 25))
 
 
+def test_a_daily_counter_or_a_sectors_number_is_not_an_hour():
+    rows = hourly(pd.date_range("2024-03-01", periods=5)).assign(drops=[*range(24), 0], sector="01")
+    dataset = town(totals=pd.concat([rows, rows.assign(sector="02")]))
+    assert (dataset.timeline.minutes, list(dataset.totals_in(None))) == (1440, [10] * 5)
+
+
 def test_a_date_on_each_row_and_an_hour_in_each_column():
     rows = hourly(HOURS[:48]).assign(date=lambda t: t.time.dt.date, hour=lambda t: t.time.dt.strftime("h%H"))
     wide = rows.pivot_table("traffic", ["site", "date"], "hour").reset_index()

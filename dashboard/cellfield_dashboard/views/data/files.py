@@ -43,8 +43,8 @@ COLUMNS = {
 }
 # The box for a second column, of a key or a sum.
 SECOND = {"id": "And id", "total": "Plus"}
-NONE, AUTOMATIC, EVERY_ROW = "(none)", "(automatic)", "(all)"
-SHOWN_ROWS, WIDE_BOX, NARROW_BOX = 3, 240, 130
+NONE, AUTOMATIC, EVERY_ROW = "(none)", "(auto)", "(all)"
+SHOWN_ROWS, WIDE_BOX, TIME_BOX, NARROW_BOX = 3, 240, 190, 130
 RECORDS = "These are location records, which are counted on the command line. Bring the result here:"
 
 
@@ -87,7 +87,8 @@ class FileCard:
 
     def open_part(self, kind: str, name: str) -> None:
         """Show another sheet or layer, whose columns are its own."""
-        self._look(replace(StatedFile(self.path, self.role), **{kind: name}))
+        sheet, layer = (name, "") if kind == "sheet" else ("", name)
+        self._look(StatedFile(self.path, self.role, sheet, layer))
 
     def correct(self, key: str, header: str, place: int = 0) -> None:
         """Choose a role's column; at `place` 1, the second of a key or a sum."""
@@ -176,6 +177,7 @@ class FileCard:
         width = (
             WIDE_BOX if key == "total" and len(seen.counters) > 3 and seen.role != "stations" else NARROW_BOX
         )
+        width = TIME_BOX if key == "time" and guess else width
         options = list(dict.fromkeys([first, NONE, *headers, stated[0]]))
         selects = [
             _select(

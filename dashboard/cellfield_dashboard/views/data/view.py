@@ -41,7 +41,7 @@ A saved dataset opens here too.</p>
 <h3>Location records</h3>
 <p>Records of single phones are too large for a browser. Count them first, and bring the result:</p>
 <pre>cellfield stays records/*.csv.gz --out stations.csv</pre>"""
-KINDS = "CSV, Excel, Parquet, GeoJSON, GeoPackage, KML, FlatGeobuf, zipped shapefile or GeoTIFF"
+KINDS = "CSV, Excel, Parquet, GeoJSON, GeoPackage, KML, zipped shapefile or GeoTIFF"
 AUTOMATIC = "automatic"
 EXTENDING = {"add to its totals": True, "replace its totals": False}
 

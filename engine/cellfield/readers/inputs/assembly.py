@@ -333,7 +333,7 @@ def _extended(
         )
     same = stations is old
     stations, after = settle_gaps(
-        stations, values, missing, notes, (before.values > 0).any(axis=0) if same else None
+        stations, values, missing, notes, np.count_nonzero(before.values > 0, axis=0) > 0 if same else None
     )
     if not same:
         if (old.areas is None) != (stations.areas is None):

@@ -39,11 +39,14 @@ def when_columns(
     stated = [role for role in roles if choices.chosen(table, which, role) is not None]
     spoken_for = {*taken, *choices.stated(table, which)}
 
-    def varies(column: str) -> bool:
+    def varies(column: str, beside: tuple[str, ...]) -> bool:
         codes, distinct = table.coded(column)
         if len(distinct) == 1:
             return which == "totals"
-        return items is None or differs_within(items, codes)
+        if items is None or not beside:
+            return items is None or differs_within(items, codes)
+        others = table.combinations(list(beside))[0].astype(np.int64)
+        return differs_within(pd.factorize(others * (int(items.max()) + 1) + items)[0], codes)
 
     return find_when(
         table, headed, stated, [name for name in table.columns if name not in spoken_for], varies

@@ -399,7 +399,7 @@ def _without_blanks(table: Table) -> Table:
         first, *rest = ("" if pd.isna(cell) else str(cell) for cell in table.frame.iloc[row])
         if kept[row] and not (rest and not any(rest) and re.search(r"\S\s+\S+\s+\S|[:：(]|^共", first)):
             break
-        if kept[row]:
+        if kept[row] and kept[:row].any():
             kept[row] = False
             table.note(f"row {table.lines[row]} holds a closing remark and no data, and was skipped.")
     return table if kept.all() else table.take(kept)

@@ -19,6 +19,7 @@ _BESIDE = re.compile(
 )
 _MINUTES = ("min(ute)?(id|key)?|分钟",)
 _HOURS = (f"{HOUR_WORDS}|h|std|time|zeit|时间",)
+_NUMBERS = ("number", "padded", "hours")
 _SAMPLE_ROWS = 2000
 
 
@@ -51,11 +52,12 @@ def find_when(
     headed: Mapping[str, str | None],
     stated: Collection[str],
     free: Collection[str],
-    varies: Callable[[str], bool] = lambda _: True,
+    varies: Callable[[str, tuple[str, ...]], bool] = lambda *_: True,
 ) -> When:
     """`headed` has the column of each of period, time and date by its header, or as `stated` by the user.
 
-    The values of the `free` columns may fill the other roles, if the column `varies` for one place.
+    The values of the `free` columns may fill the other roles, if the column `varies` for one place and the
+    same values in some other columns.
     """
     sample = table.sample(_SAMPLE_ROWS)
     period, time, date = (
@@ -68,8 +70,8 @@ def find_when(
     others = [name for name in others if not matches([name], "total")]
     kinds = {name: _kind(sample, name) for name in [*others[:200], *filter(None, [period, time, date])]}
 
-    def by_values(*wanted: str) -> str | None:
-        found = [name for name in others if kinds.get(name) in wanted and varies(name)]
+    def by_values(*wanted: str, beside: tuple[str, ...] = ()) -> str | None:
+        found = [name for name in others if kinds.get(name) in wanted and varies(name, beside)]
         # Of a start and an end, the start; of a time and the export's own, the one with more values.
         return max(found, key=lambda name: (not is_end(name), len(sample.coded(name)[1])), default=None)
 
@@ -83,8 +85,8 @@ def find_when(
         date, time = time, None
         stated = [{"time": "date", "date": "time"}.get(role, role) for role in stated if role != "time"]
     if not time and "time" not in stated:
-        hours = [name for name in matches(others, _HOURS) if kinds.get(name) in ("number", "hours")]
-        time = by_values("stamp", "clock") or next(filter(varies, hours), None)
+        hours = [name for name in matches(others, _HOURS) if kinds.get(name) in _NUMBERS]
+        time = by_values("stamp", "clock") or next((name for name in hours if varies(name, ())), None)
     parts = [matches(table.columns, (word,))[:1] for word in ("year|yyyy|年", "month|mm|月", "day|dd|日")]
     days: tuple[str, ...] = (date,) if date else ()
     if time and kinds.get(time) == "stamp":
@@ -94,15 +96,16 @@ def find_when(
     elif "date" not in stated and not (date and kinds[date] == "date") and (found := by_values("date")):
         days = (found,)
     if not time and "time" not in stated:
-        if period and kinds[period] in (("stamp", "clock", "hours") if days else ("stamp", "date")):
+        if period and kinds[period] in (("stamp", "clock", "hours", "padded") if days else ("stamp", "date")):
             time, period = period, None
         elif days and not period:
-            time = by_values("hours")
+            # A daily counter may run from 0 to 23 too, but has one value for a place and a day.
+            time = by_values("hours", beside=days)
     if not time:
         return When(days, period=period)
     if period and len(table.coded(period)[1]) > 1:
         table.note(f"'{time}' says when, and '{period}' is not used; --column can choose otherwise.")
-    minute = next(iter(matches(others, _MINUTES)), None) if kinds.get(time) in ("number", "hours") else None
+    minute = next(iter(matches(others, _MINUTES)), None) if kinds.get(time) in _NUMBERS else None
     if minute and not np.nanmax(sample.numbers(minute, quiet=True), initial=0) < 60:
         minute = None
     return When(days, time, minute)
@@ -113,7 +116,10 @@ def is_end(header: str) -> bool:
 
 
 def _kind(sample: Table, column: str) -> str:
-    """``stamp``, ``date``, ``clock``, ``hours`` of a day, a ``number`` that may be an hour, or nothing."""
+    """``stamp``, ``date``, ``clock``, or nothing; or, for numbers up to 24, one of `_NUMBERS`.
+
+    Those are ``hours`` if they fill a day, and ``padded`` if they are written like 08.
+    """
     texts = [text for text in sample.coded(column)[1].iloc[:200] if text]
     if not texts:
         return ""
@@ -121,7 +127,7 @@ def _kind(sample: Table, column: str) -> str:
         numbers = sorted(map(int, texts))
         padded = all(len(text) == 2 for text in texts) and numbers[0] < 10
         whole_day = len(numbers) == 24 and numbers[-1] - numbers[0] == 23
-        return "" if numbers[-1] > 24 else "hours" if padded or whole_day else "number"
+        return "" if numbers[-1] > 24 else "hours" if whole_day else "padded" if padded else "number"
     timely = bool(_TIMELY.fullmatch(plain(column))) and all(len(text) >= 8 for text in texts)
     if not timely and not any(
         re.search(r"\d[-/.:年 ].*\d.*\d|[a-zA-Z].*\d{4}|^(19|20)\d{6}", text) for text in texts[:5]
