@@ -7,9 +7,9 @@ import cellfield
 
 def test_the_change_tab(visit, sample):
     app = visit("?tab=change&method=css&features=")
-    app.see("largest gain is in Exchange")
+    app.see("largest clear gain covers")
     app.press("evening − afternoon")
-    app.see("largest loss is in Exchange")
+    app.see("From working day afternoon to working day evening")
     expected = cellfield.difference(sample, "working day evening", "working day afternoon", "css")
     np.testing.assert_allclose(app.image(2, "change"), expected.values, rtol=1e-5, atol=1e-3)
 

@@ -19,7 +19,8 @@ from cities import grid_of, horseshoe, rough_city, with_totals
 def test_the_public_names_are_these():
     names = (
         "Card CellfieldWarning Dataset Difference Evaluation Events Field FieldSeries InputError Ratios "
-        "Sums count_stays difference evaluate events load place ratio reconstruct series show"
+        "Rhythms Sums count_stays difference evaluate events load place ratio reconstruct rhythms series "
+        "show"
     )
     assert sorted(cellfield.__all__) == names.split()
     assert all(getattr(cellfield, name).__doc__ for name in cellfield.__all__)

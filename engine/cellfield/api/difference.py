@@ -1,16 +1,23 @@
 """`cellfield.difference`."""
 
-from typing import TYPE_CHECKING, Any
-
+from cellfield.api.calling import (
+    SAVED,
+    CoverageName,
+    Features,
+    Network,
+    Placement,
+    Solver,
+    given,
+    on_dataset,
+    warn_unused,
+)
 from cellfield.base.errors import warn
+from cellfield.change.difference import Difference, fit_difference
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Run
 
-if TYPE_CHECKING:
-    pass
-from cellfield.change.difference import Difference, fit_difference
 
-
+@on_dataset
 def difference(
     dataset: Dataset,
     period: str,
@@ -18,7 +25,22 @@ def difference(
     method: str | None = None,
     *,
     measure: str = "absolute",
-    **settings: Any,
+    keep_outages: bool = False,
+    features: Features = SAVED,
+    coverage: CoverageName = SAVED,
+    residents: str | None = SAVED,
+    min_count: float = SAVED,
+    intervals: bool = SAVED,
+    lam: float = SAVED,
+    rho: float | None = SAVED,
+    solver: Solver = SAVED,
+    max_iterations: int = SAVED,
+    bandwidth: float = SAVED,
+    cutoff: bool = SAVED,
+    station_count: int | None = SAVED,
+    network: Network = SAVED,
+    seed: int = SAVED,
+    placement: Placement = SAVED,
 ) -> Difference:
     """Map what changes from `baseline` to `period`.
 
@@ -26,14 +48,42 @@ def difference(
 
     Parameters
     ----------
+    period, baseline
+        Periods as for `cellfield.reconstruct`. With four days of totals or more, the baseline may be
+        ``usual``: the same period as it is on a usual day.
     method
         Any method of `cellfield.reconstruct`, or ``truth`` where the dataset has one.
     measure
         ``absolute``; ``percent`` of the baseline; or ``share``, the change in each square's share of
         the city in percentage points, which removes a city-wide rise.
-    settings
+    keep_outages
+        Map stations that fell silent as they are. By default their usual totals stand in, with a warning.
+    intervals
+        Whether kriging gives 90% intervals. Default True.
+    features, coverage, residents, min_count, lam, rho, solver, max_iterations, bandwidth, cutoff
         As for `cellfield.reconstruct`.
+    station_count, network, seed, placement
+        The simulated network, as for `cellfield.reconstruct`.
+
+    Returns
+    -------
+    Difference
+        The change in each square, with `hot_spots` and `sum_by`. Kriging gives 90% intervals, which are far
+        narrower for zones than for single squares.
+
+    Examples
+    --------
+    >>> import cellfield
+    >>> city = cellfield.load("sample")
+    >>> change = cellfield.difference(city, "event day evening", "weekend day evening", "patched")
+    >>> change.hot_spots().loc[0, ["district", "clear"]].tolist() == ["Stadium", 1]
+    True
     """
-    result = fit_difference(dataset, period, baseline, method, measure, settings, Run())
+    settings = given(locals())
+    del settings["period"]
+    warn_unused(dataset, method, settings)
+    result = fit_difference(
+        dataset, period, baseline, method, measure, settings, Run(), mend=not keep_outages
+    )
     warn(result.notes)
     return result

@@ -1,7 +1,18 @@
 """`cellfield.rhythms`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from cellfield.api.calling import (
+    SAVED,
+    CoverageName,
+    Features,
+    Network,
+    Placement,
+    Solver,
+    given,
+    on_dataset,
+    warn_unused,
+)
 from cellfield.base.errors import warn
 from cellfield.change.places import Places
 from cellfield.change.rhythms.fitting import fit_rhythms
@@ -14,6 +25,7 @@ if TYPE_CHECKING:
     from cellfield.results.sums import Zones
 
 
+@on_dataset
 def rhythms(
     dataset: Dataset,
     method: str | None = None,
@@ -21,7 +33,20 @@ def rhythms(
     sum_by: "Zones | None" = None,
     groups: int | None = None,
     period: str | None = None,
-    **settings: Any,
+    features: Features = SAVED,
+    coverage: CoverageName = SAVED,
+    residents: str | None = SAVED,
+    min_count: float = SAVED,
+    lam: float = SAVED,
+    rho: float | None = SAVED,
+    solver: Solver = SAVED,
+    max_iterations: int = SAVED,
+    bandwidth: float = SAVED,
+    cutoff: bool = SAVED,
+    station_count: int | None = SAVED,
+    network: Network = SAVED,
+    seed: int = SAVED,
+    placement: Placement = SAVED,
 ) -> Rhythms:
     """Group places by the shape of their usual weekday and weekend day.
 
@@ -40,8 +65,10 @@ def rhythms(
         How many groups to make. By default the data decides.
     period
         The days to learn from, such as ``2025-06-02..2025-06-15``. By default, all of them.
-    settings
+    features, coverage, residents, min_count, lam, rho, solver, max_iterations, bandwidth, cutoff
         As for `cellfield.reconstruct`.
+    station_count, network, seed, placement
+        The simulated network, as for `cellfield.reconstruct`.
 
     Returns
     -------
@@ -51,11 +78,13 @@ def rhythms(
     Examples
     --------
     >>> import cellfield
-    >>> found = cellfield.rhythms(cellfield.load("sample"), "patched", sum_by="districts")
+    >>> found = cellfield.rhythms("sample", "patched", sum_by="districts")
     >>> found.to_dataframe().set_index("name").loc[["Exchange", "Northfield"], "rhythm"].tolist()
     ['work', 'home']
     """
-    chosen = record_settings(dataset, method, settings | {"period": period})
+    settings = given(locals())
+    warn_unused(dataset, method, settings)
+    chosen = record_settings(dataset, method, settings)
     result = fit_rhythms(dataset, chosen, Places.of(dataset, sum_by), groups, truth=method == TRUTH)
     warn(result.notes)
     return result

@@ -1,19 +1,42 @@
 """`cellfield.series`."""
 
-from typing import Any
-
+from cellfield.api.calling import (
+    SAVED,
+    CoverageName,
+    Features,
+    Network,
+    Placement,
+    Solver,
+    given,
+    on_dataset,
+    warn_unused,
+)
 from cellfield.base.errors import warn
 from cellfield.change.slots.result import FieldSeries, fit_series
 from cellfield.dataset import Dataset
 
 
+@on_dataset
 def series(
     dataset: Dataset,
     method: str | None = None,
     *,
     period: str | None = None,
     scheduler: str | None = None,
-    **settings: Any,
+    features: Features = SAVED,
+    coverage: CoverageName = SAVED,
+    residents: str | None = SAVED,
+    min_count: float = SAVED,
+    lam: float = SAVED,
+    rho: float | None = SAVED,
+    solver: Solver = SAVED,
+    max_iterations: int = SAVED,
+    bandwidth: float = SAVED,
+    cutoff: bool = SAVED,
+    station_count: int | None = SAVED,
+    network: Network = SAVED,
+    seed: int = SAVED,
+    placement: Placement = SAVED,
 ) -> FieldSeries:
     """Estimate the activity in every square in every slot.
 
@@ -30,8 +53,10 @@ def series(
         The slots to map, such as ``2025-06-11`` or ``weekdays morning``. By default, all of them.
     scheduler
         The address of a Dask scheduler to do the work, with the same result.
-    settings
+    features, coverage, residents, min_count, lam, rho, solver, max_iterations, bandwidth, cutoff
         As for `cellfield.reconstruct`.
+    station_count, network, seed, placement
+        The simulated network, as for `cellfield.reconstruct`.
 
     Returns
     -------
@@ -41,12 +66,14 @@ def series(
     Examples
     --------
     >>> import cellfield
-    >>> day = cellfield.series(cellfield.load("sample"), "patched", period="2025-06-11")
+    >>> day = cellfield.series("sample", "patched", period="2025-06-11")
     >>> day.times[9]
     '2025-06-11T09:00'
     >>> list(day.sum_by("districts").to_dataframe())
     ['name', 'time', 'estimate']
     """
-    result = fit_series(dataset, method, settings | {"period": period}, scheduler)
+    settings = given(locals())
+    warn_unused(dataset, method, settings)
+    result = fit_series(dataset, method, settings, scheduler)
     warn(result.notes)
     return result

@@ -1,18 +1,26 @@
 """The difference between two periods."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
-from cellfield.base.arrays import Floats
+from cellfield.base.arrays import Flags, Floats
+from cellfield.base.caching import cached_property
 from cellfield.base.errors import InputError
+from cellfield.base.progress import part
+from cellfield.base.threads import one_blas_thread
+from cellfield.change.contrast.evidence import Evidence
+from cellfield.change.contrast.joint import joint_draws
+from cellfield.change.contrast.sides import USUAL, USUAL_DAY, Sides, find_sides, means_usual
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Run
 from cellfield.model.layer import Layer, square_table
+from cellfield.model.settings import Settings
 from cellfield.results.field import Field
-from cellfield.results.reconstruction import TRUTH, fit_field, true_field
+from cellfield.results.reconstruction import TRUTH, fit_field, settled, true_field
 from cellfield.results.result import Result
 
 if TYPE_CHECKING:
@@ -37,6 +45,10 @@ class Difference(Result):
 
     fields: tuple[Field, Field]
     measure: str = "absolute"
+    intervals: bool = False
+    # What the fields were mapped from, and whether the second is of a usual day.
+    source: Sides | None = None
+    usual: bool = False
 
     def __post_init__(self) -> None:
         if self.measure not in MEASURES:
@@ -51,13 +63,25 @@ class Difference(Result):
         return self.contrast(*self.sides)
 
     @property
+    def lower(self) -> Floats | None:
+        """The lower end of each square's 90% interval, for kriging."""
+        return self._bounds and self._bounds[0]
+
+    @property
+    def upper(self) -> Floats | None:
+        """The upper end of each square's 90% interval, for kriging."""
+        return self._bounds and self._bounds[1]
+
+    @property
     def unit(self) -> str:
         return self.unit_per("square")
 
     def hot_spots(self, threshold: float | None = None) -> "gpd.GeoDataFrame":
         """Connected areas that gain or lose more than `threshold`, the largest change first.
 
-        The columns are ``rank, district, area_km2, net_change, lon, lat, geometry``. The default
+        The columns are ``rank, district, area_km2, net_change, lon, lat, clear, districts, geometry``.
+        ``clear`` is 1 where the stations' totals show the change beyond doubt, and 0 where it could be noise.
+        ``district`` holds most of the area, and ``districts`` names those that it spans. The default
         threshold keeps the strongest twentieth of the squares.
         """
         from cellfield.change.hot_spots import hot_spots
@@ -75,12 +99,25 @@ class Difference(Result):
         return self.fields[0].dataset
 
     @property
+    def names(self) -> tuple[str, str]:
+        """Of the period and of the baseline."""
+        period, baseline = (str(field.settings.period) for field in self.fields)
+        return period, USUAL_DAY if self.usual else baseline
+
+    @property
     def name(self) -> str:
-        return " − ".join(str(field.settings.period) for field in self.fields)
+        return " − ".join(self.names)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(note for field in self.fields for note in field.fit.notes))
+        """What the user should know of this difference, as it was warned."""
+        own = self.source.notes if self.source else ()
+        return own + tuple(dict.fromkeys(note for field in self.fields for note in field.fit.notes))
+
+    @property
+    def shown(self) -> Floats:
+        """The values, with NaN for the squares that are withheld in either period."""
+        return np.where(self._withheld(lambda values: values), np.nan, self.values)
 
     @property
     def divisors(self) -> tuple[float, float]:
@@ -115,31 +152,73 @@ class Difference(Result):
         return first - second
 
     def summed(self, add: Callable[[Floats], Floats], draws: int) -> tuple[Floats, Floats | None]:
-        """The change of some sums of squares, and draws of it where the method gives them."""
-        (first, first_draws), (second, second_draws) = (field.summed(add, draws) for field in self.fields)
-        one, other = self.divisors
-        change = self.contrast(first / one, second / other)
-        if first_draws is None or second_draws is None:
-            return change, None
-        # Both periods' draws have the same seeds; reversing one makes the pairs independent.
-        return change, self.contrast(first_draws / one, second_draws[::-1] / other)
+        """The change of some sums of squares, and joint draws of it, however many are asked for."""
+        change = np.where(self._withheld(add), np.nan, self.contrast(*map(add, self.sides)))
+        return change, None if self._draws is None else self.contrast(*map(add, self._draws))
+
+    def clear(self, members: sparse.csr_array, signs: Floats) -> Flags:
+        """For areas x squares, whether each area clearly changes in the direction of its sign."""
+        if self.fields[0].is_truth or not len(signs):
+            return np.ones(len(signs), bool)
+        return self._evidence.clear(members, signs)
 
     def layer(self) -> Layer:
-        first, second = self.fields
-        own = {"baseline": second.settings.period, "measure": self.measure}
-        withheld = first.withheld(first.values) | second.withheld(second.values)
+        first, columns = self.fields[0], {"difference": self.shown}
+        own = {"baseline": USUAL if self.usual else self.names[1], "measure": self.measure}
+        if self._bounds is not None:
+            withheld = np.isnan(columns["difference"])
+            columns |= dict(zip(("lower", "upper"), np.where(withheld, np.nan, self._bounds), strict=True))
         return Layer(
-            square_table(self.dataset.grid, difference=np.where(withheld, np.nan, self.values)),
+            square_table(self.dataset.grid, **columns),
             "difference",
             title=f"{self.dataset.name}: {self.name} ({first.label})",
             unit=self.unit,
             grid=self.dataset.grid,
             credit=first.credit,
-            settings=first.provenance(chosen=False) | own,
+            settings=first.provenance(chosen=False) | own | ({"intervals": True} if self._bounds else {}),
             centre=0.0,
             districts=self.dataset.districts,
             context=self.dataset.context,
         )
+
+    def _withheld(self, add: Callable[[Floats], Floats]) -> Flags:
+        first, second = (field.withheld(add(field.values)) for field in self.fields)
+        return first | second
+
+    @cached_property
+    def _draws(self) -> tuple[Floats, Floats] | None:
+        """Draws x squares of the two `sides`."""
+        with one_blas_thread():
+            drawn = joint_draws(*self.fields) if self.intervals else None
+        if drawn is None:
+            return None
+        first, second = (each / divisor for each, divisor in zip(drawn, self.divisors, strict=True))
+        if self.measure == "share":
+            # A share is of the same draw's whole.
+            for each, side in zip((first, second), self.sides, strict=True):
+                each *= side.sum() / np.maximum(each.sum(axis=1, keepdims=True, dtype=float), 1e-30)
+        return first, second
+
+    @cached_property
+    def _bounds(self) -> tuple[Floats, Floats] | None:
+        if self._draws is None:
+            return None
+        lower, upper = np.quantile(self.contrast(*self._draws), [0.05, 0.95], axis=0, overwrite_input=True)
+        return np.minimum(lower, self.values), np.maximum(upper, self.values)
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        def factor(field: Field, side: Floats) -> float:
+            """From the side's totals to what is compared, but for a market share that both sides have."""
+            mapped = (field.solved or field.fit).values[: len(side)] * (
+                field.people.factor if field.people else 1
+            )
+            return (1.0 if self.measure == "share" else float(side.sum())) / (
+                float(mapped.sum()) or 1.0
+            ) or 1.0
+
+        first, second = map(factor, self.fields, self.sides)
+        return Evidence.of(self.fields, (first, second), self.source.variations if self.source else None)
 
 
 def fit_difference(
@@ -150,15 +229,36 @@ def fit_difference(
     measure: str,
     changes: dict[str, Any],
     run: Run,
+    *,
+    mend: bool = False,
+    fit: Callable[[Dataset, Settings, Run], Field] = fit_field,
 ) -> Difference:
-    settings = dataset.settings.changed(**changes)
+    """`difference` for the commands and the dashboard. With `mend`, outages are left out."""
+    settings, usual = dataset.settings.changed(**changes), means_usual(dataset, baseline)
+    if method == TRUTH:
+        if usual:
+            raise InputError(
+                "A usual day is learnt from the stations' totals. Choose a --method other than truth."
+            )
+        return Difference((true_field(dataset, period), true_field(dataset, baseline)), measure)
+    settings = settings.changed(method=method or settings.method)
+    network, checked = settled(dataset, settings)
+    sides = find_sides(network, period, baseline, mend, part(run.progress, 0, 5))
 
-    def side(period: str) -> Field:
-        if method == TRUTH:
-            return true_field(dataset, period)
-        return fit_field(dataset, settings.changed(method=method or settings.method, period=period), run)
+    def field(side: int, **more: Any) -> Field:
+        own, step = (
+            sides.networks[side],
+            replace(run, progress=lambda done, name: run.progress((1 + 2 * (side + done)) / 5, name)),
+        )
+        more["period"] = sides.periods[side]
+        if own is network:
+            return fit(dataset, settings.changed(**more), step)
+        made = fit_field(own, checked.changed(station_count=None, **more), step)
+        return replace(made, settings=checked.changed(**more), simulated=network is not dataset)
 
-    # A wrong baseline is refused before the first fit, not after it.
-    if method != TRUTH:
-        dataset.slots_in(baseline)
-    return Difference((side(period), side(baseline)), measure)
+    fields = [field(0), field(1)]
+    kinds = [each.coverage for each in fields]
+    if set(kinds) == {"nearest", "radio"}:
+        # A change of coverage would show as change on the map, and radio is the safer of the two.
+        fields[kinds.index("nearest")] = field(kinds.index("nearest"), coverage="radio")
+    return Difference((fields[0], fields[1]), measure, settings.intervals, sides, usual)

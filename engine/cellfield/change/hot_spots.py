@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage, sparse
 
-from cellfield.base.arrays import Floats
+from cellfield.base.arrays import Floats, Texts
 from cellfield.base.errors import InputError
+from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
 from cellfield.model.outlines import outlines
 
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from cellfield.change.difference import Difference
 
 STRONGEST = 0.05
+# A hot spot spans a district if it has this share of itself there, or covers this share of the district.
+SPANNED = 0.1
+MOST_NAMED = 3
 
 
 def threshold_keeping(values: Floats, share: float = STRONGEST) -> float:
@@ -26,7 +30,7 @@ def threshold_keeping(values: Floats, share: float = STRONGEST) -> float:
 
 
 def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataFrame:
-    dataset, values = difference.dataset, difference.values
+    dataset, values = difference.dataset, difference.shown
     grid = dataset.grid
     threshold = threshold_keeping(values) if threshold is None else threshold
     if not threshold >= 0:
@@ -39,12 +43,7 @@ def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataF
     squares = members.sum(axis=1)
     first, second = (members @ side for side in difference.sides)
     net = difference.contrast(first, second)
-    names = np.full(len(net), "", dtype=object)
-    if dataset.districts is not None and len(net):
-        shared = members @ dataset.district_overlap.T
-        names = np.where(
-            shared.sum(axis=1) > 0, dataset.districts["name"].to_numpy()[shared.argmax(axis=1)], ""
-        )
+    names, spans = _districts(dataset, members)
     lon, lat = (members @ axis / squares for axis in grid.lonlat)
     spots = gpd.GeoDataFrame(
         {
@@ -53,6 +52,8 @@ def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataF
             "net_change": net,
             "lon": lon.round(7),
             "lat": lat.round(7),
+            "clear": difference.clear(members, np.repeat([1.0, -1.0], [gained, lost])).astype(int),
+            "districts": spans,
         },
         geometry=outlines(grid, labels),
         crs=grid.crs,
@@ -64,10 +65,34 @@ def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataF
     return spots
 
 
+def clear_first(spots: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The clear hot spots and then the others, each in their order."""
+    return spots.sort_values("clear", ascending=False, kind="stable")
+
+
+def _districts(dataset: Dataset, members: sparse.csr_array) -> tuple[Texts, Texts]:
+    """For each hot spot, the district that holds most of it, and all that it spans in words."""
+    mains, spans = np.full((2, members.shape[0]), "", dtype=object)
+    if dataset.districts is None:
+        return mains, spans
+    names, sizes = dataset.districts["name"].to_numpy(), dataset.district_overlap.sum(axis=1)
+    shared = (members @ dataset.district_overlap.T).sorted_indices()
+    for spot in np.flatnonzero(shared.sum(axis=1) > 0):
+        own = slice(shared.indptr[spot], shared.indptr[spot + 1])
+        order = np.argsort(-shared.data[own], kind="stable")
+        districts, areas = shared.indices[own][order], shared.data[own][order]
+        spanned = (areas >= SPANNED * np.minimum(areas.sum(), sizes[districts])) | (areas == areas[0])
+        *first, last = named = [str(name) for name in names[districts[spanned]]]
+        if len(named) > MOST_NAMED:
+            first, last = named[: MOST_NAMED - 1], f"{len(named) - MOST_NAMED + 1} more districts"
+        mains[spot], spans[spot] = named[0], f"{', '.join(first)} and {last}" if first else last
+    return mains, spans
+
+
 def hot_spot_layer(difference: "Difference", threshold: float | None) -> Layer:
     """The hot spots in the form that the writers take."""
-    threshold = threshold_keeping(difference.values) if threshold is None else threshold
-    spots, layer = hot_spots(difference, threshold), difference.layer()
+    threshold = threshold_keeping(difference.shown) if threshold is None else threshold
+    spots, layer = hot_spots(difference, threshold), replace(difference, intervals=False).layer()
     return replace(
         layer,
         table=pd.DataFrame(spots.drop(columns="geometry")),

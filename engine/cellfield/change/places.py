@@ -9,7 +9,7 @@ from scipy import sparse
 from cellfield.base.errors import InputError
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
-from cellfield.model.overlap import overlap
+from cellfield.model.overlap import inside_region, overlap
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -35,7 +35,11 @@ class Places:
                 raise InputError(
                     "This dataset has no districts. Give --districts, or a polygon file to sum by."
                 )
-            return cls("district", dataset.districts, dataset.district_overlap)
+            shapes, names = (dataset.districts[column].to_numpy() for column in ("geometry", "name"))
+            notes = tuple(
+                inside_region(dataset.grid, shapes, dataset.surroundings.excluded).notes(names, "district")
+            )
+            return cls("district", dataset.districts, dataset.district_overlap, notes)
         from cellfield.results.sums import read_named_zones
 
         named, notes = read_named_zones(dataset, zones)

@@ -1,6 +1,8 @@
 """`cellfield difference`: what changes between two periods."""
 
 import argparse
+import sys
+from dataclasses import replace
 from typing import Any
 
 from cellfield.base.errors import InputError, warn
@@ -8,7 +10,7 @@ from cellfield.cli.appearance import given_scene, write_output
 from cellfield.cli.inputs import add_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
 from cellfield.cli.reconstruct import add_output
-from cellfield.cli.settings import add_settings, given_settings
+from cellfield.cli.settings import add_settings, checked_settings
 from cellfield.writers import check_format
 
 
@@ -18,9 +20,12 @@ def add_parser(commands: Any) -> None:
     add_inputs(parser)
     add_settings(parser, truth=True)
     add = parser.add_argument_group("comparison").add_argument
-    add("--baseline", required=True, metavar="Q", help="the period to subtract")
+    add("--baseline", required=True, metavar="Q", help="the period to subtract, or usual for a usual day")
+    add(
+        "--keep-outages", action="store_true", help="map silent stations as they are, not as they usually are"
+    )
     add("--measure", choices=("absolute", "percent", "share"), default="absolute", help="(default absolute)")
-    add("--hot-spots", metavar="FILE", help="also write the ranked areas of strong change")
+    add("--hot-spots", metavar="FILE", help="also write the ranked areas of strong change, clear or not")
     add("--threshold", type=float, metavar="X", help="what is strong (default: the top 5%% of squares)")
     add_output(parser)
     parser.set_defaults(run=run)
@@ -36,16 +41,20 @@ def run(options: argparse.Namespace) -> None:
         raise InputError("--threshold sets what counts as a hot spot. Give --hot-spots FILE as well.")
     for path in filter(None, [options.out, options.hot_spots]):
         check_format(path)
-    dataset, settings = load_inputs(options), given_settings(options)
+    dataset = load_inputs(options)
+    settings = checked_settings(options, dataset)
     method = settings.pop("method", None)
-    if not options.sum_by:
-        # Only sums by zone have intervals here.
-        settings["intervals"] = False
+    # The periods' own intervals are not written, only those of their difference.
+    intervals, settings["intervals"] = settings.get("intervals", dataset.settings.intervals), False
     with progress_bar() as progress:
+        periods, mend = (options.period, options.baseline), not options.keep_outages
         result = fit_difference(
-            dataset, options.period, options.baseline, method, options.measure, settings, Run(progress)
+            dataset, *periods, method, options.measure, settings, Run(progress), mend=mend
         )
+    result = replace(result, intervals=intervals)
     warn(result.notes)
+    if result.fields[0].chose_coverage:
+        print(result.fields[0].coverage_reason, file=sys.stderr)
     scene = given_scene(options)
     if options.hot_spots:
         from cellfield.change.hot_spots import hot_spot_layer

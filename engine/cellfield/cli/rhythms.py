@@ -7,7 +7,7 @@ from cellfield.base.errors import warn
 from cellfield.cli.appearance import add_appearance, given_scene
 from cellfield.cli.inputs import add_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
-from cellfield.cli.settings import add_settings, given_settings
+from cellfield.cli.settings import add_settings, checked_settings
 from cellfield.writers import FORMATS, TABLES, check_format
 
 
@@ -43,7 +43,8 @@ def run(options: argparse.Namespace) -> None:
     check_format(options.out)
     if options.curves:
         check_format(options.curves, TABLES)
-    dataset, given = load_inputs(options), given_settings(options)
+    dataset = load_inputs(options)
+    given = checked_settings(options, dataset)
     method, places = given.pop("method", None), Places.of(dataset, options.sum_by)
     settings = record_settings(dataset, method, given)
     with progress_bar() as progress:

@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from cellfield.base.errors import warn
 from cellfield.cli.appearance import add_appearance, given_scene
 from cellfield.cli.inputs import add_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
-from cellfield.cli.settings import add_settings, given_settings
+from cellfield.cli.settings import add_settings, checked_settings
 from cellfield.writers import SERIES_FORMATS, check_format
 
 
@@ -41,7 +42,8 @@ def run(options: argparse.Namespace) -> None:
     check_format(options.out, SERIES_FORMATS)
     # Dask logs a traceback when it loses its scheduler, which gets a plain message here.
     logging.getLogger("distributed.client").disabled = True
-    dataset, settings = load_inputs(options), given_settings(options)
+    dataset = load_inputs(options)
+    settings = checked_settings(options, dataset)
     method, places = settings.pop("method", None), Places.of(dataset, options.sum_by)
     if record := dataset.truth if method == TRUTH else dataset.totals or dataset.truth:
         check_series(options.out, places.count(dataset), len(slots_of(dataset, record, options.period)))
@@ -49,3 +51,5 @@ def run(options: argparse.Namespace) -> None:
         result = replace(fit_series(dataset, method, settings, options.scheduler, progress), places=places)
         notes = result.notes + result.write(options.out, given_scene(options), progress, bom=options.bom)
     warn(notes)
+    if result.maps.example.chose_coverage:
+        print(result.maps.example.coverage_reason, file=sys.stderr)

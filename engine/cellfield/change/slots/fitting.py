@@ -46,7 +46,9 @@ class Fitter:
         """One fit, with no more of it than can be sent back from a cluster."""
         fit = solve(with_totals(self.problem, totals.astype(float)), self.settings, Run(progress))
         assert fit.coverage is not None
-        return Fit(fit.values, notes=fit.notes, coverage=replace(fit.coverage))
+        return Fit(
+            fit.values, notes=fit.notes, coverage=replace(fit.coverage), coverage_reason=fit.coverage_reason
+        )
 
     def following(self, fit: Fit) -> "Fitter":
         """The same, held to the kind of coverage that one fit chose."""

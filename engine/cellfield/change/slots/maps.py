@@ -105,7 +105,7 @@ class SlotMaps:
             raise InputError("This dataset has no station totals.")
         record, slots = network.totals, slots_of(network, network.totals, settings.period)
         people, mapper_of = people_of(network, settings, Run(progress)), _by_service(network, slots)
-        mappers, fits, count = [], [], int(mapper_of.max()) + 1
+        asked, mappers, fits, count = settings, [], [], int(mapper_of.max()) + 1
         for number in range(count):
             own, step = slots[mapper_of == number], part(progress, number, count)
             problem = pose(network, _plain_slot(record, own))[0]
@@ -120,10 +120,11 @@ class SlotMaps:
                 settings, fits = fitter.following(pilots[0]).settings, fits + pilots
             mappers.append(_Mapper(method, stations, len(network.grid), people))
         name, blank = _plain_slot(record, slots), np.zeros(len(network.grid))
+        chosen = fits[0] if fits else Fit(blank)
         example = Field(
             network,
-            settings.changed(period=name),
-            Fit(blank),
+            asked.changed(period=name),
+            Fit(blank, coverage=chosen.coverage, coverage_reason=chosen.coverage_reason),
             blank > 0,
             network is not dataset,
             people=people,
