@@ -61,6 +61,7 @@ PLANNED = (
 KEYS = {
     "two columns": lambda t: t[["LAC", "CI"]],
     "other headers": lambda t: t[["LAC", "CI"]].set_axis(["Area code", "Cell number"], axis=1),
+    "more than needed": lambda t: t[["CI", "Name"]],
     "by values": lambda t: t[["Name"]].set_axis(["Obiekt"], axis=1).assign(Region="north"),
     "within a name": lambda t: ("LAC=" + t.LAC.astype(str) + ", CI=" + t.CI.astype(str)).to_frame("Object"),
 }
@@ -70,6 +71,11 @@ KEYS = {
 def test_the_key_is_found_by_its_values(run, tmp_path, form):
     totals = saved(KEYS[form](PLANNED).assign(traffic=TOTALS).iloc[::-1], tmp_path / "totals.csv")
     np.testing.assert_allclose(run(PLANNED.drop(columns="total"), totals=totals)[0], patched())
+
+
+@pytest.mark.parametrize("header", ["L.Traffic.User.Avg", "RRC连接平均数", "Usuarios"])
+def test_vendors_words_for_people(header):
+    assert town(totals=hourly().rename(columns={"traffic": header})).quantity == "people"
 
 
 def test_a_stated_key_meets_one_column_that_holds_both_parts():

@@ -41,6 +41,7 @@ def test_written_numbers_read_back(marks):
         ("기지국,경도,위도\n서울특별시 강남구 역삼동", "cp949"),
         ("Сота,Долгота\nПЛОЩАДЬ Ленина", "cp1251"),
         ("Σταθμός,Αθήνα κέντρο", "cp1253"),
+        ("Łódź,Białystok", "cp1250"),
         ("Größe,L’Haÿ-les-Roses,Conceição", "cp1252"),
     ],
 )

@@ -23,6 +23,8 @@ _EVERYDAY = {
 _FREQUENT = {"cp1251": "оеаинтсрвлк", "cp1253": "αοιετσνηρπάί", "cp1256": "اليمونرتبةع"}
 # Korean shares its byte pairs with everyday Chinese, but none of them starts above this byte.
 _LAST_KOREAN_LEAD = 0xC8
+# Ł, ł, ą and ź within a word, which in Windows-1252 would be £, ³, ¹ and Ÿ.
+_POLISH = re.compile(rb"\xa3[a-z\xe0-\xff]{2}|[\xb3\xb9][a-z\xe0-\xff]|\x9f")
 _SAMPLE_WORDS = 2000
 
 
@@ -83,7 +85,7 @@ def legacy_encoding(data: bytes) -> str:
     # Western accents stand alone among ASCII letters; other scripts come in runs.
     best, lone = max(shares, key=shares.__getitem__), sum(len(run) == 1 for run in runs)
     if shares["gb18030"] < 0.5 and lone >= len(runs) * (0.85 if shares[best] > 0.9 else 0.5):
-        return "cp1252"
+        return "cp1250" if _POLISH.search(b" ".join(words)) else "cp1252"
     if best == "gb18030" and shares[best] > 0.95:
         leads = [pair[0] for pair in set(re.findall(rb"[\xb0-\xfe][\xa1-\xfe]", b" ".join(runs)))]
         return "cp949" if len(leads) >= 12 and max(leads) <= _LAST_KOREAN_LEAD else best

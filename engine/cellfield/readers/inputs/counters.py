@@ -28,7 +28,7 @@ _VOLUME = _words(
     r"volum|traf+i[ckq]|trafego|payload|bytes?\>|\<[kmgt]i?b\>|\<erl|calls|sms|trips|流量|业务量|话务|трафик|verkehr"
 )
 _PEOPLE = _words(
-    r"users?\>|subscribers|people|persons|population|visitors|\<ues?\>|rrc.?conn|用户数|连接数|人数|人口|"
+    r"users?\>|subscribers|people|persons|population|visitors|\<ues?\>|rrc.?(conn|连接)|用户数|连接数|人数|人口|"
     r"usu[aá]rios|personas|utenti|nutzer|utilisateurs|abonn|абонент|пользовател"
 )
 _NOT_PEOPLE = _words(

@@ -70,7 +70,7 @@ OPENCELLID = (
 _DESCRIPTIVE = re.compile(
     r"mcc|mnc|net|area|lac|tac|cell|unit|pci|psc|range|samples|changeable|created|updated|averagesignal|"
     r"(antenna)?height|altitude|elevation|z|tilt|band|frequency|earfcn|power|beamwidth|radius|sector|"
-    r"zip|postcode|year|shape(area|leng|length)|perimeter|bandwidth|(dl|ul)?[eu]?arfcn(dl|ul)?|rnc|bsc|ple|"
+    r"zip|postcode|year|shape(area|leng|length)|perimeter|bandwidth|(dl|ul)?[eu]?arfcn(dl|ul)?|rnc|bsc|(mr|ln|nr|w)bts|ple|"
     r"granularity|duration|periodduration|(查询)?粒度|子网|网元|subnetwork|managedelement|gnb|gnodeb|(.*)(tilt|gain)"
 )
 _ROW_NUMBER = (

@@ -78,7 +78,7 @@ def find_key(
 
 def loose(ids: pd.Series) -> pd.Series:
     """Ids without what other programs may change: case, leading zeros, ``.0``, separators."""
-    ids = ids.astype("str").str.lower().str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
+    ids = ids.astype("str").str.normalize("NFKC").str.lower().str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
     return ids.str.replace(r"[-_/:| ]+", "-", regex=True).str.replace(r"(^|-)0+(\w)", r"\1\2", regex=True)
 
 
@@ -163,4 +163,6 @@ def _grown(first: _Pair, pairs: list[_Pair], known: Table) -> _Key:
         )
         if (finer and (keyed or after[2] > before[2])) or (scope and after[2] >= before[2] / 2):
             key, before = longer, after
-    return key
+    # A later column may turn out to be the whole key by itself.
+    alone = (_Key([pair], pair.own_codes, pair.their_codes) for pair in key.pairs[1:])
+    return next((each for each in alone if each.counts() == before), key)
