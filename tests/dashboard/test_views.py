@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 import shapely
 
+import cellfield
 from cellfield.dataset import Dataset
 from cellfield.model.methods import METHODS
 from cellfield.model.series import Series, Timeline
@@ -102,7 +103,8 @@ def test_every_tab_copes_with_awkward_data(totals, drive, caplog):
     for controls in layouts + [{"tab": tab} for tab in TABS]:
         view = app.set(**controls)
         assert finding(view)
-        assert not finding(view).endswith("…") or view.work.errors, controls
+        assert not finding(view).endswith("…"), controls
+        assert not view.work.errors, controls
         assert not any(
             tag in str(getattr(pane, "object", ""))
             for pane in view.main.select()
@@ -115,6 +117,20 @@ def test_every_tab_copes_with_awkward_data(totals, drive, caplog):
         app.settle()
         app.app.tour.go(app.app.tour.at + 1)
     assert "failed" not in caplog.text
+
+
+def test_the_uncertainty_and_error_maps_draw_what_the_library_gives(drive, sample, monkeypatch):
+    app = drive(sample)
+    view, drawn = app.set(station_count=50, features=[]), {}
+    show = view.maps.show
+    monkeypatch.setattr(
+        view.maps, "show", lambda n, values, c: drawn.update({n: values}) or show(n, values, c)
+    )
+    field = cellfield.reconstruct(sample, period=app.state.period, station_count=50)
+    app.set(show="uncertainty")
+    np.testing.assert_allclose(drawn[5], 100 * (field.upper - field.lower) / 2 / field.values)
+    app.set(show="error")
+    np.testing.assert_allclose(drawn[5], 100 * (field.values / sample.truth_in(app.state.period) - 1))
 
 
 def test_a_new_method_appears_in_the_maps(monkeypatch):

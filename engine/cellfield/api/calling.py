@@ -6,15 +6,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from difflib import get_close_matches
 from functools import wraps
-from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias
 
-from cellfield.base.errors import InputError, warn
+from cellfield.base.errors import Answer, Arguments, InputError, public, warn
 from cellfield.dataset import Dataset
 from cellfield.model.settings import Settings
 from cellfield.results.unused import unused_settings
-
-Arguments = ParamSpec("Arguments")
-Answer = TypeVar("Answer")
 
 Features: TypeAlias = str | Sequence[str] | None
 CoverageName: TypeAlias = Literal["auto", "nearest", "radio"] | None
@@ -61,7 +58,7 @@ def on_dataset(function: Callable[Arguments, Answer]) -> Callable[Arguments, Ans
             keywords["dataset"] = as_dataset(keywords["dataset"])
         return function(*positional, **keywords)
 
-    return checked
+    return public(checked)
 
 
 def as_dataset(source: Any) -> Dataset:

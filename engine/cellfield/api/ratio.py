@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cellfield.base.errors import InputError, warn
+from cellfield.base.errors import InputError, public, warn
 from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
 from cellfield.loading.load import read_dataset
@@ -23,6 +23,7 @@ from cellfield.readers.inputs.zones import read_counts
 from cellfield.readers.parsing.tables import Source
 
 
+@public
 def ratio(
     zones: Source | Dataset,
     numerator: str,

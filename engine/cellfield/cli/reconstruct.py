@@ -1,13 +1,14 @@
 """`cellfield reconstruct`: a field from the totals."""
 
 import argparse
+import sys
 from typing import Any
 
 from cellfield.base.errors import warn
 from cellfield.cli.appearance import add_appearance, write_output
 from cellfield.cli.inputs import add_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
-from cellfield.cli.settings import add_settings, given_settings
+from cellfield.cli.settings import add_settings, checked_settings
 from cellfield.writers import FORMATS, check_format
 
 
@@ -38,6 +39,10 @@ def run(options: argparse.Namespace) -> None:
     check_format(options.out)
     dataset = load_inputs(options)
     with progress_bar() as progress:
-        field = fit_field(dataset, dataset.settings.changed(**given_settings(options)), Run(progress))
+        field = fit_field(
+            dataset, dataset.settings.changed(**checked_settings(options, dataset)), Run(progress)
+        )
     warn(field.fit.notes)
+    if field.chose_coverage:
+        print(field.coverage_reason, file=sys.stderr)
     write_output((field.sum_by(options.sum_by) if options.sum_by else field).layer(), options.out, options)

@@ -3,8 +3,6 @@
 import textwrap
 from typing import Any
 
-import holoviews as hv
-import holoviews.plotting.bokeh
 import numpy as np
 import shapely
 
@@ -21,12 +19,14 @@ _MAP_PIXELS, _TITLE_COLUMNS = 520, 75
 
 def for_notebook() -> None:
     """Let a notebook display HoloViews objects, unless its user has already chosen how."""
+    hv = _holoviews()
     if not hv.extension._loaded:
         hv.extension("bokeh", logo=False)
 
 
 def interactive_map(layer: Layer, scene: Scene) -> Any:
     """A map that zooms, with a hover that gives each value and any interval."""
+    hv = _holoviews()
     scale, palette = scene.colours(layer)
     west, south, east, north = scene.extent(layer)
     shown = [layer.value, *(name for name in ("lower", "upper") if name in layer.table)]
@@ -60,6 +60,7 @@ def interactive_map(layer: Layer, scene: Scene) -> Any:
 
 def interactive_chart(chart: Chart, **options: Any) -> Any:
     """`options` are HoloViews' own, for the whole chart."""
+    hv = _holoviews()
     parts = [
         part
         for place, line in enumerate(chart.lines)
@@ -81,6 +82,7 @@ def _title(text: str) -> str:
 
 
 def _image(layer: Layer, shown: list[str]) -> Any:
+    hv = _holoviews()
     assert layer.grid is not None
     rasters = [layer.grid.raster(layer.table[name].to_numpy(float))[::-1] for name in shown]
     return hv.Image(
@@ -89,6 +91,7 @@ def _image(layer: Layer, shown: list[str]) -> Any:
 
 
 def _polygons(layer: Layer, shown: list[str]) -> Any:
+    hv = _holoviews()
     parts, rows = shapely.get_parts(zone_polygons(layer.shapes), return_index=True)
     ids, values = layer.table.iloc[:, 0].astype(str).to_numpy(), layer.values
     bounds = {name: layer.table[name].to_numpy(float) for name in shown[1:]}
@@ -109,6 +112,7 @@ def _polygons(layer: Layer, shown: list[str]) -> Any:
 
 
 def _curve(line: Line) -> Any:
+    hv = _holoviews()
     style = {
         "line_dash": "dashed" if line.dashed else "solid",
         "interpolation": "steps-mid" if line.steps else "linear",
@@ -121,6 +125,7 @@ def _curve(line: Line) -> Any:
 
 def _bars(chart: Chart, place: int) -> list[Any]:
     """Horizontal bars, as the methods' names are long; with whiskers of one standard deviation."""
+    hv = _holoviews()
     line, height = chart.lines[place], 0.8 / len(chart.lines)
     middle, lengths = 0.4 - np.arange(len(line.x)) - (place + 0.5) * height, np.nan_to_num(line.y)
     boxes = hv.Rectangles((0 * lengths, middle - height / 2, lengths, middle + height / 2), label=line.label)
@@ -130,3 +135,11 @@ def _bars(chart: Chart, place: int) -> list[Any]:
         whiskers = hv.Segments((lengths - line.spread, middle, lengths + line.spread, middle))
         parts.append(whiskers.opts(color=RED, line_width=1.5, backend="bokeh"))
     return parts
+
+
+def _holoviews() -> Any:
+    """Imported on first use, so that the rest of the engine needs no plotting in a browser."""
+    import holoviews
+    import holoviews.plotting.bokeh
+
+    return holoviews

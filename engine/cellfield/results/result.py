@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from cellfield.base.errors import warn
+from cellfield.base.errors import public, warn
 from cellfield.base.summary import summary_html
 from cellfield.model.layer import Layer
 from cellfield.plotting.scales import number
@@ -38,6 +38,7 @@ class Result(ABC):
         """The values on the lattice, with NaN outside the region; or by id, for zones."""
         return self.layer().to_xarray()
 
+    @public
     def save(
         self,
         path: str | PathLike[str],

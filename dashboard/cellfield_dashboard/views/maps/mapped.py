@@ -21,6 +21,10 @@ CHOSEN = {
     "nugget": "Noise per square",
     "siting": "Weight of station sites",
     "outliers": "Outlying stations",
+    "distance_exponent": "Fall with distance",
+    "gain_sd": "Spread of stations' gains",
+    "luck": "Luck per square",
+    "error_sd": "Noise per total",
 }
 
 
@@ -48,6 +52,8 @@ def error_detail(field: Field, truth: Floats | None) -> str:
     if field.is_truth:
         return "what the operator cannot see"
     if truth is None:
+        if field.fit.coverage and field.fit.coverage.soft:
+            return "grand total kept"
         broken = measures.totals_broken(field)
         return f"totals off by {broken:.0%}" if broken > 0.005 else "totals kept"
     mre, nmae = (
@@ -84,7 +90,8 @@ def facts(field: Field) -> str:
         return f"<h3>The truth</h3>{table(rows)}"
     rows |= {"Filled from neighbours": f"{field.filled.sum():,}"} if field.filled.any() else {}
     chosen = {CHOSEN.get(name, name): number(value) for name, value in field.fit.chosen.items()}
-    html = f"<h3>{field.label}</h3>{table(rows | chosen)}<h3>What each feature contributed</h3>"
+    html = f"<h3>{field.label}</h3>{table(rows | chosen)}<p>{escape(field.coverage_reason)}</p>"
+    html += "<h3>What each feature contributed</h3>"
     if not field.contributions:
         return html + (
             "No features are in use."

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import panel as pn
@@ -36,11 +36,14 @@ RHOS = [0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1000.0]
 ITERATIONS = [0, 1, 2, 3, 4, 5, 7, 10, 15, 20, 30, 50, 100]
 ASIDES = {
     "patched": "each total spread evenly",
+    "em": "multimno's estimator",
     "ssr": "smoothed",
     "css": "smoothed, totals kept",
     "kde": "spread from each station",
     "kriging": "sets itself, totals kept",
 }
+# Under radio no method keeps each total.
+UNDER_RADIO = {"css": "smoothed", "kriging": "allows for radio coverage"}
 # Seconds that kriging waits, so that the quick maps have both cores.
 KRIGING_DELAY = 0.2
 _SLIM = {"& .MuiSelect-select": {"py": "4px", "fontSize": "0.8125rem"}}
@@ -199,7 +202,10 @@ class MapsView(FieldView):
 
     def _settings(self, method: str) -> Settings:
         stop = self.state.iteration if method == "css" and self.state.solver == "admm" else None
-        return self.state.settings(method, **({} if stop is None else {"max_iterations": stop}))
+        changes: dict[str, Any] = {} if stop is None else {"max_iterations": stop}
+        # This tab compares the methods with each other and with the truth, so it stays in the totals' unit.
+        least = self.state.least_people if self.dataset.quantity == "people" else 0
+        return self.state.settings(method, residents=None, min_count=least, **changes)
 
     def _in_order(self) -> list[Mapped]:
         """The chosen method's map first."""
@@ -227,7 +233,7 @@ class MapsView(FieldView):
         problem, _ = pose(self.dataset.observed(settings), settings.period)
         if not len(problem.neighbours):
             return {}
-        folds = held_out.make_folds(problem)
+        folds = held_out.make_folds(problem, settings)
         return {
             family(method): self.session.recall(
                 ("held out", self.session.key(method, settings)),
@@ -265,7 +271,7 @@ class MapsView(FieldView):
         self.notes = [
             note
             for each in self._mapped.values()
-            for note in each.field.fit.notes
+            for note in each.field.notes
             if not (cut_short and "cap of" in note)
         ] + list(self.districts.notes if self.districts else ())
         method, settings = state.method, self._settings(state.method)
@@ -307,12 +313,10 @@ class MapsView(FieldView):
                 "working…" if pending else "not available: see the message above",
             )
             return self._activity, label
-        values, colours, aside, detail = (
-            mapped.field.values,
-            self._activity,
-            ASIDES.get(name, ""),
-            mapped.detail,
-        )
+        field, colours, detail = mapped.field, self._activity, mapped.detail
+        values = np.where(field.withheld(field.values), np.nan, field.values)
+        asides = ASIDES | (UNDER_RADIO if field.fit.coverage and field.fit.coverage.soft else {})
+        aside = "" if field.is_truth else asides.get(field.settings.method, asides.get(name, ""))
         if np.isfinite(error := self._held_out.get(name, np.nan)):
             detail += f" · held-out error {error:.0%}"
         enlarged = self.state.layout == "one"
