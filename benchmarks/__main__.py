@@ -4,7 +4,7 @@ import argparse
 from importlib import import_module
 from itertools import groupby
 
-NAMES = ("accuracy", "methods", "reading", "change", "events", "dashboard", "ratios", "stays")
+NAMES = ("accuracy", "ablation", "methods", "reading", "change", "events", "dashboard", "ratios", "stays")
 
 
 def main() -> None:

@@ -1,11 +1,12 @@
-"""Every method against tobler's pycno, for accuracy and time in the same run."""
+"""Every method's accuracy in both worlds, realistic first, beside em, kde and tobler's pycno."""
 
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
+from scipy import sparse
 
 from benchmarks.harness import MILAN, Row, seconds
 from benchmarks.peer import CASES, milan_case, pycno_on
@@ -17,74 +18,93 @@ from cellfield.loading.load import load_sample, read_dataset
 from cellfield.model.settings import Settings
 from cellfield.results.field import Field
 from cellfield.results.reconstruction import fit_field
+from cellfield.results.sums import totals
 
-PEER = "tobler pycno"
-Case = tuple[Dataset, str | None]
+PEER, BEST = "tobler pycno", "kriging + features"
+RADIO_CASES = 3
+# A network, a period, and the share of each square in each district.
+Case = tuple[Dataset, str | None, sparse.csr_array]
 
 
 def run(quick: bool) -> list[Row]:
-    cases = 2 if quick else CASES
     variants = {
-        name: settings.changed(intervals=True)
+        name: settings.changed(intervals=name == BEST)
         for name, settings in Plan(milan_case(200, 0), Settings()).variants.items()
     }
+    worlds = dict(milan_worlds(quick))
     # Imports are no part of anyone's time.
     for settings in (None, *variants.values()):
-        _score((milan_case(100, 0), None), settings)
+        score((milan_case(100, 0), None, _districts()), settings)
     rows, peer_seconds = [], 0.0
     for name, settings in {PEER: None, **variants}.items():
-        row = {"method": name}
-        for count in (200, 100):
-            mre, nmae, coverage, taken = np.array(
-                [_score((milan_case(count, case), None), settings) for case in range(cases)]
-            ).T
-            row |= {f"MRE, {count} stations": f"{mre.mean():.3f}", f"NMAE, {count}": f"{nmae.mean():.3f}"}
-            row[f"in 90% interval, {count}"] = f"{coverage.mean():.1%}" if np.isfinite(coverage).all() else ""
-            if count == 200:
-                median = float(np.median(taken))
-        peer_seconds = peer_seconds or median
-        rows.append(
-            row | {"time, 200": seconds(median), "speed against pycno": f"{peer_seconds / median:.1f}x"}
-        )
-    rivals = {PEER: None} | {
-        name: variants[name] for name in ("patched", "css", "kriging", "kriging + features")
-    }
-    for title, others in _other_cases(quick):
-        means = {
-            name: np.mean([_score(case, settings) for case in others], axis=0)
-            for name, settings in rivals.items()
-        }
-        row = {"MRE / NMAE on": title} | {
-            name: f"{mean[0]:.3f} / {mean[1]:.3f}" for name, mean in means.items()
-        }
-        rows.append(row | {"in 90% interval": f"{means['kriging + features'][2]:.1%}"})
+        scores = {title: mean_score(cases, settings) for title, cases in worlds.items()}
+        taken = scores["ideal, 200"][-1]
+        peer_seconds = peer_seconds or taken
+        row = {"NMAE / MRE on Milan": name} | {title: errors(each) for title, each in scores.items()}
+        rows.append(row | {"time, ideal 200": seconds(taken), "speed against pycno": f"{peer_seconds / taken:.1f}x"})
+    rivals = {name: variants[name] for name in ("kde", "em", "css", "kriging", BEST)}
+    rivals["the same on nearest patches"] = variants[BEST].changed(coverage="nearest", intervals=False)
+    for title, cases in [*((f"Milan, {title}", cases) for title, cases in worlds.items()), *_other_worlds(quick)]:
+        scores = {name: mean_score(cases, settings) for name, settings in rivals.items()}
+        row = {"NMAE / MRE on": title} | {name: errors(each) for name, each in scores.items()}
+        rows.append(row | {"squares, districts in 90% intervals": "{:.0%}, {:.0%}".format(*scores[BEST][2:4])})
     return rows
 
 
-def _other_cases(quick: bool) -> Iterator[tuple[str, list[Case]]]:
-    milan, sample = replace(milan_case(200, 0), stations=None, totals=None), load_sample()
-    slots = read_dataset(squares=MILAN / "squares.csv", truth=MILAN / "truth_slots.csv")
-    seeds = range(1 if quick else CASES)
+def milan_worlds(quick: bool) -> Iterator[tuple[str, list[Case]]]:
+    files = {"squares": MILAN / "squares.csv", "truth": MILAN / "truth.csv"}
+    for kind in ("sectors", "masts"):
+        paths = [MILAN / "radio" / f"{kind}_{case}.csv" for case in range(1 if quick else RADIO_CASES)]
+        yield f"radio, {kind}", [(read_dataset(stations=path, **files), None, _districts()) for path in paths]
+    for count in (200, 100):
+        yield f"ideal, {count}", [(milan_case(count, case), None, _districts()) for case in range(1 if quick else CASES)]
 
-    def networks(city: Dataset, placement: str, period: str | None = None) -> list[Case]:
-        return [
-            (city.observed(Settings(station_count=200, seed=seed, placement=placement)), period)
-            for seed in seeds
-        ]
 
-    yield "Milan, uniform stations", networks(milan, "uniform")
-    times = list(enumerate(slots.timeline.slots))[: 2 if quick else None]
-    yield (
-        "Milan, 10-minute slots",
-        [(slots.observed(Settings(station_count=200, seed=seed)), slot) for seed, slot in times],
+def _other_worlds(quick: bool) -> Iterator[tuple[str, list[Case]]]:
+    folder, sample = MILAN.parent / "helsinki", load_sample()
+    helsinki = read_dataset(
+        squares=folder / "squares.csv",
+        truth=folder / "truth.parquet",
+        districts=folder / "postal_areas.geojson",
+        crs=3067,
+        quantity="people",
     )
-    yield "synthetic sample", networks(sample, "activity", "working day morning")
-    yield "synthetic sample, uniform stations", networks(sample, "uniform", "working day morning")
+    slots = read_dataset(
+        squares=MILAN / "squares.csv", truth=MILAN / "truth_slots.csv", districts=MILAN / "neighbourhoods.geojson"
+    )
+    cities = {
+        "Milan's 10-minute slots": (slots, 200, slots.timeline.slots[::3]),
+        "Helsinki": (helsinki, 500, [helsinki.timeline.slots[hour] for hour in (12, 3, 42)]),
+        "synthetic sample": (sample, 200, ["working day morning"] * 3),
+    }
+    for network in ("realistic", "ideal"):
+        for name, (city, count, periods) in cities.items():
+            # The last network of each city ignores where the activity is.
+            settings = [
+                Settings(station_count=count, seed=100 + seed, network=network, placement=placement)
+                for seed, placement in enumerate(("activity", "activity", "uniform")[: 1 if quick else None])
+            ]
+            cases = zip(settings, periods, strict=False)
+            yield f"{name}, {network}", [(city.observed(each), period, city.district_overlap) for each, period in cases]
 
 
-def _score(case: Case, settings: Settings | None) -> tuple[float, float, float, float]:
-    """MRE, NMAE, coverage and seconds, of a method or of the peer."""
-    network, period = case
+@cache
+def _districts() -> sparse.csr_array:
+    return read_dataset(base=milan_case(200, 0), districts=MILAN / "neighbourhoods.geojson").district_overlap
+
+
+def errors(scores: Floats) -> str:
+    return f"{scores[0]:.3f} / {scores[1]:.3f}"
+
+
+def mean_score(cases: list[Case], settings: Settings | None) -> Floats:
+    return np.mean([score(case, settings) for case in cases], axis=0)
+
+
+def score(case: Case, settings: Settings | None) -> tuple[float, ...]:
+    """NMAE, MRE, the shares of squares and districts within their intervals, and seconds. None is pycno."""
+    # A copy, so that no method finds the coverage or its choice already made.
+    network, period, districts = replace(case[0]), *case[1:]
     work: Callable[[], Field | Floats] = (
         pycno_on(network, period)
         if settings is None
@@ -95,11 +115,9 @@ def _score(case: Case, settings: Settings | None) -> tuple[float, float, float, 
     start = time.perf_counter()
     result = work()
     taken, truth = time.perf_counter() - start, network.truth_in(period)
-    values = result.values if isinstance(result, Field) else result
-    coverage = measures.interval_coverage(result, truth) if isinstance(result, Field) else np.nan
-    return (
-        measures.mean_relative_error(values, truth),
-        measures.normalised_error(values, truth),
-        coverage,
-        taken,
-    )
+    values, squares, sums = result.values if isinstance(result, Field) else result, np.nan, np.nan
+    if isinstance(result, Field) and result.lower is not None:
+        bounds, true = totals(result, districts), districts @ truth
+        squares = measures.interval_coverage(result, truth)
+        sums = np.mean((bounds["lower"] <= true * (1 + 1e-9)) & (true <= bounds["upper"] * (1 + 1e-9)))
+    return measures.normalised_error(values, truth), measures.mean_relative_error(values, truth), squares, sums, taken

@@ -11,8 +11,8 @@ from unittest import mock
 import numpy as np
 import osqp
 
-from benchmarks.harness import CELLFIELD, Row, measure, median_time, row, seconds
-from benchmarks.metropolis import write_metropolis
+from benchmarks.harness import CELLFIELD, MILAN, Row, measure, median_time, row, seconds
+from benchmarks.metropolis import metropolis, write_metropolis
 from benchmarks.peer import CASES, milan_case, pycno_on
 from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
@@ -25,7 +25,7 @@ LARGE, HUGE = (450, 6_000), (1_420, 60_000)
 
 def run(quick: bool) -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        return [*_milan(), *_metropolis(Path(folder), quick)]
+        return [*_milan(), *_radio(Path(folder)), *_metropolis(Path(folder), quick)]
 
 
 def _cold(dataset: Dataset, method: str, repeats: int = 1, **settings: Any) -> tuple[float, Floats]:
@@ -61,6 +61,29 @@ def _milan() -> list[Row]:
             kriging <= 0.5,
         ),
     ]
+
+
+def _radio(folder: Path) -> list[Row]:
+    """Kriging as users run it, with the coverage left to auto, against the same on nearest patches."""
+    milan = read_dataset(stations=MILAN / "radio/sectors_0.csv", squares=MILAN / "squares.csv")
+    radio, nearest = (_cold(milan, "kriging", 5, features="all", coverage=each)[0] for each in ("auto", "nearest"))
+    rows = [
+        row(
+            "kriging under radio, with features and intervals, Milan's 600 sectors",
+            seconds(radio),
+            f"nearest patches {seconds(nearest)}: {radio / nearest:.1f}x",
+            "1.5 s; 5x",
+            radio <= min(1.5, 5 * nearest),
+        )
+    ]
+    city = metropolis(*LARGE, "realistic")
+    work = f"kriging under radio, {len(city.grid):,} squares, {len(city.totals_in(None)):,} sectors"
+    radio, nearest = (_cold(city, "kriging", intervals=False, coverage=each)[0] for each in ("auto", "nearest"))
+    rows.append(row(work, seconds(radio), f"nearest patches {seconds(nearest)}: {radio / nearest:.1f}x", "20 s", radio <= 20))
+    city.save(folder / "radio")
+    usage = measure([*CELLFIELD, "reconstruct", folder / "radio", "--out", folder / "out.csv"])
+    measured, met = f"{seconds(usage.seconds)}, {usage.gigabytes:.1f} GB", usage.seconds <= 60 and usage.gigabytes <= 4
+    return [*rows, row("the same with intervals, as a command", measured, "", "60 s; 4 GB", met)]
 
 
 def _metropolis(folder: Path, quick: bool) -> list[Row]:

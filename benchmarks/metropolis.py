@@ -14,15 +14,20 @@ from cellfield.model.settings import Settings
 from cellfield.writers.tables import write_table
 
 
-def write_metropolis(folder: Path, side: int, stations: int) -> list[str | Path]:
-    """A lognormal truth on side x side squares of 100 m, about as rough as Milan's. Gives the input flags."""
+def metropolis(side: int, masts: int, network: str = "ideal") -> Dataset:
+    """A lognormal truth on side x side squares of 100 m, about as rough as Milan's, and a network on it."""
     random = np.random.default_rng(0)
     layers = [ndimage.gaussian_filter(random.normal(size=(side, side)), scale) for scale in (1, 4, 16)]
     log = sum(weight * layer / layer.std() for weight, layer in zip((0.35, 0.55, 0.8), layers, strict=True))
     grid = Grid.from_mask(np.ones((side, side)), 100, 430_000, 4_500_000, 32631)
-    network = Dataset(grid, truth=Series(100 * np.exp(log).reshape(1, -1))).observed(
-        Settings(station_count=stations)
-    )
+    city = Dataset(grid, truth=Series(100 * np.exp(log).reshape(1, -1)))
+    return city.observed(Settings(station_count=masts, network=network))
+
+
+def write_metropolis(folder: Path, side: int, stations: int) -> list[str | Path]:
+    """Write a `metropolis` with an ideal network, and give the input flags."""
+    network = metropolis(side, stations)
+    grid = network.grid
     assert network.stations is not None
     lon, lat = grid.to_lonlat(network.stations.x, network.stations.y)
     table = pd.DataFrame(

@@ -12,6 +12,9 @@ from cellfield.methods.kriging.solution import Linearised, Solution
 # This many give an interval's width to 5%.
 INTERVAL_DRAWS = 200
 NINETY_PER_CENT = 1.6448536269514722
+# Real fields are rough in some districts and smooth in others, which one σ cannot say, and sums suffer most.
+# Their draws are this much wider; without that, 90% intervals held 82-88% of real districts.
+SUMS_WIDENING = 1.15
 # About how many values are drawn at a time.
 BATCH = 1_000_000
 # More drawn values than this come in single precision.
@@ -31,7 +34,7 @@ def draws(solution: Solution, count: int) -> Floats:
     squares, done = len(solution.logs), 0
     drawn = np.empty((count, squares), np.float32 if count * squares > MOST_DOUBLES else np.float64)
     for errors in error_batches(linearised, design.columns, count):
-        drawn[done : done + errors.shape[1]] = solution.draw(errors).T
+        drawn[done : done + errors.shape[1]] = solution.draw(SUMS_WIDENING * errors).T
         done += errors.shape[1]
     return drawn
 

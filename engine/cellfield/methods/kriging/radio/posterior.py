@@ -16,6 +16,8 @@ from cellfield.methods.kriging.windows import MARGIN
 MOST_STEPS, DAMPING, TOLERANCE = 12, 0.7, 0.02
 # Neither log f nor a gain goes further than this from the pilot's.
 FURTHEST = 4.0
+# A log total counts as at most this far above the pilot, or one wild total would lift the field far around.
+HIGHEST = 2.0
 
 
 class Posterior:
@@ -33,10 +35,11 @@ class Posterior:
         """log f, and every station's gain."""
         cells, model, pilot, slopes = self._cells, self._model, self._pilot, self._slopes
         field, gains, masts = pilot.field, np.zeros(len(pilot.gains)), cells.network.by_mast
+        surplus = np.maximum(cells.misfit(pilot.matrix, pilot.logs) - HIGHEST, 0)
         for step in range(MOST_STEPS):
             logs = pilot.trend + field
-            misfit = cells.misfit(cells.matrix(model.weights, pilot.gains + gains), logs).clip(-WILD, WILD)
-            targets = misfit + self._slopes.shares @ field + slopes.gains @ gains
+            misfit = cells.misfit(cells.matrix(model.weights, pilot.gains + gains), logs) - surplus
+            targets = misfit.clip(-WILD, WILD) + self._slopes.shares @ field + slopes.gains @ gains
             forces = None
             if siting is not None and model.power:
                 forces = model.power * (siting.counts - siting.expected(logs, model.power))[:, None]

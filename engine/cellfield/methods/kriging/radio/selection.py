@@ -149,7 +149,7 @@ def improve(
     design: Design | None = None,
     siting: Siting | None = None,
 ) -> Model:
-    """Linearise about the pilot, take some steps of Fisher scoring on the settings, and solve for the rest."""
+    """Linearise about the pilot, take steps of Fisher scoring on the settings, and solve for the rest."""
     network, logs = cells.network, pilot.logs
     columns = np.ones((len(logs), 1)) if design is None else design.columns
     slopes, size = Slopes.of(pilot.matrix, logs, np.concatenate(sample)), columns.shape[1]

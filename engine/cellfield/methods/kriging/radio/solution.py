@@ -21,6 +21,11 @@ from cellfield.network.coverage import Coverage
 ROUNDS = 2, 2
 # What a total holds beyond this many times its fitted value is put on its station's own ground.
 SURPLUS = 4.0
+# The gap between a total and its fitted value is passed among neighbours this often, so that it is smooth.
+SHARING_ROUNDS = 3
+# Errors are this much larger than the model's, which knows nothing of long shadows or wrong azimuths. Set on
+# simulated networks of three cities, where the model's own 90% intervals held 82% of the squares.
+WIDENING = 1.25
 STEP = "Choosing kriging's settings"
 
 
@@ -114,6 +119,7 @@ class RadioSolution:
         by_grid.eliminate_zeros()
         kind = "connections" if network.signals is None else "radio"
         self.coverage = Coverage(by_grid, problem.coverage.homes, kind)
+        self._widening = 1.0 if network.signals is None else WIDENING
         luck, station, mast, error = np.sqrt(model.noise).tolist()
         self.chosen = model.covariance.described(problem.grid.size) | {
             "sd": model.variance**0.5,
@@ -132,7 +138,7 @@ class RadioSolution:
 
     def settle(self, errors: Floats) -> Floats:
         """An error of mean 0 in logs adds volume. That is taken out station by station, then over all."""
-        served, field = self._served, self._field[:, None]
+        served, field, errors = self._served, self._field[:, None], self._widening * errors
         fitted = np.maximum(served @ field, TINY)
         moved = np.log(np.maximum(served @ (field * exponential(errors)), TINY) / fitted)
         errors = errors - served.T @ (moved - served @ (field * errors) / fitted)
@@ -145,11 +151,15 @@ class RadioSolution:
 
 
 def _with_grand_total(cells: Cells, served: sparse.csr_array, logs: Floats) -> Floats:
-    """exp u, scaled to the sum of the observed totals. One wild total does not scale the whole map."""
+    """exp u, scaled to the sum of the observed totals: first in each neighbourhood, then over all."""
     field, totals, served = exponential(logs) * cells.live, exponential(cells.log_totals), served[cells.rows]
     fitted = np.maximum(served @ field, TINY)
-    kept = np.minimum(totals, SURPLUS * fitted)
-    return field * (kept.sum() / fitted.sum() + served.T @ ((totals - kept) / fitted))
+    kept, unseen = np.minimum(totals, SURPLUS * fitted), np.maximum(1 - served.sum(axis=0), 0)
+    ratios = kept / fitted
+    for _ in range(SHARING_ROUNDS):
+        scaled = field * (served.T @ ratios + unseen)
+        ratios = served @ scaled / fitted
+    return scaled * (kept.sum() / (ratios @ fitted)) + field * (served.T @ ((totals - kept) / fitted))
 
 
 def _unheard(problem: Problem, cells: Cells) -> Floats:
