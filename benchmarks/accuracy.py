@@ -41,23 +41,33 @@ def run(quick: bool) -> list[Row]:
         taken = scores["ideal, 200"][-1]
         peer_seconds = peer_seconds or taken
         row = {"NMAE / MRE on Milan": name} | {title: errors(each) for title, each in scores.items()}
-        rows.append(row | {"time, ideal 200": seconds(taken), "speed against pycno": f"{peer_seconds / taken:.1f}x"})
+        rows.append(
+            row | {"time, ideal 200": seconds(taken), "speed against pycno": f"{peer_seconds / taken:.1f}x"}
+        )
     rivals = {name: variants[name] for name in ("kde", "em", "css", "kriging", BEST)}
     rivals["the same on nearest patches"] = variants[BEST].changed(coverage="nearest", intervals=False)
-    for title, cases in [*((f"Milan, {title}", cases) for title, cases in worlds.items()), *_other_worlds(quick)]:
+    for title, cases in [
+        *((f"Milan, {title}", cases) for title, cases in worlds.items()),
+        *_other_worlds(quick),
+    ]:
         scores = {name: mean_score(cases, settings) for name, settings in rivals.items()}
         row = {"NMAE / MRE on": title} | {name: errors(each) for name, each in scores.items()}
-        rows.append(row | {"squares, districts in 90% intervals": "{:.0%}, {:.0%}".format(*scores[BEST][2:4])})
+        rows.append(
+            row | {"squares, districts in 90% intervals": "{:.0%}, {:.0%}".format(*scores[BEST][2:4])}
+        )
     return rows
 
 
 def milan_worlds(quick: bool) -> Iterator[tuple[str, list[Case]]]:
-    files = {"squares": MILAN / "squares.csv", "truth": MILAN / "truth.csv"}
+    read = partial(read_dataset, squares=MILAN / "squares.csv", truth=MILAN / "truth.csv")
     for kind in ("sectors", "masts"):
         paths = [MILAN / "radio" / f"{kind}_{case}.csv" for case in range(1 if quick else RADIO_CASES)]
-        yield f"radio, {kind}", [(read_dataset(stations=path, **files), None, _districts()) for path in paths]
+        yield f"radio, {kind}", [(read(stations=path), None, _districts()) for path in paths]
     for count in (200, 100):
-        yield f"ideal, {count}", [(milan_case(count, case), None, _districts()) for case in range(1 if quick else CASES)]
+        yield (
+            f"ideal, {count}",
+            [(milan_case(count, case), None, _districts()) for case in range(1 if quick else CASES)],
+        )
 
 
 def _other_worlds(quick: bool) -> Iterator[tuple[str, list[Case]]]:
@@ -70,7 +80,9 @@ def _other_worlds(quick: bool) -> Iterator[tuple[str, list[Case]]]:
         quantity="people",
     )
     slots = read_dataset(
-        squares=MILAN / "squares.csv", truth=MILAN / "truth_slots.csv", districts=MILAN / "neighbourhoods.geojson"
+        squares=MILAN / "squares.csv",
+        truth=MILAN / "truth_slots.csv",
+        districts=MILAN / "neighbourhoods.geojson",
     )
     cities = {
         "Milan's 10-minute slots": (slots, 200, slots.timeline.slots[::3]),
@@ -85,7 +97,10 @@ def _other_worlds(quick: bool) -> Iterator[tuple[str, list[Case]]]:
                 for seed, placement in enumerate(("activity", "activity", "uniform")[: 1 if quick else None])
             ]
             cases = zip(settings, periods, strict=False)
-            yield f"{name}, {network}", [(city.observed(each), period, city.district_overlap) for each, period in cases]
+            yield (
+                f"{name}, {network}",
+                [(city.observed(each), period, city.district_overlap) for each, period in cases],
+            )
 
 
 @cache
@@ -120,4 +135,10 @@ def score(case: Case, settings: Settings | None) -> tuple[float, ...]:
         bounds, true = totals(result, districts), districts @ truth
         squares = measures.interval_coverage(result, truth)
         sums = np.mean((bounds["lower"] <= true * (1 + 1e-9)) & (true <= bounds["upper"] * (1 + 1e-9)))
-    return measures.normalised_error(values, truth), measures.mean_relative_error(values, truth), squares, sums, taken
+    return (
+        measures.normalised_error(values, truth),
+        measures.mean_relative_error(values, truth),
+        squares,
+        sums,
+        taken,
+    )

@@ -66,7 +66,9 @@ def _milan() -> list[Row]:
 def _radio(folder: Path) -> list[Row]:
     """Kriging as users run it, with the coverage left to auto, against the same on nearest patches."""
     milan = read_dataset(stations=MILAN / "radio/sectors_0.csv", squares=MILAN / "squares.csv")
-    radio, nearest = (_cold(milan, "kriging", 5, features="all", coverage=each)[0] for each in ("auto", "nearest"))
+    radio, nearest = (
+        _cold(milan, "kriging", 5, features="all", coverage=each)[0] for each in ("auto", "nearest")
+    )
     rows = [
         row(
             "kriging under radio, with features and intervals, Milan's 600 sectors",
@@ -78,11 +80,24 @@ def _radio(folder: Path) -> list[Row]:
     ]
     city = metropolis(*LARGE, "realistic")
     work = f"kriging under radio, {len(city.grid):,} squares, {len(city.totals_in(None)):,} sectors"
-    radio, nearest = (_cold(city, "kriging", intervals=False, coverage=each)[0] for each in ("auto", "nearest"))
-    rows.append(row(work, seconds(radio), f"nearest patches {seconds(nearest)}: {radio / nearest:.1f}x", "20 s", radio <= 20))
+    radio, nearest = (
+        _cold(city, "kriging", intervals=False, coverage=each)[0] for each in ("auto", "nearest")
+    )
+    rows.append(
+        row(
+            work,
+            seconds(radio),
+            f"nearest patches {seconds(nearest)}: {radio / nearest:.1f}x",
+            "20 s",
+            radio <= 20,
+        )
+    )
     city.save(folder / "radio")
     usage = measure([*CELLFIELD, "reconstruct", folder / "radio", "--out", folder / "out.csv"])
-    measured, met = f"{seconds(usage.seconds)}, {usage.gigabytes:.1f} GB", usage.seconds <= 60 and usage.gigabytes <= 4
+    measured, met = (
+        f"{seconds(usage.seconds)}, {usage.gigabytes:.1f} GB",
+        usage.seconds <= 60 and usage.gigabytes <= 4,
+    )
     return [*rows, row("the same with intervals, as a command", measured, "", "60 s; 4 GB", met)]
 
 

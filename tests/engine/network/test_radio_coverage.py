@@ -64,7 +64,9 @@ def test_slopes_are_the_derivatives_of_the_totals():
     weights = signals.priors[0]
     slopes = signals.slopes(weights, np.zeros(len(stations)), field)
     for slope, nudge in zip(slopes.T, 0.1 * np.eye(len(weights)), strict=False):
-        changes = np.log((signals.matrix(weights + nudge) @ field) / (signals.matrix(weights - nudge) @ field))
+        changes = np.log(
+            (signals.matrix(weights + nudge) @ field) / (signals.matrix(weights - nudge) @ field)
+        )
         assert np.abs(changes / 0.2 - slope).mean() < 0.15 * np.abs(slope).mean() + 0.005
 
 

@@ -1,6 +1,5 @@
 """What kriging under either coverage provides, so that intervals and draws are written once."""
 
-from collections.abc import Mapping
 from typing import Protocol
 
 import numpy as np
@@ -38,7 +37,7 @@ class Solution(Protocol):
     ceilings: Floats
     effects: Effects
     coverage: Coverage
-    chosen: Mapping[str, float]
+    chosen: dict[str, float]
 
     def rebuild(self) -> tuple[Design, Linearised]:
         """Built again on demand, as a fit that held on to them would be a hundred times larger."""

@@ -48,7 +48,9 @@ def dense():
     by_gain = np.diag(model.noise[1] + pilot.doubts) + model.noise[2] * masts.T @ masts
     rest = model.noise[0] * luck + model.noise[3] * np.eye(len(luck))
     around = block(24)
-    adjoining = np.abs(around.rows - around.rows[:, None]) + np.abs(around.columns - around.columns[:, None]) == 1
+    adjoining = (
+        np.abs(around.rows - around.rows[:, None]) + np.abs(around.columns - around.columns[:, None]) == 1
+    )
     eigenvalues, vectors = np.linalg.eigh(np.diag(adjoining.sum(axis=1)) - 1.0 * adjoining)
     vectors = vectors[around.index[lattice.rows + 2, lattice.columns + 2]]
     field, shares = vectors * model.spectrum(eigenvalues) @ vectors.T, (p * f / totals)[cells.rows]
@@ -59,7 +61,9 @@ def dense():
 def test_slopes_are_those_of_gains_and_of_squares_that_draw_their_server(dense):
     cells, logs, random = dense.cells, dense.pilot.logs, np.random.default_rng(0)
     slopes, nudge = Slopes.of(dense.pilot.matrix, logs, cells.rows), 1e-6 * random.normal(size=len(dense.p))
-    moved = cells.misfit(dense.pilot.matrix, logs) - cells.misfit(cells.matrix(dense.model.weights, nudge), logs)
+    moved = cells.misfit(dense.pilot.matrix, logs) - cells.misfit(
+        cells.matrix(dense.model.weights, nudge), logs
+    )
     np.testing.assert_allclose(slopes.gains @ nudge, moved, atol=1e-10)
     servers = (random.random((3000, 1, len(logs))) > dense.p.cumsum(axis=0)[:-1]).sum(axis=1)
     drawn = np.array([np.bincount(each, dense.f, len(dense.p)) for each in servers]) / dense.totals.T
@@ -103,12 +107,21 @@ def test_scoring_finds_the_most_likely_settings(dense, monkeypatch):
     def cost(settings):
         model = replace(start, settings=settings)
         luck, gain, mast, error = model.noise
-        whole = waves * model.spectrum(dense.eigenvalues) @ waves.T + luck * dense.luck + mast * by_mast @ by_mast.T
+        whole = (
+            waves * model.spectrum(dense.eigenvalues) @ waves.T
+            + luck * dense.luck
+            + mast * by_mast @ by_mast.T
+        )
         whole += dense.gains * (gain + dense.pilot.doubts) @ dense.gains.T + error * np.eye(len(whole)) + 1e3
-        return -stats.multivariate_normal.logpdf(targets, cov=whole) - stats.norm.logpdf(settings, *start.prior).sum()
+        return (
+            -stats.multivariate_normal.logpdf(targets, cov=whole)
+            - stats.norm.logpdf(settings, *start.prior).sum()
+        )
 
     found = selection.improve(start, cells, dense.pilot, [cells.rows], 10).settings
-    assert cost(found) < optimize.minimize(cost, found, options={"maxiter": 5}).fun + 0.02 < cost(start.settings)
+    assert (
+        cost(found) < optimize.minimize(cost, found, options={"maxiter": 5}).fun + 0.02 < cost(start.settings)
+    )
 
 
 def test_tiles_agree_with_one_whole_fit(monkeypatch):
@@ -170,9 +183,14 @@ def test_odd_regions_and_stations_out_of_reach(inside, columns):
 def test_neither_the_order_of_rows_nor_the_unit_matters():
     random, grid = np.random.default_rng(0), PROBLEM.grid
     order, turn = random.permutation(len(grid)), random.permutation(NUMBERS)
-    grid = replace(grid, **{name: getattr(grid, name)[order] for name in ("rows", "columns", "x", "y", "ids")})
+    grid = replace(
+        grid, **{name: getattr(grid, name)[order] for name in ("rows", "columns", "x", "y", "ids")}
+    )
     stations = PROBLEM.stations.take(turn)
-    fit, usual = checked(Problem(grid, stations, cover(grid, stations), 1e90 * PROBLEM.station_totals[turn])), checked(PROBLEM)
+    fit, usual = (
+        checked(Problem(grid, stations, cover(grid, stations), 1e90 * PROBLEM.station_totals[turn])),
+        checked(PROBLEM),
+    )
     for name in ("values", "lower", "upper"):
         np.testing.assert_allclose(getattr(fit, name), 1e90 * getattr(usual, name)[order], rtol=1e-4)
 
@@ -181,7 +199,10 @@ def test_true_shares_beat_guessed_ones():
     grid = block(30)
     truth = np.exp(random_field(grid, 0, roughness=2))
     stations, shares = realistic_network(grid, scatter(grid, 40), 0)
-    given, guessed = (checked(Problem(grid, stations, cover(grid, stations, each), shares @ truth)) for each in (shares, None))
+    given, guessed = (
+        checked(Problem(grid, stations, cover(grid, stations, each), shares @ truth))
+        for each in (shares, None)
+    )
     assert given.coverage.kind == "connections"
     assert nmae(given.values, truth) < 0.85 * nmae(guessed.values, truth)
 

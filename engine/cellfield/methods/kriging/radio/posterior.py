@@ -95,7 +95,11 @@ class Posterior:
             length = fft.next_fast_len(int(np.ptp(along)) + 1 + 2 * margin, real=True)
             eigenvalues.append(2 - 2 * np.cos(np.pi * np.arange(length) / length))
             places.append(along - along.min() + margin)
-        return np.sqrt(self._model.spectrum(np.add.outer(*eigenvalues))).astype(np.float32), *places
+        return (
+            np.sqrt(self._model.spectrum(np.add.outer(*eigenvalues))).astype(np.float32),
+            places[0],
+            places[1],
+        )
 
     @cached_property
     def _luck_root(self) -> sparse.csr_array:

@@ -172,7 +172,7 @@ def improve(
         masts[:-1] = np.column_stack([curvature, gradient + curvature @ model.effects.mean])
     for step in range(steps + 1):
         spectra = _nudged(model)
-        products = sum(window.invert(model) for window in windows)
+        products = np.sum([window.invert(model) for window in windows], axis=0)
         if step in (0, steps):
             reduced = _without(products, size, spreads**2) + masts
             shape = (0, 0) if design is None else design.shape

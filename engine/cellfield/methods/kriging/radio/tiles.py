@@ -18,11 +18,13 @@ from cellfield.methods.kriging.radio.selection import inverse_of
 from cellfield.methods.kriging.windows import centres_of, cosines_around, expand, split
 
 # The most stations in a network of one tile, in a core, and around a core.
-ONE_TILE, CORE, HALO = 1000, 400, 450
+ONE_TILE, CORE, HALO = 1000, 400, 400
 # The halo is the stations that share most ground with the core, at up to this many removes.
 REMOVES = 4
 # A tile's stations times its cosines along a side, which fixes the cost of its covariance.
 EFFORT, MOST_COSINES = 42_000, 128
+# The slowest cosines each way hold most of the variance, and alone need double precision.
+SLOW = 12
 
 
 class Tiles:
@@ -111,8 +113,11 @@ class _Tile:
         self._variances = variances - self._floor
         waves = expand(shares, rows[shares.indices], columns[shares.indices], up, across)
         waves *= np.sqrt(self._variances)
-        waves = waves.reshape(len(waves), -1)
-        self._inverse = inverse_of(waves @ waves.T + self._floor * (shares @ shares.T).toarray() + noise)[0]
+        slow = waves[:, :SLOW, :SLOW].copy().reshape(len(waves), -1)
+        waves[:, :SLOW, :SLOW] = 0
+        quick = waves.reshape(len(waves), -1).astype(np.float32)
+        covariance = slow @ slow.T + quick @ quick.T + self._floor * (shares @ shares.T).toarray()
+        self._inverse = inverse_of(covariance + noise)[0]
         # Only the rows and columns that hold a square are kept, so that a gap costs nothing.
         (used_rows, rows), (used_columns, columns) = (
             np.unique(each, return_inverse=True) for each in (rows, columns)

@@ -10,8 +10,9 @@ from cellfield.methods.problem import Problem
 
 # Radio must be this much likelier, in logs, as it gives up keeping each total.
 CLEAR = 3.0
-# And this much more per total. Radio's noise also absorbs what the field's model misses in a rough city.
-PER_TOTAL = 0.08
+# Radio's noise also absorbs what the field's model misses in a rough city. So it must win by more, per total:
+# this many times σ², up to a limit. Ideal networks in Helsinki gained up to 0.11 σ².
+PER_VARIANCE, MOST_PER_TOTAL = 0.14, 0.09
 # Fewer totals than this cannot tell.
 FEWEST = 12
 # A log total this far from its neighbourhood's under both coverages is left out, as it would outweigh many.
@@ -29,7 +30,7 @@ class Verdict:
     Attributes
     ----------
     log_odds
-        For radio against nearest patches; None if the totals are too few.
+        For radio against nearest patches, less an allowance for roughness; None if the totals are too few.
     model
         The best radio model that was found on the way.
     """
@@ -75,5 +76,5 @@ def _judge(problem: Problem) -> Verdict:
     patchless = totals[np.diff(networks["nearest"].usual.indptr) == 0]
     sampled = sum(map(len, sample)) / len(both)
     odds = sampled * (HEARD * (patchless > 0).sum() + UNHEARD * (patchless == 0).sum())
-    odds -= PER_TOTAL * sum(map(len, sample))
+    odds -= min(PER_VARIANCE * model.variance, MOST_PER_TOTAL) * sum(map(len, sample))
     return Verdict(float(model.evidence - nearest.evidence + odds), model)
