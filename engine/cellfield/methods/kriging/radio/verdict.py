@@ -4,15 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cellfield.base.arrays import Integers
 from cellfield.methods.kriging.radio.cells import Cells, Network
 from cellfield.methods.kriging.radio.selection import Model, Pilot, improve, sample_of
 from cellfield.methods.problem import Problem
 
 # Radio must be this much likelier, in logs, as it gives up keeping each total.
-CLEAR = 3.0
-# Radio's noise also absorbs what the field's model misses in a rough city. So it must win by more, per total:
-# this many times σ², up to a limit. Ideal networks in Helsinki gained up to 0.11 σ².
-PER_VARIANCE, MOST_PER_TOTAL = 0.14, 0.09
+CLEAR = 4.0
+# Masts follow activity, so a small patch is a busy one, and totals are more even than their patches. That
+# looks like radio. So nearest patches are also tried with activity that falls with a power of the mast's
+# ground. The power grows with the field's variance σ², by this factor and within these bounds.
+CROWDING, CROWDING_BOUNDS = 0.7, (0.2, 0.35)
+# Crowding cannot explain log odds of more than this per total, so it is then not tried.
+DECISIVE = 0.4
 # Fewer totals than this cannot tell.
 FEWEST = 12
 # A log total this far from its neighbourhood's under both coverages is left out, as it would outweigh many.
@@ -30,7 +34,7 @@ class Verdict:
     Attributes
     ----------
     log_odds
-        For radio against nearest patches, less an allowance for roughness; None if the totals are too few.
+        For radio against nearest patches; None if the totals are too few.
     model
         The best radio model that was found on the way.
     """
@@ -76,5 +80,17 @@ def _judge(problem: Problem) -> Verdict:
     patchless = totals[np.diff(networks["nearest"].usual.indptr) == 0]
     sampled = sum(map(len, sample)) / len(both)
     odds = sampled * (HEARD * (patchless > 0).sum() + UNHEARD * (patchless == 0).sum())
-    odds -= min(PER_VARIANCE * model.variance, MOST_PER_TOTAL) * sum(map(len, sample))
-    return Verdict(float(model.evidence - nearest.evidence + odds), model)
+    odds += model.evidence - nearest.evidence
+    if CLEAR < odds < DECISIVE * sum(map(len, sample)):
+        power = float(np.clip(CROWDING * model.variance, *CROWDING_BOUNDS))
+        odds -= max(_crowded(nearest, cells["nearest"], sample, power) - nearest.evidence, 0)
+    return Verdict(float(odds), model)
+
+
+def _crowded(model: Model, cells: Cells, sample: list[Integers], power: float) -> float:
+    """The evidence for patches in which activity falls with this power of their mast's ground."""
+    network = cells.network
+    grounds = np.maximum(network.by_mast @ network.usual.sum(axis=1), 1)[network.masts]
+    cells = Cells(network, cells.totals * grounds**power)
+    pilot = Pilot.of(cells, model.weights, np.zeros(len(network.lattice)), np.inf)
+    return improve(model, cells, pilot, sample, STEPS[1]).evidence
