@@ -14,7 +14,7 @@ CLEAR = 4.0
 # Masts follow activity, so a small patch is a busy one, and totals are more even than their patches. That
 # looks like radio. So nearest patches are also tried with activity that falls with a power of the mast's
 # ground. The power grows with the field's variance σ², by this factor and within these bounds.
-CROWDING, CROWDING_BOUNDS = 0.7, (0.2, 0.35)
+CROWDING, CROWDING_BOUNDS = 0.95, (0.2, 0.5)
 # Crowding cannot explain log odds of more than this per total, so it is then not tried.
 DECISIVE = 0.4
 # Fewer totals than this cannot tell.
