@@ -29,7 +29,8 @@ def test_neighbourhoods_with_totals_are_polygon_coverage(drive, sample, milan, t
     areas.to_file(tmp_path / "areas.gpkg")
     app = drive(sample, "data")
     app.upload(tmp_path / "areas.gpkg").take()
-    maps = app.settle().exports()
+    app.settle()
+    maps = app.set(tab="maps").exports()
     for name in ("Patched map", "CSS map", "Adaptive KDE map", "Kriging map"):
         assert maps[name]().table["estimate"].sum() == pytest.approx(areas["total"].sum())
 
