@@ -1,5 +1,6 @@
 """The map component: titled maps side by side with one zoom, a scale bar and overlays."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,10 +18,10 @@ from cellfield.base.arrays import Floats, Texts
 from cellfield.model.layer import Layer
 from cellfield.plotting.scene import Panel, Scene, line_of
 from cellfield.plotting.styles import CONTEXT, INK, OVERLAYS, style_of
-from cellfield_dashboard.charts.basemap import page_basemap
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.frame import Box, Frame
 from cellfield_dashboard.charts.panes import figure_pane
+from cellfield_dashboard.charts.tiles import page_basemap, tile_layer
 from cellfield_dashboard.widgets.boxes import across, stack
 from cellfield_dashboard.widgets.text import Text, plain
 
@@ -42,7 +43,12 @@ class Maps:
         self.showing = list(range(count))
         self._titles = [Text("map-title") for _ in self.plots]
         self._cells = [
-            stack(title.pane, figure_pane(plot, (self.frame.x, self.frame.y)), margin=(2, 4))
+            stack(
+                title.pane,
+                figure_pane(plot, (self.frame.x, self.frame.y)),
+                margin=(2, 4),
+                styles={"position": "relative"},
+            )
             for title, plot in zip(self._titles, self.plots, strict=True)
         ]
         self._rows = [across(*self._cells[start : start + columns]) for start in range(0, count, columns)]
@@ -51,6 +57,9 @@ class Maps:
         self._basemap, self._tiles = page_basemap(), list[models.TileRenderer]()
         self._glyphs: dict[tuple[int, str], Any] = {}
         self._diverging: dict[int, bool] = {}
+        self._colours_of: dict[int, Colours] = {}
+        self._legends: dict[int, Text] = {}
+        self._columns = columns
         self._scale_bar, self._placed = self._add_scale_bar(), False
         self._lassos: list[models.LassoSelectTool] = []
         # What a figure's legend calls a kind of overlay, in place of its usual label.
@@ -89,6 +98,7 @@ class Maps:
 
     def _remember(self, number: int, values: Floats | None, colours: Colours) -> None:
         """Note what a map was filled with, for `panels`, and suit its overlays to the colours."""
+        self._colours_of[number] = colours
         if self._diverging.get(number, False) != colours.scale.diverging:
             self._diverging[number] = colours.scale.diverging
             for (own, kind), glyph in self._glyphs.items():
@@ -104,6 +114,31 @@ class Maps:
         self._titles[number].write(
             f"<div><b>{escape(name)}</b> {escape(aside)}</div><div>{escape(detail)}&nbsp;</div>"
         )
+
+    def explain(self, scales: Sequence[Colours]) -> list[Colours]:
+        """Where the maps differ in scale, put each legend by its map. Gives the scales still without one."""
+        own = {
+            number: self._colours_of[number]
+            for number in self.showing
+            if self._colours_of.get(number) in scales
+        }
+        uses = Counter(own.values())
+        one_row = len({number // self._columns for number in self.showing}) == 1
+        if len(uses) < 2:
+            own = {}
+        elif not one_row:
+            # Several rows have no room for legends, so only the odd maps get one, in a corner.
+            own = {number: colours for number, colours in own.items() if uses[colours] < max(uses.values())}
+        for number in range(len(self.plots)) if own else self._legends:
+            if number not in self._legends:
+                self._legends[number] = Text("legend")
+                self._cells[number].append(self._legends[number].pane)
+            legend = self._legends[number]
+            legend.write(own[number].legend() if number in own else "")
+            # The maps of a row must stay equal in size, as they share their ranges.
+            legend.pane.visible = number in own or (bool(own) and one_row)
+            legend.pane.css_classes = ["legend", "under-map" if one_row else "on-map"]
+        return [colours for colours in dict.fromkeys(scales) if colours not in own.values()]
 
     def only(self, numbers: Iterable[int] | None) -> None:
         """Show just some of the maps, larger; None shows all."""
@@ -125,7 +160,7 @@ class Maps:
         self.frame.move(crs, home, tiled)
         if tiled and not self._tiles:
             # Made only now, so that nothing is requested from outside unless the user asks.
-            self._tiles = [self._basemap.renderer() for _ in self.plots]
+            self._tiles = [tile_layer(self._basemap) for _ in self.plots]
             for plot, tiles in zip(self.plots, self._tiles, strict=True):
                 plot.renderers = [tiles, *plot.renderers]
         for tiles in self._tiles:

@@ -18,6 +18,7 @@ from cellfield_dashboard.charts.maps import GAP, Maps
 if TYPE_CHECKING:
     import geopandas as gpd
 
+FADED = 0.15
 HATCH_KEY = '<figure class="key"><span class="hatch"></span>undefined or withheld</figure>'
 
 
@@ -83,7 +84,7 @@ class ZoneMaps(Maps):
         self._remember(number, values, colours)
         zones = len(self._source.data["name"])
         shown = np.full(zones, np.nan) if values is None else values
-        opacity = np.where(False if faded is None else faded, 0.15, 1) * np.full(
+        opacity = np.where(False if faded is None else faded, FADED, 1) * np.full(
             zones, 0.7 if self.frame.tiled else 1
         )
         columns = {

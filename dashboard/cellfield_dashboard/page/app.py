@@ -10,10 +10,12 @@ from panel.util import edit_readonly
 
 from cellfield.base.resources import resource
 from cellfield.dataset import Dataset
+from cellfield_dashboard.charts.tiles import page_basemap
 from cellfield_dashboard.page.header import PAGE_STYLE, Header
 from cellfield_dashboard.page.history import History
 from cellfield_dashboard.page.tour import Tour
 from cellfield_dashboard.session import links
+from cellfield_dashboard.session.basemap import PUBLIC
 from cellfield_dashboard.session.delivery import Delivery
 from cellfield_dashboard.session.desks import Desks
 from cellfield_dashboard.session.session import Session
@@ -25,8 +27,11 @@ from cellfield_dashboard.widgets.boxes import stack
 from cellfield_dashboard.widgets.controls import button
 from cellfield_dashboard.widgets.text import Text
 
-# One colour that reads on both the light and the dark theme.
-THEME = {"palette": {"primary": {"main": "#17819a"}}}
+# As text on the page, and under a button's text, each has the contrast that WCAG AA asks for.
+THEME = {
+    "light": {"palette": {"primary": {"main": "#14758c"}}},
+    "dark": {"palette": {"primary": {"main": "#56bdd6", "contrastText": "#0b1e24"}}},
+}
 PRESENTING_TYPE = "1.25"
 SIDEBAR_WIDTH = 310
 # The link's parameter that names the page's desk, once that has data of its own.
@@ -48,7 +53,7 @@ class App:
         document, self._loop = pn.state.curdoc, asyncio.get_event_loop()
         # The page reloads instead, which also works once the server has forgotten the session.
         document.config.update(reconnect_session=False, notify_connection_status=False)
-        self._delivery = Delivery(document)
+        self._delivery, self._own_basemap = Delivery(document), page_basemap() != PUBLIC
         self._history = History(document, self.link, self.go)
         self._desks, self._desk = desks, desks.open(self, browser, (wanted := asked.get(DESK, [""])[-1]))
         pn.state.on_session_destroyed(lambda _: self.close())
@@ -130,9 +135,13 @@ class App:
         dataset = self._desk.dataset
         state = links.initial_state(dataset)
         self.session = Session(self._desk, state, self._delivery.later)
+        # Whoever started the server with a basemap of their own has chosen it, so it starts on.
+        tiles = ["basemap"] * self._own_basemap
+        state.overlays = [*state.overlays, *tiles]
         self._base = links.as_texts(state)
         state.dark = self.page.dark_theme
         refused = links.follow(state, asked, dataset)
+        state.overlays = list(dict.fromkeys([*state.overlays, *tiles]))
         self.views, self.tour, self._sidebar.objects, self._main.objects = {}, None, [], []
         self._tour_box.clear()
         state.param.watch(self._update, state.controls())

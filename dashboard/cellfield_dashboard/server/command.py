@@ -53,6 +53,14 @@ def add_parser(commands: Any) -> None:
         metavar="N",
         help="how long uploads are kept after their page is closed (default %(default)s)",
     )
+    add(
+        "--basemap",
+        metavar="FILE|URL",
+        help="a raster MBTiles file, or a tile address with {z}, {x} and {y}, in place of OpenStreetMap",
+    )
+    add(
+        "--basemap-credit", metavar="TEXT", help="whom its tiles are by; a web address in it becomes the link"
+    )
     parser.set_defaults(run=run)
 
 
@@ -84,9 +92,10 @@ def _listen(options: argparse.Namespace, access: Access) -> "Server":
     from cellfield.loading.load import load_sample
     from cellfield.results.posing import pose
     from cellfield_dashboard.server.listen import Server
+    from cellfield_dashboard.server.own_tiles import open_basemap
     from cellfield_dashboard.session.zone_files import ZoneFile
 
-    zone_file = None
+    basemap, zone_file = open_basemap(options.basemap, options.basemap_credit), None
     if options.zones and not has_inputs(argparse.Namespace(**vars(options) | {"zones": None})):
         zone_file, dataset = ZoneFile.open(Path(options.zones), options.zones, options.crs), load_sample()
     else:
@@ -99,4 +108,4 @@ def _listen(options: argparse.Namespace, access: Access) -> "Server":
         pose(dataset.observed(settings), settings.period or dataset.periods[0])
     view = {name: value for name, value in dataset.view.items() if name not in given}
     dataset = replace(dataset, settings=settings, view=view | (ZONES_VIEW if zone_file else {}))
-    return Server(Desks(dataset, zone_file, options.keep_minutes), access, options.port)
+    return Server(Desks(dataset, zone_file, options.keep_minutes), access, options.port, basemap)

@@ -5,6 +5,7 @@ Tornado and Bokeh check only the origin of a websocket, and since Tornado 6.6 no
 
 import re
 import secrets
+from functools import partial
 from typing import Any
 from weakref import WeakSet
 
@@ -26,10 +27,7 @@ _EMBEDDING = ("/autoload.js", "/metadata")
 _JOINING = ("bokeh-token", "bokeh-session-id", "bokeh-absolute-url")
 # The browser itself refuses any outside request but the opt-in basemap's. As a tag in the page, this would
 # make Chromium fetch the scripts one after another.
-CONTENT_POLICY = (
-    "default-src 'self' 'unsafe-inline' 'unsafe-eval' blob: data:; "
-    "img-src 'self' blob: data: https://tile.openstreetmap.org"
-)
+CONTENT_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' blob: data:; img-src 'self' blob: data:"
 _UNKNOWN_HOST = (
     "Cellfield does not answer under this name. Use the address that it printed, "
     "or start it with --origin and this name."
@@ -40,7 +38,7 @@ _OTHER_SITE = "Cellfield answers only its own pages. Behind a proxy, start it wi
 class Gate(Router):
     """Hands the requests that may pass to `pages`, and answers the others itself."""
 
-    def __init__(self, pages: Application, access: Access, port: int) -> None:
+    def __init__(self, pages: Application, access: Access, port: int, tile_origin: str) -> None:
         self._pages, self._access, self._guesses = pages, access, Guesses()
         self._websockets: WeakSet[IOStream] = WeakSet()
         # Browsers share cookies between the ports of a host. The secret is new, so a restart signs all out.
@@ -48,7 +46,7 @@ class Gate(Router):
         self._own = Application(
             cookie_secret=self._secret, template_path=str(resource("assets")), log_function=lambda _: None
         )
-        pages.add_transform(_PageHeaders)
+        pages.add_transform(partial(_PageHeaders, f"{CONTENT_POLICY} {tile_origin}".strip()))  # type: ignore[arg-type]
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> HTTPMessageDelegate:
         access, home = self._access, f"{self._access.prefix}/"
@@ -123,7 +121,8 @@ def _name_browser(request: HTTPServerRequest) -> None:
 class _PageHeaders(OutputTransform):
     """Sends the browser its id and the content policy with the page."""
 
-    def __init__(self, request: HTTPServerRequest) -> None:
+    def __init__(self, policy: str, request: HTTPServerRequest) -> None:
+        self._policy = policy
         self._id = getattr(request, "browser_id", None)
 
     def transform_first_chunk(
@@ -132,5 +131,5 @@ class _PageHeaders(OutputTransform):
         if self._id:
             rules = f"Max-Age={_BROWSER_COOKIE_SECONDS}; HttpOnly; SameSite=Lax"
             headers.add("Set-Cookie", f"{BROWSER_COOKIE}={self._id}; {rules}")
-            headers.add("Content-Security-Policy", CONTENT_POLICY)
+            headers.add("Content-Security-Policy", self._policy)
         return status_code, headers, chunk

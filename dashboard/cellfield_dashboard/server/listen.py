@@ -18,6 +18,8 @@ from cellfield.base.resources import provide_caches
 from cellfield.dataset import Dataset
 from cellfield_dashboard.server.access import Access
 from cellfield_dashboard.server.gate import Gate
+from cellfield_dashboard.server.own_tiles import origin_of
+from cellfield_dashboard.session.basemap import PUBLIC, Basemap
 from cellfield_dashboard.session.desks import Desks
 
 DEFAULT_PORT = 5006
@@ -32,7 +34,10 @@ MOST_POSTED_BYTES = 100_000
 class Server:
     """It listens from the moment it is made, so that a browser can start while `start` imports the page."""
 
-    def __init__(self, desks: Desks, access: Access, port: int | None = None) -> None:
+    def __init__(
+        self, desks: Desks, access: Access, port: int | None = None, basemap: Basemap = PUBLIC
+    ) -> None:
+        self._basemap = basemap
         self._desks, self._access, self._socket = desks, access, _bind(access.address, port)
         self._port = int(self._socket.getsockname()[1])
         self.url = access.url(self._port)
@@ -48,7 +53,7 @@ class Server:
         clear_abandoned()
         from cellfield_dashboard.server.application import application
 
-        pages = application(self._desks, self._access.prefix)
+        pages = application(self._desks, self._access.prefix, self._basemap)
         self._thread = threading.Thread(target=self._run, args=(pages,), name="cellfield", daemon=True)
         self._thread.start()
 
@@ -98,7 +103,7 @@ class Server:
             self._stopped.set()
 
     async def _serve(self, pages: Any) -> None:
-        gate = Gate(pages, self._access, self._port)
+        gate = Gate(pages, self._access, self._port, origin_of(self._basemap))
         http = HTTPServer(gate, max_body_size=MOST_POSTED_BYTES)
         pages.initialize(IOLoop.current())
         pages.start()

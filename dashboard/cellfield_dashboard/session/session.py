@@ -51,6 +51,8 @@ class Session:
             settings.coverage,
             settings.residents,
             settings.min_count,
+            settings.residents,
+            settings.min_count,
             *settings.used().values(),
         )
 

@@ -21,11 +21,11 @@ _COLOURS = [f'style="--own:{OVERLAYS[kind].colour}"' for kind in PLACES]
 _WIDTH, _HEIGHT, _LEFT, _UNDER = 290, 54, 32, 14
 
 
-def city_markup(field: Field, sums: Layer | None, names: Sequence[str], hint: str) -> str:
+def city_markup(field: Field, when: str, sums: Layer | None, names: Sequence[str], hint: str) -> str:
     total = float(np.nansum(field.values))
     head = _head("The whole city", f"{number(len(field.values) * field.dataset.grid.size**2 / 1e6)} km²")
     amount = _amount(np.nan if field.withheld(np.array(total)) else total, wording.unit_of(field), "")
-    markup = f'<div class="heads"><section>{head}{amount}</section></div>{_assumed(field)}'
+    markup = _when(when) + f'<div class="heads"><section>{head}{amount}</section></div>{_assumed(field)}'
     markup += f'<p class="hint">{escape(hint)}</p>'
     if sums is None:
         return markup
@@ -49,6 +49,7 @@ def card_markup(card: Card, waiting: str, prompt: str) -> str:
         for at, (place, colour) in enumerate(zip(places, _COLOURS, strict=False))
     )
     parts = [
+        _when(card.when),
         f'<div class="heads">{heads}</div>',
         _assumed(field),
         _note("verdict", card.comparison or prompt),
@@ -72,6 +73,10 @@ def _head(name: str, size: str, at: int | None = None) -> str:
 def _amount(value: float, unit: str, interval: str) -> str:
     amount = f'<p class="number">{number(value)}</p><small>{escape(unit)}</small>'
     return f'{amount}<p class="interval">{escape(interval)}</p>'
+
+
+def _when(words: str) -> str:
+    return _note("when", words[:1].upper() + words[1:])
 
 
 def _assumed(field: Field) -> str:

@@ -22,7 +22,7 @@ class StageOverlay(Messenger):
 class CardPanel(Messenger):
     """Its buttons send ``close N``, ``district ROW`` or ``period TEXT``."""
 
-    markup = param.String()
+    markup, channel = param.String(), param.String()
 
     _esm = script("card.js", __file__)
     _stylesheets = [script("card.css", __file__)]  # noqa: RUF012

@@ -91,7 +91,7 @@ def _steady_scales(usual: Field) -> tuple[Scale, Scale]:
     steady = not len(swings) or (usual.people is not None and usual.people.level != "none")
     quiet, busy = (1, 1) if steady else np.quantile(swings, [0.1, 0.98]).tolist()
     squares = Scale.spanning([values[~usual.withheld(values)]], log=True)
-    squares = Scale(squares.low * min(quiet, 1) ** 0.5, squares.high * max(busy, 1), True)
+    squares = Scale(squares.low * min(quiet, 1), squares.high * max(busy, 1) ** 1.5, True)
     if dataset.districts is None:
         return squares, squares
-    return squares, Scale(0, Scale.spanning([dataset.district_overlap @ values]).high * max(busy, 1) ** 0.5)
+    return squares, Scale(0, Scale.spanning([dataset.district_overlap @ values]).high * max(busy, 1))

@@ -77,7 +77,13 @@ class ExploreView(View):
         self.player.on_choose(self._chose_slots)
         self._chooser, self._card = (
             Chooser(self, self.maps, self._gazetteer),
-            CardPanel(self._act, sizing_mode="stretch_both", margin=0, css_classes=["place-card"]),
+            CardPanel(
+                self._act,
+                channel=self.player.panel.channel,
+                sizing_mode="stretch_both",
+                margin=0,
+                css_classes=["place-card"],
+            ),
         )
         self._people, self._how = PeopleControls(self), Text("hint", margin=(2, 16))
         self._switches = {name: self._overlay_switch(name) for name in ("stations", "basemap")}
@@ -263,7 +269,7 @@ class ExploreView(View):
             if sums or not self._gazetteer.districts or "<ol>" not in self._card.markup:
                 hint = HINTS[self.state.pick]
                 self._card.markup = city_markup(
-                    shown.field, sums and sums.layer(), self._gazetteer.districts, hint
+                    shown.field, shown.when, sums and sums.layer(), self._gazetteer.districts, hint
                 )
             return
         history = self._played[1] if self._played and self._played[0] is shown.survey else None

@@ -97,7 +97,9 @@ class View(ABC):
 
     def explain(self, *scales: Colours, extra: str = "") -> None:
         """Show the legends of the scales that are in use."""
-        self._legend.write("".join(colours.legend() for colours in dict.fromkeys(scales)) + extra)
+        maps = self.shown_maps()
+        rest = maps.explain(scales) if maps else dict.fromkeys(scales)
+        self._legend.write("".join(colours.legend() for colours in rest) + extra)
 
     def frame(self, *parts: Any, legend: bool = True) -> pn.Column:
         """The finding, any problem, the tab's own parts, and a footer with the legend and the status."""

@@ -4,17 +4,20 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+import pandas as pd
 import panel as pn
 import shapely
 from scipy import sparse
 
+from cellfield.base.arrays import Flags
 from cellfield.base.progress import Progress
 from cellfield.change.difference import Difference
 from cellfield.model.layer import Layer
 from cellfield.model.overlap import overlap
 from cellfield.plotting.scales import Scale, number
 from cellfield.results.field import Field
-from cellfield.results.sums import read_named_zones, sum_into, totals
+from cellfield.results.sums import Sums, read_named_zones, sum_into, totals
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.charts.zones import ZoneMaps
@@ -37,7 +40,8 @@ class Districts:
         self._caption = Text("hint", margin=(0, 8), align="center")
         self._own: tuple[gpd.GeoDataFrame, sparse.csr_array] | None = None
         self.sum_by = "districts"
-        self.notes: tuple[str, ...] = ()
+        self._read_notes: tuple[str, ...] = ()
+        self._sum_notes: tuple[str, ...] = ()
         self._order: Any = None
         self.layer: Layer | None = None
         own = upload("Use my own zones…", self.receive, view.complain, align="center")
@@ -48,19 +52,26 @@ class Districts:
             self._read(path)
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self._read_notes + self._sum_notes))
+
+    @property
     def finding(self) -> str:
         if self.layer is None:
             return "Sums need zones: upload a polygon layer of districts." if self._lacking else "Summing…"
         table, value = self.layer.table.dropna(subset=self.layer.value), self.layer.value
         if table.empty:
-            return "None of these zones lies on the mapped squares."
+            return "None of these zones has a sum: they lie off the mapped squares, or are withheld."
+        count, whole = len(table), table[~_partial(table)]
+        aside = " Those that the region covers only in part are left aside." * (0 < len(whole) < count)
+        table = whole if len(whole) else table.assign(name=_names(table))
         top, bottom = table.loc[table[value].idxmax()], table.loc[table[value].idxmin()]
         if value == "difference":
             return (
                 f"The change runs from {amount(top, value, True)} in {top['name']} to "
-                f"{amount(bottom, value, True)} in {bottom['name']}."
+                f"{amount(bottom, value, True)} in {bottom['name']}.{aside}"
             )
-        return f"{top['name']} has the most of the {len(table):,} areas: {amount(top, value)}."
+        return f"{top['name']} has the most of the {count:,} areas: {amount(top, value)}.{aside}"
 
     def refresh(self, key: Hashable, result: Any) -> None:
         """`result` is a function from a progress to the field or difference that `key` stands for."""
@@ -69,19 +80,28 @@ class Districts:
             self.maps.title(0, "No districts", "This dataset has none.")
             return
 
-        def compute(progress: Progress) -> Layer:
+        def compute(progress: Progress) -> Sums:
             zones, shares = own or (self._dataset.districts, self._dataset.district_overlap)
-            return sum_into(result(progress), zones, shares, "zone" if own else "district").layer()
+            return sum_into(result(progress), zones, shares, "zone" if own else "district")
 
         self._view.work.submit("sums", (key, id(own)), compute, self._arrived)
         self._draw()
+        if self.layer is None:
+            # The zones' outlines stand in, so that the page is never empty.
+            zones = own[0] if own else self._dataset.districts
+            assert zones is not None
+            self.maps.lay_out(
+                zones.geometry, zones["name"].to_numpy(), "basemap" in self._view.state.overlays
+            )
+            self.maps.title(0, "By district", "working…")
+            self._caption.say("The sums will be listed here.")
 
     @property
     def _lacking(self) -> bool:
         return self._own is None and self._dataset.districts is None
 
-    def _arrived(self, layer: Layer) -> None:
-        self.layer = layer
+    def _arrived(self, sums: Sums) -> None:
+        self.layer, self._sum_notes = sums.layer(), sums.notes
         self._view.refresh()
 
     def _draw(self) -> None:
@@ -91,9 +111,13 @@ class Districts:
         values = table[layer.value].to_numpy(float)
         self.maps.lay_out(layer.geometry, table["name"].to_numpy(), "basemap" in self._view.state.overlays)
         self._colours.set(Scale.spanning([values], centre=layer.centre), layer.unit)
-        self.maps.show(
-            0, values, self._colours, texts=[amount(row, layer.value, signed) for _, row in table.iterrows()]
-        )
+        partial = _partial(table)
+        texts = [
+            amount(row, layer.value, signed)
+            + (f", for the {row['covered']:.0%} that is mapped" if part else "")
+            for part, (_, row) in zip(partial, table.iterrows(), strict=True)
+        ]
+        self.maps.show(0, values, self._colours, faded=partial, texts=texts)
         self.maps.title(0, layer.title.removeprefix(f"{self._dataset.name}: "), layer.unit)
         self.maps.read_out({0: "Change" if signed else "Total"})
         self._view.explain(self._colours)
@@ -103,12 +127,17 @@ class Districts:
             layer.value: "Change" if signed else "Total",
             "lower": "90% from",
             "upper": "to",
+            "covered": "% in the region",
         }
         self._order = table[layer.value].sort_values(ascending=False).index
+        table = table.assign(name=_names(table))
+        if "covered" in table:
+            table["covered"] = (100 * table["covered"]).round().astype(int)
         self._table.show(table.loc[self._order], titles, wide="name")
         self._caption.say(
             "Click a heading to sort, or a row to find it."
             + ("" if "lower" in table else " Kriging adds intervals.")
+            + " Pale zones are partial." * bool(partial.any())
         )
 
     def _chosen(self, row: int) -> None:
@@ -125,12 +154,24 @@ class Districts:
             return (zones, overlap(self._dataset.grid, zones.geometry.to_numpy())), notes
 
         def arrived(found: Any) -> None:
-            (self._own, self.notes), self.sum_by = found, path.name
+            (self._own, self._read_notes), self.sum_by = found, path.name
             self._view.session.kept[self._kept_as] = path
             self.maps.overlay("selection", None, list)
             self._view.refresh()
 
         self._view.work.submit("own zones", path, read, arrived)
+
+
+def _partial(table: pd.DataFrame) -> Flags:
+    return table["partial"].to_numpy(bool) if "partial" in table else np.zeros(len(table), bool)
+
+
+def _names(table: pd.DataFrame) -> pd.Series:
+    """The zones' names, which say where the region covers only a part or none."""
+    outside = table["covered"] == 0 if "covered" in table else False
+    return table["name"].astype(str) + np.where(
+        outside, " (outside the region)", np.where(_partial(table), " (part)", "")
+    )
 
 
 def amount(row: Any, value: str, signed: bool = False) -> str:
