@@ -11,10 +11,12 @@ from cellfield.dataset import Dataset
 from cellfield_dashboard.charts.frame import Box
 
 MOST_NAMES, MOST_TRIED, LONGEST_NAME = 30, 300, 20
+# More names would hide the data.
+PIXELS_PER_NAME = 11_000
 # More would slow every repaint. The longest lines in view are kept.
 MOST_CORNERS, MOST_LANDMARKS = 25_000, 60
 # In pixels: half a letter's width, the height of a line, and the space kept beside a name.
-_HALF_LETTER, _LINE, _CLEAR = 3.2, 15, 4
+_HALF_LETTER, _LINE, _CLEAR = 3.0, 15, 3
 
 
 @dataclass(frozen=True)
@@ -55,16 +57,19 @@ class Bearings:
             rows = rows[: max(np.searchsorted(np.cumsum(corners[rows]), most), 1)]
         return rows, shapes[rows]
 
-    def labels(self, view: Box, pixels: int, *, districts: bool, landmarks: bool) -> tuple[Label, ...]:
-        """The largest districts in view and then the landmarks, as far as none runs into another."""
+    def labels(self, view: Box, pixel: float, *, districts: bool, landmarks: bool) -> tuple[Label, ...]:
+        """The largest districts in view and then the landmarks, as far as none runs into another.
+
+        `pixel` is a pixel's side in metres.
+        """
         west, south, east, north = view
-        pixel = max(east - west, north - south) / pixels
         wanted = self._district_labels if districts else []
         marks = self._landmark_labels(view) if landmarks and "landmarks" in self._dataset.context else []
         # Each is a centre, and half a width and a height.
         taken = [(mark.x, mark.y, 3 * pixel, 3 * pixel) for mark in marks]
         seen = [label for label in wanted if west < label.x < east and south < label.y < north][:MOST_TRIED]
         placed: list[Label] = []
+        most = min(MOST_NAMES, (east - west) * (north - south) / pixel**2 / PIXELS_PER_NAME)
         for label in seen + marks:
             # Chinese and Korean letters are twice as wide.
             letters = sum(1 if letter < "\u1100" else 2 for letter in label.text)
@@ -74,7 +79,7 @@ class Bearings:
                 clear = (
                     abs(label.x - x0) > reach + dx or abs(y - y0) > half + dy for x0, y0, dx, dy in taken
                 )
-                if len(placed) < MOST_NAMES and all(clear):
+                if len(placed) < most and west < label.x - reach and label.x + reach < east and all(clear):
                     placed.append(Label(label.text, label.x, y, label.landmark))
                     taken.append((label.x, y, reach, half))
                     break

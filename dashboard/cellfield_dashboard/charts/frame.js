@@ -9,6 +9,8 @@ export default ({x, y, metres, trigger}, origin) => {
     metres._box = null
   } else if (trigger == "resized" && origin.inner_width > 1 && origin.inner_height > 1) {
     metres._size = [origin.inner_width, origin.inner_height]
+    // The server reads the size from here, to know how many names fit.
+    y.tags = metres._size
   }
   if (trigger != "zoomed" && metres._size) {
     const [west, south, east, north] = metres._box ?? metres.tags

@@ -55,7 +55,14 @@ class Frame:
         plot.js_on_event(RangesUpdate, self._fit["panned"])
 
     def on_move(self, moved: Callable[[], None]) -> None:
-        self.y.on_change("end", lambda attr, old, new: moved())
+        for name in ("end", "tags"):
+            self.y.on_change(name, lambda attr, old, new: moved())
+
+    def pixel(self, guess: int) -> float:
+        """A pixel's side in metres. Until the browser has told, a map is taken to be `guess` pixels wide."""
+        west, south, east, north = self.visible()
+        width, height = self.y.tags or (guess, guess)
+        return max((east - west) / width, (north - south) / height)
 
     def move(self, crs: pyproj.CRS, home: Box, tiled: bool) -> None:
         """Change the place or the projection; the view stays if only the projection does."""

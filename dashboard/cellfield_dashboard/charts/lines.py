@@ -10,10 +10,11 @@ from bokeh import models
 from bokeh.plotting import figure
 
 from cellfield.base.arrays import Floats
+from cellfield.plotting.headings import plain
 from cellfield.plotting.palettes import CATEGORIES
 from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.widgets.boxes import stack
-from cellfield_dashboard.widgets.text import Text, plain
+from cellfield_dashboard.widgets.text import Text
 
 COLOURS = CATEGORIES
 SHORT_NUMBERS = """

@@ -16,6 +16,7 @@ from bokeh.plotting import figure
 
 from cellfield.base.arrays import Floats, Texts
 from cellfield.model.layer import Layer
+from cellfield.plotting.headings import plain
 from cellfield.plotting.scene import Panel, Scene, line_of
 from cellfield.plotting.styles import CONTEXT, INK, OVERLAYS, style_of
 from cellfield_dashboard.charts.colours import Colours
@@ -23,7 +24,7 @@ from cellfield_dashboard.charts.frame import Box, Frame
 from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.charts.tiles import page_basemap, tile_layer
 from cellfield_dashboard.widgets.boxes import across, stack
-from cellfield_dashboard.widgets.text import Text, plain
+from cellfield_dashboard.widgets.text import Text
 
 # Under the Material theme a hover's value would touch its label.
 GAP = "\N{NO-BREAK SPACE}"
@@ -57,6 +58,8 @@ class Maps:
         self._basemap, self._tiles = page_basemap(), list[models.TileRenderer]()
         self._glyphs: dict[tuple[int, str], Any] = {}
         self._diverging: dict[int, bool] = {}
+        # Kinds of line that are drawn finely, as there are so many that they would hide the colours.
+        self._fine: set[str] = set()
         self._colours_of: dict[int, Colours] = {}
         self._legends: dict[int, Text] = {}
         self._columns = columns
@@ -291,6 +294,8 @@ class Maps:
     def _look(self, number: int, kind: str) -> dict[str, Any]:
         style = style_of(kind, self._diverging.get(number, False))
         look = {"line_color": style.colour, "line_alpha": style.opacity, "line_width": style.width}
+        if kind in self._fine:
+            look |= {"line_width": style.width / 2, "line_alpha": style.opacity / 2}
         if style.marker:
             return look | {"marker": style.marker, "size": style.size, "fill_color": style.fill}
         if style.fill:

@@ -24,7 +24,7 @@ from cellfield_dashboard.charts.maps import GAP, Maps
 from cellfield_dashboard.charts.pixels import MOST_POINTS, WHOLE_SIDE, Window, image, thinned
 from cellfield_dashboard.session.work import Work
 
-MOST_SIDES = 15_000
+MOST_SIDES, FEW_DISTRICTS = 15_000, 60
 # A footprint is outlined where a station carries at least these shares of a square's activity.
 FOOTPRINT = {"footprint": 0.5, "reach": 0.1}
 # How near to a station a click must be.
@@ -38,6 +38,11 @@ class SquareMaps(Maps):
         super().__init__(name, count, columns, dataset.grid.crs, dataset.grid.bounds)
         self._dataset, self._work, self._name = dataset, work, name
         self.grid, self._bearings = dataset.grid, Bearings(dataset)
+        self._fine = (
+            {"districts"}
+            if dataset.districts is not None and len(dataset.districts) > FEW_DISTRICTS
+            else set()
+        )
         self._values: dict[int, Floats] = {}
         self._sent: dict[int, tuple[Floats, Window, bool]] = {}
         self._network: Dataset | None = None
@@ -128,9 +133,9 @@ class SquareMaps(Maps):
         """The shown station under a click. Of a mast's sectors, the one that comes `after` another."""
         if self._network is None or self._network.stations is None or "stations" not in self._wanted:
             return None
-        stations, (west, south, east, north) = self._network.stations, self.frame.visible()
+        stations = self._network.stations
         distances = np.hypot(stations.x - x, stations.y - y)
-        if distances.min() > CLICK_PIXELS * max(east - west, north - south) / self._pixels():
+        if distances.min() > CLICK_PIXELS * self._pixel():
             return None
         sectors = stations.ids[distances == distances.min()].tolist()
         return sectors[(sectors.index(after) + 1) % len(sectors) if after in sectors else 0]
@@ -157,9 +162,8 @@ class SquareMaps(Maps):
                 lambda: tuple(axis[stations.ids == station] for axis in (stations.x, stations.y)),
             )
 
-    def _pixels(self) -> int:
-        """About how wide a map is."""
-        return 330 if len(self.showing) > 1 else 700
+    def _pixel(self) -> float:
+        return self.frame.pixel(300 if len(self.showing) > 1 else 500)
 
     def _redraw(self) -> None:
         for number in self._values:
@@ -232,7 +236,7 @@ class SquareMaps(Maps):
             self.overlay(kind, (rows.tobytes(),), partial(_context_columns, kind, shapes))
         districts = "districts" in self._wanted and len(bearings.districts) > 0
         self.outline("districts", districts or None, lambda: bearings.districts)
-        labels = bearings.labels(view, self._pixels(), districts=districts, landmarks=context)
+        labels = bearings.labels(view, self._pixel(), districts=districts, landmarks=context)
         columns = [[getattr(label, name) for label in labels] for name in ("x", "y", "text", "landmark")]
         self.overlay("names", labels or None, lambda: columns)
 

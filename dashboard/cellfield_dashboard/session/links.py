@@ -30,7 +30,7 @@ def initial_state(dataset: Dataset) -> State:
         "coverage": settings.coverage or "",
         "features": list(dataset.resolve_features(settings.features)),
         "residents": settings.residents or "",
-        "least_people": settings.min_count,
+        "least_people": math.ceil(settings.min_count),
         "tab": "explore" if dataset.truth is None else "maps",
     }
     if dataset.stations is None and settings.station_count is None:

@@ -31,8 +31,8 @@ SETTINGS = (
 
 
 def family(method: str) -> str:
-    """Variants such as kde and kde-fixed share a map."""
-    return method.partition("-")[0]
+    """Variants such as kde and kde-fixed share a map, as do patched and em."""
+    return "patched" if method == "em" else method.partition("-")[0]
 
 
 def variants(name: str) -> list[str]:
@@ -63,7 +63,7 @@ class State(param.Parameterized):
     # The feature that counts residents; empty leaves the totals' own unit.
     residents = param.String("")
     # The engine's min_count. The control of that name is for the counts in Ratios.
-    least_people = param.Number(0, bounds=(0, 1e12))
+    least_people = param.Integer(0, bounds=(0, 10**12))
     # The id of the station whose footprint is shown.
     station = param.String("")
 
@@ -131,7 +131,8 @@ class State(param.Parameterized):
     def shown_methods(self) -> list[str]:
         """One method of each family, in the order of the table."""
         names = dict.fromkeys(map(family, METHODS))
-        return [getattr(self, name) if name in ("ssr", "kde") else name for name in names]
+        chosen = {family(self.method): self.method, "ssr": self.ssr, "kde": self.kde}
+        return [chosen.get(name, name) for name in names]
 
     def settings(self, method: str | None = None, **changes: Any) -> Settings:
         """The engine's settings. The truth is no method, so it stands for the default one."""

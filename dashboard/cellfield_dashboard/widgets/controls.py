@@ -26,7 +26,14 @@ _COMPACT = {
     "& + .MuiFormControlLabel-label": {"fontSize": "0.875rem"},
 }
 _BUTTONS = {
-    "& .MuiButtonBase-root": {"textTransform": "none", "whiteSpace": "nowrap", "py": "3px", "px": "10px"}
+    "& .MuiButtonBase-root": {
+        "textTransform": "none",
+        "whiteSpace": "nowrap",
+        "py": "3px",
+        "px": "10px",
+        "@media (max-width: 1099.9px)": {"px": "7px", "letterSpacing": 0},
+        "@media (max-width: 599.9px)": {"px": "4px", "fontSize": "0.75rem"},
+    }
 }
 TOGGLE = {
     "textTransform": "none",
@@ -86,7 +93,9 @@ class Controls:
         value = getattr(self._state, name)
         known = value in (options.values() if isinstance(options, Mapping) else options)
         start = {"value": value} if known else {}
-        return self.tie(ui.Select(label=label, options=options, **start, **dress(name, help, **layout)), name)
+        return self._tie(
+            ui.Select(label=label, options=options, **start, **dress(name, help, **layout)), name
+        )
 
     def several(
         self, name: str, label: str, help: str, options: Mapping[str, Any] | list[str]
@@ -98,17 +107,17 @@ class Controls:
         ]
         look = dress(name, help)
         look["visual_size"] = look.pop("size")
-        return self.tie(ui.MultiChoice(label=label, options=options, value=value, **look), name)
+        return self._tie(ui.MultiChoice(label=label, options=options, value=value, **look), name)
 
     def switch(self, name: str, label: str, help: str = "", **layout: Any) -> ui.Switch:
-        return self.tie(
+        return self._tie(
             ui.Switch(label=label, value=getattr(self._state, name), **dress(name, help, **layout)), name
         )
 
     def whole_number(self, name: str, label: str, help: str) -> ui.IntInput:
         start, end = self._state.param[name].bounds
         limits = {"start": start, "end": min(end, 10**15), "value": getattr(self._state, name)}
-        return self.tie(ui.IntInput(label=label, **limits, **dress(name, help)), name)
+        return self._tie(ui.IntInput(label=label, **limits, **dress(name, help)), name)
 
     def segments(self, name: str, options: Mapping[str, Any]) -> Any:
         """A row of buttons for a toolbar: one is pressed, or any number if the control is a list."""
@@ -118,7 +127,7 @@ class Controls:
         kind = ui.CheckButtonGroup if isinstance(value, list) else ui.RadioButtonGroup
         value = [item for item in value if item in options.values()] if isinstance(value, list) else value
         look = dress(name, margin=(2, 4), sizing_mode=None, align="center", sx=_BUTTONS)
-        return self.tie(kind(options=dict(options), value=value, **look), name)
+        return self._tie(kind(options=dict(options), value=value, **look), name)
 
     def text(
         self, name: str, label: str, help: str, options: list[str], check: Callable[[str], object]
@@ -155,8 +164,7 @@ class Controls:
         state.param.watch(follow, name)
         return widget
 
-    def tie(self, widget: Any, name: str) -> Any:
-        """Make a widget follow a control, and set it."""
+    def _tie(self, widget: Any, name: str) -> Any:
         state = self._state
 
         def moved(event: Any) -> None:

@@ -28,7 +28,10 @@ def size_of(figures: Figures) -> str:
 def interval_of(figures: Figures, field: Field) -> str:
     if figures.withheld:
         return f"Withheld: {field.settings.min_count:g} people or fewer"
-    return "" if figures.interval is None else "90% interval {} to {}".format(*map(number, figures.interval))
+    if figures.interval is None:
+        return ""
+    lower, upper = map(number, figures.interval)
+    return "The totals fix this sum" if lower == upper else f"90% interval {lower} to {upper}"
 
 
 def facts_of(figures: Figures) -> dict[str, str]:

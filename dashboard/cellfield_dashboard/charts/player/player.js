@@ -1,7 +1,7 @@
 // A strip of frames with a window on it, which is dragged or played. See player.py.
 // A window is [first, end) in frames; while it plays, its ends lie between frames.
 
-const SPEEDS = [1, 2, 4, 0.5], EDGE_PIXELS = 7, KNOB_PIXELS = 16, KEY_MILLISECONDS = 250
+const SPEEDS = [1, 2, 4, 0.5], EDGE_PIXELS = 7, KNOB_PIXELS = 16, TICK_PIXELS = 8, KEY_MILLISECONDS = 250
 const PLAY = "M8 5v14l11-7z", PAUSE = "M6 5h4v14H6zM14 5h4v14h-4z"
 
 // The value of each half-precision bit pattern.
@@ -88,19 +88,26 @@ export function render({model, el}) {
     follow()
   }
 
+  // Every tick, or every second, third or seventh: the most that fit. The count starts again after a gap.
   function drawTicks() {
-    const {ticks = [], centred} = model.track, width = strip.clientWidth, breaks = new Set(model.track.breaks)
-    part("ticks").replaceChildren()
-    let free = -Infinity
-    for (const [frame, label] of width ? ticks : []) {
-      const tick = Object.assign(document.createElement("span"), {textContent: label, className: centred ? "centred" : ""})
-      part("ticks").append(tick)
+    const {ticks = [], centred, breaks = []} = model.track, width = strip.clientWidth, box = part("ticks")
+    box.replaceChildren()
+    if (!width || !ticks.length) return
+    const put = label => box.appendChild(Object.assign(document.createElement("span"), {textContent: label, className: centred ? "centred" : ""}))
+    const room = put(ticks[ticks.length - 1][1]).offsetWidth + TICK_PIXELS
+    const wanted = room * ticks.length / width, stride = [1, 2, 3, 4, 6, 7].find(each => each >= wanted) ?? 7 * Math.ceil(wanted / 7)
+    box.replaceChildren()
+    let free = -Infinity, since = 0
+    for (const [frame, label] of ticks) {
+      if (breaks.includes(frame)) since = 0
+      if (since++ % stride) continue
+      const tick = put(label)
       const left = Math.max(0, width * (frame + (centred ? 0.5 : 0)) / count() - (centred ? tick.offsetWidth / 2 : 0))
       // The first date after a gap in the record matters more than the last before it.
-      if (left < free && breaks.has(frame)) tick.previousSibling.remove()
-      else if (left < free || left + tick.offsetWidth > width + 8) { tick.remove(); continue }
+      if (left < free && breaks.includes(frame)) tick.previousSibling.remove()
+      else if (left < free || left + tick.offsetWidth > width + TICK_PIXELS) { tick.remove(); continue }
       tick.style.left = `${left}px`
-      free = left + tick.offsetWidth + 10
+      free = left + tick.offsetWidth + 2
     }
   }
 
@@ -124,7 +131,7 @@ export function render({model, el}) {
 
   function drawWindow(runs, name) {
     part("runs").setAttribute("d", runs.map(([first, end]) => `M${first} 0H${end}V1H${first}z`).join(""))
-    part("window").hidden = !span
+    part("window").hidden = !span || span[1] - span[0] >= count()
     if (span) Object.assign(part("window").style, {left: percent(span[0]), width: percent(span[1] - span[0])})
     part("when").textContent = name
     strip.setAttribute("aria-valuenow", Math.round(runs[0]?.[0] ?? 0))

@@ -64,7 +64,11 @@ class Player:
             ticks = [[int(slot), clocks[slot]] for slot in np.flatnonzero(starts.minute == starts.minute[0])]
         else:
             firsts = np.flatnonzero(np.diff(days, prepend=-1)).tolist()
-            ticks = [[slot, dates[slot] + years[slot] * (slot == 0 or slot in breaks)] for slot in firsts]
+            # Each stretch of a record that spans years starts with its year, in place of the weekday.
+            dated = {
+                slot: dates[slot].partition(" ")[2] + years[slot] for slot in [0, *breaks] if years[slot]
+            }
+            ticks = [[slot, dated.get(slot, dates[slot])] for slot in firsts]
         names = [(date + year) * timeline.dated for date, year in zip(dates, years, strict=True)]
         ends = (starts + pd.Timedelta(minutes=timeline.minutes)).strftime("%H:%M").tolist()
         layout = {"ticks": ticks, "breaks": breaks.tolist(), "days": days.tolist(), "per_day": per_day}

@@ -25,7 +25,8 @@ HINTS = {
     "circle": "Click the map for the card of a circle around that point.",
     "draw": "Drag around an area for its card.",
 }
-_SEARCH_BOX = ":host { flex: 1 1 170px !important; min-width: 0 !important; max-width: 420px; }"
+_SEARCH_BOX = ":host { flex: 1 1 120px !important; min-width: 0 !important; max-width: 420px; }"
+_PHONE_ROW = "@media (max-width: 599.9px) { :host { flex-basis: 90% !important; } }"
 _LOW_INPUT = {
     "& .MuiInputBase-root": {"fontSize": "0.875rem", "height": 34},
     "& .MuiFormLabel-root": {"fontSize": "0.8125rem"},
@@ -46,7 +47,9 @@ class Chooser:
             min_characters=1,
             case_sensitive=False,
             search_strategy="includes",
-            **dress("search", margin=(2, 4), align="center", sx=_LOW_INPUT, stylesheets=[_SEARCH_BOX]),
+            **dress(
+                "search", margin=(2, 4), align="center", sx=_LOW_INPUT, stylesheets=[_SEARCH_BOX, _PHONE_ROW]
+            ),
         )
         self.search.param.watch(batched(self._searched), "value")
         tools = {"District": "district"} if gazetteer.districts else {}

@@ -18,6 +18,8 @@ from cellfield_dashboard.charts.player.reel import Blocks, Reel
 
 # A larger lattice is shown in blocks of squares.
 MOST_STILL_PLACES = 1_000_000
+# The busiest places rise further than the whole network does, as people gather there.
+PEAK_SWING = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +93,7 @@ def _steady_scales(usual: Field) -> tuple[Scale, Scale]:
     steady = not len(swings) or (usual.people is not None and usual.people.level != "none")
     quiet, busy = (1, 1) if steady else np.quantile(swings, [0.1, 0.98]).tolist()
     squares = Scale.spanning([values[~usual.withheld(values)]], log=True)
-    squares = Scale(squares.low * min(quiet, 1), squares.high * max(busy, 1) ** 1.5, True)
+    squares = Scale(squares.low * min(quiet, 1), squares.high * max(busy, 1) * PEAK_SWING, True)
     if dataset.districts is None:
         return squares, squares
-    return squares, Scale(0, Scale.spanning([dataset.district_overlap @ values]).high * max(busy, 1))
+    return squares, Scale(0, Scale.spanning([dataset.district_overlap @ values]).high * max(busy, PEAK_SWING))

@@ -1,7 +1,7 @@
 // Paints the Explore map, and puts its caption, legend, zoom buttons and hover over it. See stage.py.
 // Colours stand for one slot, so a sum over several is divided by their number before it is painted.
 
-const ZOOM = 1.6
+const ZOOM = 1.6, RULER_PIXELS = 90
 
 // As `number` in plotting/scales.py.
 function written(value) {
@@ -29,7 +29,7 @@ export function render({model, el}) {
     <div class="caption"><span class="when"></span><span class="busy" role="status"></span></div>
     <div class="zoom"><button aria-label="Zoom in" title="Zoom in">+</button><button aria-label="Zoom out" title="Zoom out">−</button>
       <button aria-label="Whole city" title="Whole city"><svg viewBox="0 0 24 24"><path d="M4 9V4h5M15 4h5v5M20 15v5h-5M9 20H4v-5"/></svg></button></div>
-    <div class="scale"></div>
+    <div class="scale"></div><div class="ruler"><span></span><i></i></div>
     <div class="hover" hidden><b></b><div><strong></strong><span></span></div><small></small></div></div>`
   const part = name => el.querySelector(`.${name}`), own = name => bokehModel(model.parts[name])
   const plotView = () => own("plot") && Bokeh.index.find_one(own("plot"))
@@ -94,6 +94,16 @@ export function render({model, el}) {
     tip.style.translate = `${x}px ${y}px`
   }
 
+  // The longest round distance that fits.
+  function measure() {
+    const perPixel = own("metres").end / part("over").clientWidth, most = RULER_PIXELS * perPixel
+    if (!(most > 0 && most < Infinity)) return
+    const decade = 10 ** Math.floor(Math.log10(most)), metres = decade * [5, 2, 1].find(step => step * decade <= most)
+    const [label, bar] = part("ruler").children
+    label.textContent = metres >= 1000 ? `${metres / 1000} km` : `${written(metres)} m`
+    bar.style.width = `${metres / perPixel}px`
+  }
+
   function zoom(factor) {
     for (const range of [own("plot").x_range, own("plot").y_range]) {
       const [middle, half] = [(range.start + range.end) / 2, (range.end - range.start) / 2 / factor]
@@ -126,7 +136,10 @@ export function render({model, el}) {
   model.on("repaints", settle)
   model.on(["zones", "words", "placing", "look"], soon)
   model.on("busy", showBusy)
-  model.on("remove", () => listening.abort())
+  const resizing = new ResizeObserver(measure), measured = own("metres").properties.end.change
+  resizing.observe(part("over"))
+  measured.connect(measure)
+  model.on("remove", () => { listening.abort(); resizing.disconnect(); measured.disconnect(measure) })
   showBusy()
   soon()
 }

@@ -33,6 +33,8 @@ class Stage(SquareMaps):
         super().__init__("explore", 1, 1, dataset, work)
         plot = self.plots[0]
         plot.update(background_fill_alpha=0, border_fill_alpha=0)
+        # The overlay has a scale bar in the page's own theme.
+        plot.center = [each for each in plot.center if each not in self._scale_bar]
         self._titles[0].pane.visible, self._cells[0].margin, self.panel.margin = False, 0, 0
         self._names, self._tiled, self._serial = district_names, None, 0
         self._shown: tuple[Shown, Layer | None] | None = None
@@ -48,7 +50,8 @@ class Stage(SquareMaps):
             "hatch_pattern": "/",
             "hatch_color": HATCH,
             "hatch_scale": 6,
-            "fill_color": None,
+            "fill_color": HATCH,
+            "fill_alpha": 0.2,
             "line_color": None,
         }
         self._hatch = plot.multi_polygons(
@@ -59,7 +62,12 @@ class Stage(SquareMaps):
             "xs", "ys", source=self._zones, line_color="#ffffff70", visible=False, **fill
         )
         plot.renderers = [self._hatch, *(each for each in plot.renderers if each is not self._hatch)]
-        parts = {"plot": plot.id, "image": self.sources[0].id, "zones": self._zones.id}
+        parts = {
+            "plot": plot.id,
+            "image": self.sources[0].id,
+            "zones": self._zones.id,
+            "metres": self.frame.metres.id,
+        }
         self.overlay_panel = StageOverlay(
             lambda _: self.reset(),
             parts=parts,

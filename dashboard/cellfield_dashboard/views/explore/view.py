@@ -49,7 +49,7 @@ _BODY = (
     f":host {{ gap: 12px; }} {_PHONE} {{ :host {{ flex-direction: column !important; overflow-y: auto; }} }}"
 )
 _MAP_BOX = (
-    f"{_PHONE} {{ :host {{ flex: none !important; height: 92% !important; width: 100% !important; }} }}"
+    f"{_PHONE} {{ :host {{ flex: none !important; height: 84% !important; width: 100% !important; }} }}"
 )
 _CARD_BOX = f""":host {{ flex: none !important; width: clamp(268px, 31%, 330px * var(--type, 1)) !important;
 border: 1px solid var(--mui-palette-divider); border-radius: 10px; box-sizing: border-box; }}
@@ -60,7 +60,7 @@ class ExploreView(View):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         dataset, controls = self.dataset, self.controls
-        network = dataset.observed(dataset.settings)
+        self._network = network = dataset.observed(dataset.settings)
         self._gazetteer, self._surveys = Gazetteer(network), Recent(1 if session.large else 3)
         # Each result with what it was worked out from.
         self._shown: Shown | None = None
@@ -125,9 +125,10 @@ class ExploreView(View):
             self._chooser.search,
             self._chooser.tools,
             self._chooser.radius,
-            pn.HSpacer(),
             controls.segments("look", looks),
         )
+        tools[-1].stylesheets = [*tools[-1].stylesheets, ":host { margin-left: auto !important; }"]
+        tools.margin = (6, 8, 0, 8)
         parts = stack(self.maps.box, self.player.panel), stack(self._card, self._actions)
         body = across(*parts, margin=(6, 12, 0, 12))
         for box, style in zip((*parts, body), (_MAP_BOX, _CARD_BOX, _BODY), strict=True):
@@ -136,6 +137,7 @@ class ExploreView(View):
 
     def refresh(self) -> None:
         state = self.state
+        self.finding.pane.styles = {"--finding-height": "1.5em"} if state.presenting else {}
         settings = self.dataset.settings.changed(
             method="kriging", intervals=True, period=None, features=state.features, **self._people.settings()
         )
@@ -153,9 +155,9 @@ class ExploreView(View):
             "context",
         ] * state.bearings
         shown = self._shown
-        self.maps.decorate(wanted, self.dataset.observed(settings))
+        self.maps.decorate(wanted, self._network)
         self.player.load(self._played[2] if self._played and self._played[0] is survey else None)
-        self.player.select(self.dataset.observed(settings).slots_in(state.period), self._period_name())
+        self.player.select(self._network.slots_in(state.period), self._period_name())
         areas = self._chooser.areas()
         if shown is None:
             self.finding.say("Mapping the stations' totals…")
@@ -306,7 +308,13 @@ class ExploreView(View):
 
     def _period_name(self) -> str:
         period = self.state.period
-        return "The whole record" if period == ALL else "" if period[:1].isdigit() else period
+        return (
+            "The whole record"
+            if period == ALL
+            else ""
+            if period[:1].isdigit()
+            else period[:1].upper() + period[1:]
+        )
 
     def _chose_slots(self, first: int, last: int) -> None:
         period = period_of(self.dataset.timeline, first, last)

@@ -1,6 +1,5 @@
 """What every tab has: a finding, a sidebar, background work with its status, and things to take away."""
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from html import escape
@@ -16,6 +15,7 @@ from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.work import Work
 from cellfield_dashboard.widgets.boxes import stack
 from cellfield_dashboard.widgets.controls import Controls
+from cellfield_dashboard.widgets.terms import on_page
 from cellfield_dashboard.widgets.text import Text, bullets, count
 
 if TYPE_CHECKING:
@@ -23,20 +23,6 @@ if TYPE_CHECKING:
     from cellfield_dashboard.charts.maps import Maps
 
 Exports = dict[str, Callable[[], Layer]]
-FLAGS = {
-    "square-size": "a square size in the Data tab",
-    "boundary": "a boundary file",
-    "crs": "the CRS in the Data tab",
-    "timezone": "the time zone in the Data tab",
-    "date-order": "the Dates setting",
-    "column": "the file's column boxes",
-    "totals": "a file of totals",
-    "stations": "a file of stations",
-    "squares": "a file of squares",
-    "truth": "a file of the truth",
-    "threshold": "threshold",
-}
-_FLAG = re.compile(r"--([a-z-]+)(?: [\w.]+=[A-Z]+| [A-Z]{3,}\b)?")
 
 
 class View(ABC):
@@ -104,6 +90,7 @@ class View(ABC):
     def frame(self, *parts: Any, legend: bool = True) -> pn.Column:
         """The finding, any problem, the tab's own parts, and a footer with the legend and the status."""
         self._legend.pane.visible = legend
+        self._status.pane.css_classes = ["status", *["one-line"] * (not legend)]
         footer = pn.Row(
             self._legend.pane, self._status.pane, sizing_mode="stretch_width", margin=(0, 0, 2, 8)
         )
@@ -118,8 +105,7 @@ class View(ABC):
 
     def reworded(self, message: str) -> str:
         """The engine's message for someone with controls in place of flags, and no sight of the server."""
-        message = _FLAG.sub(lambda flag: FLAGS.get(flag[1], flag[0]), message)
-        return self.session.uploads.shown(message)
+        return self.session.uploads.shown(on_page(message))
 
     def show_status(self) -> None:
         shown = self.reworded

@@ -2,10 +2,7 @@
 
 from typing import Any
 
-import panel_material_ui as ui
-
 from cellfield_dashboard.views.shared.base import View
-from cellfield_dashboard.widgets.controls import dress
 
 
 class PeopleControls:
@@ -17,20 +14,13 @@ class PeopleControls:
         own = "People, as counted" if self._counts_people else "Activity, as measured"
         options = {own: ""} | {f"People, by residents in '{name}'": name for name in dataset.feature_names}
         help = "To get people, choose the feature that counts residents."
-        self._least = ui.FloatInput(
-            label="Withhold this many people or fewer",
-            start=0,
-            end=1e12,
-            step=1,
-            value=self._state.least_people,
-            **dress("least_people", "On the map, in sums and in exports. 0 withholds nothing."),
+        self._least = view.controls.whole_number(
+            "least_people", "Withhold this many people or fewer", "On the map, in sums and in exports."
         )
         self.widgets: list[Any] = (
             [view.controls.select("residents", "Show", help, options)] if len(options) > 1 else []
         )
-        self.widgets += (
-            [view.controls.tie(self._least, "least_people")] if self.widgets or self._counts_people else []
-        )
+        self.widgets += [self._least] if self.widgets or self._counts_people else []
 
     def settings(self) -> dict[str, Any]:
         """The engine's settings for them. Only people can be withheld, so this shows or hides that box."""
