@@ -63,7 +63,9 @@ def find_key(
     rows apart without losing those that matched.
     """
     pairs = _pairs(known.sample(20 * _SAMPLE_ROWS), other.sample(_SAMPLE_ROWS), own, theirs)
-    keys = [_grown(pair, pairs, known) for pair in pairs[:4]]
+    # An area holds many sites, so it is never a key by itself where something else is.
+    firsts = [pair for pair in pairs if not _is_area(pair)] or pairs
+    keys = [_grown(pair, pairs, known) for pair in firsts[:4]]
     if not keys:
         return None
 
@@ -135,6 +137,10 @@ def _candidates(table: Table, columns: list[str], shared: set[str]) -> dict[str,
     return found
 
 
+def _is_area(pair: _Pair) -> bool:
+    return bool(matches([pair.own], (SCOPES[0], *SCOPES[2:])))
+
+
 def _is_keylike(header: str) -> bool:
     return bool(_KEYLIKE.fullmatch(plain(header)) or matches([header], "station_id"))
 
@@ -164,5 +170,5 @@ def _grown(first: _Pair, pairs: list[_Pair], known: Table) -> _Key:
         if (finer and (keyed or after[2] > before[2])) or (scope and after[2] >= before[2] / 2):
             key, before = longer, after
     # A later column may turn out to be the whole key by itself.
-    alone = (_Key([pair], pair.own_codes, pair.their_codes) for pair in key.pairs[1:])
+    alone = (_Key([pair], pair.own_codes, pair.their_codes) for pair in key.pairs[1:] if not _is_area(pair))
     return next((each for each in alone if each.counts() == before), key)
