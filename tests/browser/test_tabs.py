@@ -7,9 +7,9 @@ import cellfield
 
 def test_the_change_tab(visit, sample):
     app = visit("?tab=change&method=css&features=")
-    app.see("largest clear gain covers")
+    app.see("largest clear gain spans Exchange")
     app.press("evening − afternoon")
-    app.see("From working day afternoon to working day evening")
+    app.see("largest clear loss spans Exchange")
     expected = cellfield.difference(sample, "working day evening", "working day afternoon", "css")
     np.testing.assert_allclose(app.image(2, "change"), expected.values, rtol=1e-5, atol=1e-3)
 
@@ -33,12 +33,17 @@ def test_the_change_tab(visit, sample):
     app.choose("measure", "Change in share")
     app.until(lambda: abs(app.image(2, "change").sum()) < 1e-3)
     app.press("Through the day")
-    app.see("At 00:00")
-    legend = app.shown(".legend figure").all_inner_texts()
+    app.see("peaks at")
+    legend, first = app.shown(".legend figure").all_inner_texts(), app.image(0, "change")
     app.press("Play")
-    app.see("At 09:00")
+    app.until(lambda: abs(app.image(0, "change").sum() / first.sum() - 1) > 0.1)
     app.press("Pause")
+    app.until(lambda: "frame=" in app.page.url)
     assert app.shown(".legend figure").all_inner_texts() == legend
+
+    app.press("Rhythms")
+    app.see("By their share of the activity")
+    app.until(lambda: {1, 2, 3} <= set(app.image(0, "change")))
 
 
 def test_the_ratios_tab(visit, sample):

@@ -8,6 +8,7 @@ from urllib.parse import urlencode
 import param
 
 from cellfield.base.errors import InputError
+from cellfield.change.contrast.sides import means_usual
 from cellfield.dataset import Dataset
 from cellfield.model.periods import ALL
 from cellfield.ratios.settings import RatioSettings
@@ -111,7 +112,7 @@ def _value(parameter: param.Parameter, items: list[str]) -> Any:
 
 def _suited(name: str, value: Any, dataset: Dataset) -> Any:
     """The value, if this dataset can take it."""
-    if (name, value) == ("events_period", ALL):
+    if (name, value) == ("events_period", ALL) or (name == "baseline" and means_usual(dataset, value)):
         return value
     if name in ("period", "compare", "baseline", "events_period") or (name == "days" and value):
         dataset.slots_in(value)

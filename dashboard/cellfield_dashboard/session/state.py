@@ -89,7 +89,9 @@ class State(param.Parameterized):
     days = param.String("")
     measure = param.Selector(objects=list(MEASURES))
     strongest = param.Number(0.1, bounds=(0.005, 1))
-    change_layout = param.Selector(objects=["all", "one", "districts", "day"])
+    change_layout = param.Selector(objects=["all", "one", "districts", "day", "rhythms"])
+    keep_outages = param.Boolean(False)
+    rhythm_places = param.Selector(objects=["squares", "districts"])
     frame = param.Integer(0, bounds=(0, None))
 
     # Events

@@ -1,1 +1,1 @@
-"""Differences between periods, their hot spots, and the course of a day."""
+"""Change over time: differences and their hot spots, every slot at once, events and rhythms."""

@@ -50,4 +50,4 @@ def _where(spot: Any) -> str:
     size = f"{number(spot['area_km2'])} km²"
     if not spot["districts"]:
         return f"is hot spot {spot['rank']} ({size})"
-    return f"covers {size} {'in' if spot['districts'] == spot['district'] else 'across'} {spot['districts']}"
+    return f"{'is in' if spot['districts'] == spot['district'] else 'spans'} {spot['districts']} ({size})"

@@ -5,10 +5,10 @@ import pytest
 import shapely
 
 import cellfield
-from cellfield.change.day import course
+from cellfield.change.slots.course import Course
+from cellfield.change.slots.maps import SlotMaps
 from cellfield.dataset import Dataset
 from cellfield.model.series import Series, Timeline
-from cellfield.results.reconstruction import true_field
 from cities import SOUTH, WEST, grid_of
 
 
@@ -61,11 +61,15 @@ def test_the_sample_shows_commuting_and_the_event(sample, method):
     )
 
 
-def test_the_course_of_a_day_is_per_hour(sample):
-    day = course(sample, "weekends", lambda period, _: true_field(sample, period))
-    assert day.names == [f"{hour:02d}:00" for hour in range(24)]
+def test_a_course_holds_its_frames_and_folds_many_into_a_usual_day(sample):
+    course = Course.of(
+        SlotMaps.of(sample, sample.settings.changed(period=None), truth=True), lambda block: block
+    )
+    np.testing.assert_allclose(course.mean, sample.truth.values.mean(axis=0), rtol=1e-6)
+    names, (city,) = course.profile(course.city[:, None])
+    assert names[23:25] == ["weekday 23:00", "weekend 00:00"]
     np.testing.assert_allclose(
-        day.values, sample.truth.values[24:].reshape(2, 24, -1).mean(axis=0), rtol=1e-6
+        city[24:], sample.truth.values[24:].sum(axis=1).reshape(2, 24).mean(axis=0), rtol=1e-6
     )
 
 

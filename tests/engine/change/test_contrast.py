@@ -160,7 +160,7 @@ def test_per_cent_hot_spots_are_ranked_by_volume_and_span_their_districts():
         ["East", "East and Middle"],
         ["West", "West"],
     ]
-    assert "0.05 km² across East and Middle" in describe_difference(change, spots)
+    assert "spans East and Middle (0.05 km²)" in describe_difference(change, spots)
 
 
 def test_the_command_appends_its_columns(command, tmp_path):

@@ -1,168 +1,125 @@
-"""The course of the day in the Change tab: playback on a locked scale, and the profile of a place."""
+"""Every slot of some days in the Change tab, played in the browser on a locked scale."""
 
-from functools import partial
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-import panel as pn
-import panel_material_ui as ui
 
 from cellfield.base.arrays import Floats
-from cellfield.base.progress import Progress
-from cellfield.change.day import Day, course, frames
-from cellfield.plotting.scales import Scale, number
-from cellfield.results.field import Field
-from cellfield.results.findings import place_of
-from cellfield_dashboard.charts.colours import Colours
-from cellfield_dashboard.charts.lines import Lines
-from cellfield_dashboard.views.shared.fields import FieldView
-from cellfield_dashboard.widgets.boxes import stack
-from cellfield_dashboard.widgets.controls import TOGGLE
-from cellfield_dashboard.widgets.text import Text
-
-FRAME_MILLISECONDS = 200
+from cellfield.change.places import Places
+from cellfield.change.slots.maps import SlotMaps
+from cellfield.change.slots.result import FieldSeries
+from cellfield.model.layer import Layer
+from cellfield.plotting.scene import Scene
+from cellfield.writers import SERIES_FORMATS
+from cellfield_dashboard.charts.player.player import Player
+from cellfield_dashboard.session.recipes import Recipe
+from cellfield_dashboard.views.change.frames import Frames, frames_of
+from cellfield_dashboard.views.change.showing import CHANGE, FIRST, Showing, Stage
+from cellfield_dashboard.views.shared.base import Exports, FileExport
 
 
-class Playback:
-    """A day's frames are fitted together on first need, so that playing them only draws."""
-
-    def __init__(self, view: FieldView, activity: Colours, change: Colours) -> None:
-        self._view, self._state, self._activity, self._change = view, view.state, activity, change
-        self._day: Day | None = None
-        self._scales = Scale(0, 1), Scale(0, 1)
-        self._mean: Floats = np.empty(0)
-        self._square: int | None = None
-        self._method = ""
-        self._timer: Any = None
-        self._names: list[str] = []
-        self._title = Text("heading", "Click a map to see that place over time", margin=(0, 8))
-        self._lines = Lines("profile", 1 if view.dataset.districts is None else 2)
-        self.profile = stack(self._title.pane, self._lines.panel)
-        self._play = ui.Toggle(
-            label="Play",
-            size="small",
-            sx=TOGGLE,
-            width=80,
-            align="center",
-            margin=(0, 12),
-            css_classes=["control-play"],
-        )
-        self._play.param.watch(self._run, "value")
-        self._slider = view.controls.slider("frame", "Time", "", [0], self._frame_name)
-        self._slider.widget.margin = (0, 24, 0, 8)
-        self.player = pn.Row(self._play, self._slider.widget, sizing_mode="stretch_width", visible=False)
-        view.maps.on_tap(self._tapped)
+class Playback(Showing):
+    def __init__(self, stage: Stage) -> None:
+        super().__init__(stage)
+        self._frames: Frames | None = None
+        # The frame on the maps: what it is of, its values, and those less the mean.
+        self._shown: tuple[tuple[Frames, int], Floats, Floats] | None = None
+        self.player = Player(self._maps, {FIRST: "value", CHANGE: "departure"})
+        self.player.on_choose(lambda first, _: self._chose(first))
 
     def refresh(self) -> str:
-        """Gives a sentence while the day is being played."""
-        state, view = self._state, self._view
-        playing = self.player.visible = state.change_layout == "day"
-        if not playing:
-            self._play.value = False
-        # The whole city's course is that of its totals, which needs no costly method.
-        method = state.method if playing or self._square is not None else "patched"
-        days, settings = state.days, state.settings(method, intervals=False, period=None)
-
-        def compute(progress: Progress) -> Day:
-            def field_in(period: str, step: Progress) -> Field:
-                return view.session.field(method, settings.changed(period=period), step)
-
-            return course(view.dataset, days, field_in, progress)
-
-        key = days, view.session.key(method, settings)
-        view.work.submit(
-            "day",
-            key,
-            lambda progress: view.session.recall(key, partial(compute, progress)),
-            partial(self._arrived, method),
+        state, maps, stage, frames = self._state, self._maps, self._stage, self._frames
+        self._view.work.submit("frames", *frames_of(stage, state.method), self._arrived)
+        self.player.panel.visible = frames is not None
+        maps.only([FIRST, CHANGE])
+        maps.decorate(state.overlays, frames.course.maps.dataset if frames else None)
+        if frames is None:
+            self._stand_in("Through the day", state.days or None)
+            return "Mapping every slot…"
+        course, number = frames.course, self._number(frames)
+        if self._shown is None or self._shown[0] != (frames, number):
+            values = frames.frame(number)
+            self._shown = (frames, number), values, values - frames.blocks.means(course.mean)[frames.block_of]
+        stage.activity.set(frames.scales[0], course.maps.unit_per("square"))
+        stage.change.set(frames.scales[1], "difference from the square's own mean")
+        maps.show(FIRST, self._shown[1], stage.activity)
+        maps.show(CHANGE, self._shown[2], stage.change)
+        step = frames.blocks.step
+        detail = "the colour scale is locked" + f"; in blocks of {step} by {step} squares" * (step > 1)
+        maps.title(
+            FIRST,
+            "Activity",
+            "updating…" if self._view.work.pending("frames") else detail,
+            f"by {course.maps.example.label}",
         )
-        if self._method != method:
-            self._day = None
-        self._draw_profile()
-        return self._draw_frame() if playing else ""
-
-    def _arrived(self, method: str, day: Day) -> None:
-        self._method = method
-        self._day, self._names, self._mean = day, day.names, day.values.mean(axis=0)
-        self._scales = (
-            Scale.spanning(day.values, log=True),
-            Scale.spanning((frame - self._mean for frame in day.values), centre=0),
+        maps.title(
+            CHANGE, "Against the mean", "red is busier than its mean over these slots, blue is quieter"
         )
-        self._state.frame = min(self._state.frame, len(day.names) - 1)
-        self._slider.offer(range(len(day.names)))
+        maps.read_out({FIRST: "Activity", CHANGE: "Against the mean"})
+        stage.explain(stage.activity.legend(), stage.change.legend())
+        self.player.load(frames.reel)
+        self.player.select([number])
+        self.notes = course.maps.notes
+        return f"{course.finding} Press play or drag the strip, and click a map to see one place over time."
+
+    def rest(self) -> None:
+        if self.player.panel.visible:
+            self.player.pause()
+        self.player.panel.visible = False
+        self._stop("frames")
+
+    def exports(self) -> Exports:
+        if (frames := self._frames) is None:
+            return {}
+        maps, number = frames.course.maps, self._number(frames)
+        every = FieldSeries(maps)
+
+        def export(series: FieldSeries, by_district: bool) -> FileExport:
+            def write(path: Path, scene: Scene, bom: bool) -> tuple[str, ...]:
+                if by_district:
+                    return replace(series, places=Places.of(maps.dataset, "districts")).write(
+                        path, scene, bom=bom
+                    )
+                return series.write(path, replace(scene, scale=frames.scales[0]), bom=bom)
+
+            endings = [ending for ending in SERIES_FORMATS if not (by_district and "tif" in ending)]
+            return FileExport(series.layer, endings, write)
+
+        exports: Exports = {"Every slot": export(every, False)}
+        if maps.dataset.districts is not None:
+            exports["Every slot, by district"] = export(every, True)
+        return exports | {f"Map of {frames.course.names[number]}": lambda: _one_slot(maps, number)}
+
+    def figure_title(self) -> str:
+        name, frames = self._view.dataset.name, self._frames
+        return (
+            name
+            if frames is None
+            else f"{name}: {frames.course.maps.timeline.slots[self._number(frames)].replace('T', ' ')}"
+        )
+
+    def recipe(self) -> Recipe:
+        return self._record_recipe("series", {"period": self._state.days or None})
+
+    def _number(self, frames: Frames) -> int:
+        return min(self._state.frame, len(frames.course.city) - 1)
+
+    def _arrived(self, frames: Frames) -> None:
+        if frames is not self._frames:
+            self._frames = frames
+            self.player.pause()
+            self.player.track_slots(frames.course.maps.timeline, frames.course.city, "The city's total")
         self._view.refresh()
 
-    def _frame_name(self, frame: int) -> str:
-        return self._names[frame] if frame < len(self._names) else f"frame {frame + 1}"
+    def _chose(self, frame: int) -> None:
+        self._state.frame = frame
+        self._view.update()
 
-    def _draw_frame(self) -> str:
-        maps, day = self._view.maps, self._day
-        self._play.disabled = day is None
-        if day is None:
-            for place in (0, 2):
-                maps.show(place, None, self._activity)
-                maps.title(place, "Through the day", "working…")
-            return f"Mapping {len(frames(self._view.dataset, self._state.days))} times of the day…"
-        frame = min(self._state.frame, len(day.names) - 1)
-        values, name = day.values[frame], day.names[frame]
-        self._activity.set(self._scales[0], day.unit)
-        self._change.set(self._scales[1], "difference from the square's own mean")
-        maps.show(0, values, self._activity)
-        maps.show(2, values - self._mean, self._change)
-        maps.title(
-            0,
-            name,
-            "updating…" if self._view.work.pending("day") else "the colour scale is locked",
-            self._state.days,
-        )
-        maps.title(2, "Against the mean", "red is busier than usual, blue is quieter")
-        maps.read_out({0: name, 2: "Against the mean"})
-        self._lines.mark(frame)
-        peak = place_of(self._view.dataset, int(np.argmax(np.nan_to_num(values))))
-        return f"At {name} the city totals {number(float(np.nansum(values)))}, with the peak {peak}."
 
-    def _draw_profile(self) -> None:
-        day, dataset, square = self._day, self._view.dataset, self._square
-        if day is None:
-            self._title.say("Working out the profile…")
-            return
-        if square is None:
-            self._title.say("The whole city over time: click a map for one place")
-            lines = [np.nanmean(day.values, axis=1)]
-        else:
-            self._title.say(f"A square {place_of(dataset, square)} over time")
-            lines = [day.values[:, square]]
-        if dataset.districts is not None:
-            shares = dataset.district_overlap[:, [square or 0]].toarray().ravel()
-            weights = dataset.district_overlap[[int(shares.argmax())]]
-            inside = square is not None and shares.any()
-            lines.append(
-                (weights @ day.values.T).ravel() / weights.sum()
-                if inside
-                else np.full(len(day.names), np.nan)
-            )
-        names = ["this square", "its district's mean"][: len(lines)] if square is not None else ["city mean"]
-        self._lines.explain(f"{day.unit.capitalize()}:", *names)
-        self._lines.name_ticks(day.names)
-        self._lines.show(np.arange(len(day.names)), *lines)
-
-    def _tapped(self, x: float, y: float) -> None:
-        grid = self._view.dataset.grid
-        if (square := int(grid.locate(np.array([x]), np.array([y]))[0])) >= 0:
-            self._square = square
-            self._view.maps.overlay("point", square + 1, lambda: (grid.x[[square]], grid.y[[square]]))
-            self._view.update()
-
-    def _run(self, event: Any) -> None:
-        self._play.label = "Pause" if event.new else "Play"
-        if event.new:
-            self._timer = pn.state.add_periodic_callback(
-                lambda: self._view.session.later(self._advance), FRAME_MILLISECONDS
-            )
-        else:
-            self._timer.stop()
-
-    def _advance(self) -> None:
-        self._play.value &= self._state.tab == "change"
-        if self._play.value:
-            self._state.frame = (self._state.frame + 1) % max(len(self._names), 1)
+def _one_slot(maps: SlotMaps, number: int) -> Layer:
+    layer, name = FieldSeries(maps).layer(), maps.timeline.slots[number]
+    table = layer.table.assign(estimate=next(maps.only(np.array([number])).blocks())[0])
+    return replace(
+        layer, table=table, title=f"{layer.title}: {name}", settings={**layer.settings, "slot": name}
+    )

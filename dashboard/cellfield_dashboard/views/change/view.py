@@ -1,294 +1,208 @@
-"""The Change tab: what differs between two periods?"""
+"""The Change tab: what differs between two periods, how the day goes, and which places keep which hours."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import panel as pn
 
-from cellfield.base.arrays import Floats
-from cellfield.base.progress import Progress
-from cellfield.change.difference import Difference
-from cellfield.change.findings import describe_difference
-from cellfield.change.hot_spots import hot_spot_layer, threshold_keeping
-from cellfield.model.settings import Settings
-from cellfield.plotting.scales import Scale, number
-from cellfield.plotting.scene import Scene
-from cellfield_dashboard.charts.colours import Colours
-from cellfield_dashboard.charts.tables import Table
-from cellfield_dashboard.session.periods import comparisons, day_options
-from cellfield_dashboard.session.recipes import Recipe, invocation, recipe, stated
+from cellfield.change.contrast.sides import USUAL, means_usual
+from cellfield.change.rhythms.profiles import why_no_rhythms
+from cellfield.change.usual.record import why_no_usual
+from cellfield.results.reconstruction import TRUTH
+from cellfield_dashboard.charts.maps import Maps
+from cellfield_dashboard.session.periods import comparisons, day_options, period_options
+from cellfield_dashboard.session.recipes import Recipe
 from cellfield_dashboard.session.session import Session
+from cellfield_dashboard.views.change.comparing import Comparing
 from cellfield_dashboard.views.change.playback import Playback
+from cellfield_dashboard.views.change.profile import Profile
+from cellfield_dashboard.views.change.rhythms import RhythmMap
+from cellfield_dashboard.views.change.showing import Showing, Stage
 from cellfield_dashboard.views.shared.base import Exports, heading, side
 from cellfield_dashboard.views.shared.fields import FieldView
 from cellfield_dashboard.widgets.boxes import across, stack
 from cellfield_dashboard.widgets.controls import button, toolbar
-from cellfield_dashboard.widgets.text import Text
 
 if TYPE_CHECKING:
-    import geopandas as gpd
-
     from cellfield.writers.report import Section
 
 SHARES = [0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 1.0]
 MEASURES = {"Absolute": "absolute", "Per cent": "percent", "Change in share": "share"}
-MOST_SPOTS = 200
-
-
-@dataclass(frozen=True, eq=False)
-class Compared:
-    """A difference with what is shown of it."""
-
-    difference: Difference
-    sides: tuple[Floats, Floats]
-    values: Floats
-    threshold: float
-    spots: "gpd.GeoDataFrame"
+LAYOUTS = {
+    "Side by side": "all",
+    "Enlarged": "one",
+    "By district": "districts",
+    "Through the day": "day",
+    "Rhythms": "rhythms",
+}
+COMPARING = ("all", "one", "districts")
+# A record of up to so many days offers each of them.
+MOST_DATES = 62
+_PRESET = {"margin": 2, "sx": {"px": "6px", "fontSize": "0.75rem"}}
 
 
 class ChangeView(FieldView):
     def __init__(self, session: Session) -> None:
         super().__init__(session, "change", 3, 3)
-        self._compared: Compared | None = None
-        self._activity, self._change = Colours(), Colours()
-        self._playback = Playback(self, self._activity, self._change)
-        self._spots, self._spots_title = Table("hot-spots", self._zoom), Text("heading", margin=(0, 8))
-        controls, settings = self.controls, self.settings
-        days = day_options(self.dataset)
-        self._presets = {
-            name: button(name, partial(self._preset, name), margin=2, sx={"px": "6px", "fontSize": "0.75rem"})
-            for name in comparisons(self.dataset, "")
-        }
-        own = (
-            "Pick one, or type one: weekdays 22:00-02:00."
-            if self.dataset.timeline.starts is not None
-            else "The period of interest."
-        )
-        strongest = "Only the strongest changes keep their colour."
-        self._comparing = [
-            settings.period_input("compare", "Period", own),
-            settings.period_input("baseline", "Minus baseline", "Red is more in the period, blue is less."),
-            heading("Usual comparisons"),
-            pn.Row(
-                *self._presets.values(),
-                sizing_mode="stretch_width",
-                margin=(0, 14),
-                styles={"flex-wrap": "wrap"},
-            ),
-            controls.select("measure", "Measure", "Change in share removes a city-wide rise.", MEASURES),
-            controls.slider("strongest", "Threshold", strongest, SHARES, _share).widget,
-        ]
-        days_help = "For the usual comparisons and the playback."
-        on_days = (
-            [controls.select("days", "Days", days_help, {"all days": ""} | {day: day for day in days})]
-            if len(days) > 1
-            else []
-        )
-        self.sidebar = side(
-            *self._comparing[:4],
-            *on_days,
-            *self._comparing[4:],
-            heading("Reconstruction"),
-            *settings("method", "station_count", "network", "lam", "bandwidth", "features", "coverage"),
-        )
+        self._stage = stage = Stage(self)
+        self._comparing, self._playback, self._rhythms = Comparing(stage), Playback(stage), RhythmMap(stage)
+        self._profile = Profile(stage)
+        self._add_sidebar()
+        legends = pn.Row(*stage.legends, sizing_mode="stretch_width", margin=(0, 8))
+        self._below = across(self._comparing.listing, self._profile.panel, margin=(4, 8, 0, 8), share=0.62)
+        maps = across(stack(self.maps.panel, legends), self._rhythms.panel)
+        top = stack(maps, self._comparing.caution, self._playback.player.panel, share=1.35)
+        self.stage.append(stack(top, self._below))
         layouts = {
-            "Side by side": "all",
-            "Enlarged": "one",
-            "By district": "districts",
-            "Through the day": "day",
+            name: layout
+            for name, layout in LAYOUTS.items()
+            if layout != "rhythms" or not why_no_rhythms(self.dataset.timeline)
         }
-        self._listing = stack(self._spots_title.pane, self._spots.panel)
-        self._below = across(self._listing, self._playback.profile, margin=(4, 8, 0, 8), share=0.62)
-        self.stage.append(stack(self._playback.player, self.maps.panel, self._below))
         self.main = self.frame(
-            toolbar(controls.segments("change_layout", layouts), self.overlay_buttons()), self.stage
+            toolbar(self.controls.segments("change_layout", layouts), self.overlay_buttons()), self.stage
         )
-        self.maps.on_double_tap(
-            lambda _: self.state.param.update(
-                change_layout="one" if self.state.change_layout == "all" else "all"
-            )
-        )
+        self.maps.on_double_tap(lambda _: self._enlarge())
 
     def refresh(self) -> None:
-        state, layout = self.state, self.state.change_layout
-        self.settings.only_for(state.method)
-        available = comparisons(self.dataset, state.days)
-        for name, preset in self._presets.items():
-            preset.param.update(
-                disabled=available[name] is None,
-                variant="contained" if available[name] == (state.compare, state.baseline) else "outlined",
-            )
-        for control in self._comparing:
-            control.visible = layout != "day"
-        self._listing.visible, self._below.visible = layout != "day", layout != "one"
-        self.maps.only({"one": [2], "day": [0, 2]}.get(layout))
-        key, source = self._source(intervals=False)
-        self.work.submit(
-            "difference",
-            (key, state.strongest),
-            partial(self._compare, source, state.strongest),
-            self._arrived,
-        )
-        sentence = self.sum_up(layout == "districts", *self._source(intervals=True))
-        shown = self._compared
-        self.maps.decorate(state.overlays, shown.difference.dataset if shown else None)
-        if shown is not None:
-            outlined = shown if layout != "day" and state.strongest < 1 else None
-            self.maps.outline("outlines", outlined, shown.spots.geometry.head(MOST_SPOTS).to_numpy, only=2)
-        day_sentence = self._playback.refresh()
-        if layout != "day":
-            self._draw()
-        self.finding.say(
-            sentence
-            or day_sentence
-            or (describe_difference(shown.difference, shown.spots) if shown else "Working out the change…")
-        )
-        self.notes = (shown.difference.notes if shown else ()) + (
-            self.districts.notes if self.districts else ()
-        )
-        if layout != "districts":
-            self.explain(*([self._change] if layout == "one" else [self._activity, self._change]))
+        layout, showing = self.state.change_layout, self._showing
+        for other in {self._comparing, self._playback, self._rhythms} - {showing}:
+            other.rest()
+        if layout not in COMPARING:
+            self.stage[0].visible, self._lasso.value = True, False
+            self._lasso.visible = False
+            if self.districts is not None:
+                self.districts.panel.visible = False
+        # The other layouts have their legends under their own maps.
+        self._legend.pane.visible = layout == "districts"
+        # The player's strip already has the whole city's profile.
+        self._below.visible = layout == "all" or (layout == "day" and self._profile.has_place)
+        self.finding.say(showing.refresh())
+        self._profile.refresh(self._below.visible)
+        self.notes = showing.notes
+        self._follow_sidebar()
+
+    def leave(self) -> None:
+        self._playback.player.pause()
 
     def exports(self) -> Exports:
-        if (shown := self._compared) is None:
-            return {}
-        layers: Exports = {"Difference map": shown.difference.layer}
-        if len(shown.spots):
-            layers["Hot spots"] = partial(hot_spot_layer, shown.difference, shown.threshold)
-        layers |= {f"Map of {field.settings.period}": field.layer for field in shown.difference.fields}
-        if self.state.change_layout == "districts" and self.districts and (sums := self.districts.layer):
-            return {"Change by district": lambda: sums, **layers}
-        return layers
+        return self._showing.exports()
+
+    def shown_maps(self) -> Maps | None:
+        # The rhythms' own figure has their curves and their key.
+        return None if self._showing is self._rhythms else super().shown_maps()
 
     def figure_title(self) -> str:
-        if self.state.change_layout == "day" or self._compared is None:
-            return f"{self.dataset.name} through the day"
-        return f"{self.dataset.name}: {self._compared.difference.name}"
+        return self._showing.figure_title()
 
     def section(self) -> "Callable[[], Section] | None":
-        if (shown := self._compared) is None:
-            return None
-
-        def make() -> "Section":
-            from cellfield.writers.figures import map_figure
-            from cellfield.writers.report import Section
-
-            difference, layer = shown.difference, shown.difference.layer()
-            sides = [
-                replace(
-                    layer,
-                    table=layer.table.assign(difference=values),
-                    title=str(field.settings.period),
-                    unit=difference.side_unit(),
-                    centre=None,
-                    log=True,
-                )
-                for field, values in zip(difference.fields, shown.sides, strict=True)
-            ]
-            spots = Scene().outlining("outlines", shown.spots.geometry.head(MOST_SPOTS).to_numpy())
-            figures = [map_figure(sides, ".png"), map_figure([layer], ".png", spots)]
-            tables = {f"Hot spots beyond ±{number(shown.threshold)}": shown.spots.drop(columns="geometry")}
-            return Section(
-                "Change",
-                describe_difference(difference, shown.spots),
-                figures,
-                tables,
-                layer.settings,
-                difference.notes,
-            )
-
-        return make
+        return self._showing.section() or self._comparing.section()
 
     def recipe(self) -> Recipe:
-        state = self.state
-        keywords = {"measure": state.measure} | stated(state.settings(), state.method, self.dataset)
-        call = invocation(
-            "cellfield.difference", [state.compare, state.baseline, state.method], keywords, True
-        )
-        flags = {"period": state.compare, "baseline": state.baseline, "method": state.method, **keywords}
-        if state.change_layout == "districts" and self.districts:
-            call, flags = (
-                f"{call}.sum_by({self.districts.sum_by!r})",
-                flags | {"sum_by": self.districts.sum_by},
-            )
-        return recipe(self.dataset, "difference", flags, call, "change.csv")
+        return self._showing.recipe()
 
-    def _source(self, intervals: bool) -> tuple[Hashable, Callable[[Progress], Difference]]:
-        state, session = self.state, self.session
-        method, measure = state.method, state.measure
-        sides: list[Settings] = [
-            state.settings(period=period, intervals=intervals) for period in (state.compare, state.baseline)
+    @property
+    def _showing(self) -> Showing:
+        return {"day": self._playback, "rhythms": self._rhythms}.get(
+            self.state.change_layout, self._comparing
+        )
+
+    def _add_sidebar(self) -> None:
+        controls, settings, dataset = self.controls, self.settings, self.dataset
+        self._presets = {
+            name: button(name, partial(self._preset, name), **_PRESET) for name in comparisons(dataset, "")
+        }
+        self._usual = button(
+            "against a usual day", partial(self.state.param.update, baseline=USUAL), **_PRESET
+        )
+        self._has_usual = means_usual(dataset, USUAL) and not why_no_usual(dataset)
+        timed = dataset.timeline.starts is not None
+        own = "Pick one, or type one: weekdays 22:00-02:00." if timed else "The period of interest."
+        baselines = [USUAL] * self._has_usual + period_options(dataset)
+        red = "Red is more in the period, blue is less."
+        self._periods = [
+            settings.period_input("compare", "Period", own),
+            controls.text("baseline", "Minus baseline", red, baselines, self._check_baseline),
+            controls.select("measure", "Measure", "Change in share removes a city-wide rise.", MEASURES),
         ]
+        wrapped = {"sizing_mode": "stretch_width", "margin": (0, 14), "styles": {"flex-wrap": "wrap"}}
+        self._shortcuts = [
+            heading("Common comparisons"),
+            pn.Row(self._usual, *self._presets.values(), **wrapped),
+        ]
+        strongest = "Only the strongest changes keep their colour."
+        self._threshold = controls.slider("strongest", "Threshold", strongest, SHARES, _share).widget
+        self._outages = controls.switch(
+            "keep_outages", "Keep outages", "Else usual totals stand in for them."
+        )
+        self._days, self._places = self._day_control(), self._place_control()
+        self.sidebar = side(
+            *self._periods[:2],
+            *self._shortcuts,
+            *self._days,
+            self._periods[2],
+            self._threshold,
+            self._outages,
+            *self._places,
+            heading("Reconstruction"),
+            *settings("method", "station_count", "network", "lam", "bandwidth", "features", "coverage"),
+            *self._stage.people.widgets,
+        )
 
-        def source(progress: Progress) -> Difference:
-            return Difference(
-                (session.field(method, sides[0], progress), session.field(method, sides[1], progress)),
-                measure,
+    def _day_control(self) -> list[Any]:
+        timeline, days = self.dataset.timeline, day_options(self.dataset)
+        dates = list(dict.fromkeys(name[:10] for name in timeline.slots)) if days and timeline.dated else []
+        if len(dates) < 2:
+            return []
+        days += dates * (len(dates) <= MOST_DATES) + [self.state.days] * bool(self.state.days)
+        help = "For the common comparisons, the profile and the playback."
+        return [self.controls.select("days", "Days", help, {"all days": ""} | {day: day for day in days})]
+
+    def _place_control(self) -> list[Any]:
+        options, help = {"Squares": "squares", "Districts": "districts"}, "The places that are grouped."
+        return (
+            []
+            if self.dataset.districts is None
+            else [self.controls.select("rhythm_places", "Group", help, options)]
+        )
+
+    def _follow_sidebar(self) -> None:
+        """Show only the controls that act on what is shown."""
+        state, layout, mapped = self.state, self.state.change_layout, self.state.method != TRUTH
+        comparing, available = layout in COMPARING, comparisons(self.dataset, state.days)
+        self.settings.only_for(state.method)
+        for name, preset in self._presets.items():
+            chosen = available[name] == (state.compare, state.baseline)
+            preset.param.update(
+                visible=available[name] is not None, variant="contained" if chosen else "outlined"
             )
-
-        return (measure, *(session.key(method, settings) for settings in sides)), source
-
-    def _compare(
-        self, source: Callable[[Progress], Difference], share: float, progress: Progress
-    ) -> Compared:
-        difference, known = source(progress), self._compared
-        same = known is not None and (known.difference.fields, known.difference.measure) == (
-            difference.fields,
-            difference.measure,
+        self._usual.param.update(
+            visible=self._has_usual and mapped, variant="contained" if state.baseline == USUAL else "outlined"
         )
-        sides, values = (
-            (known.sides, known.values) if known and same else (difference.sides, difference.values)
-        )
-        threshold = threshold_keeping(values, share)
-        return Compared(difference, sides, values, threshold, difference.hot_spots(threshold))
+        for widgets, visible in (
+            (self._periods, comparing),
+            (self._shortcuts, comparing and (self._usual.visible or any(available.values()))),
+            (self._days, layout in ("all", "day") or (comparing and any(available.values()))),
+            ([self._threshold], layout in ("all", "one")),
+            ([self._outages], comparing and mapped and (state.keep_outages or self._comparing.has_outages)),
+            (self._places, layout == "rhythms"),
+        ):
+            for widget in widgets:
+                widget.visible = bool(visible)
+        for widget in self._stage.people.widgets[:1]:
+            widget.visible = mapped
 
-    def _arrived(self, compared: Compared) -> None:
-        self._compared = compared
-        self.refresh()
-
-    def _draw(self) -> None:
-        maps, shown = self.maps, self._compared
-        if shown is None:
-            for place, title in enumerate((self.state.compare, self.state.baseline, "Difference")):
-                maps.title(place, title, "working…")
-            return
-        difference, pending = shown.difference, self.work.pending("difference")
-        self._activity.set(Scale.spanning(shown.sides, log=self.state.log), difference.side_unit())
-        self._change.set(Scale.spanning([shown.values], centre=0), difference.unit, shown.threshold)
-        periods = [str(field.settings.period) for field in difference.fields]
-        for place, role in enumerate(("the period", "the baseline")):
-            maps.show(place, shown.sides[place], self._activity)
-            maps.title(place, periods[place], f"{role}; {number(np.nansum(shown.sides[place]))} in all")
-        maps.show(2, shown.values, self._change)
-        beyond = (
-            f"coloured and outlined beyond ±{number(shown.threshold)}"
-            if shown.threshold
-            else "every change is coloured"
-        )
-        maps.title(2, "Difference", "updating…" if pending else beyond, f"by {difference.fields[0].label}")
-        maps.read_out({0: periods[0], 1: periods[1], 2: "Difference"})
-        net = {"absolute": "Net change", "percent": "Change, %", "share": "Share, points"}[difference.measure]
-        titles = {"rank": "Rank", "district": "District", "area_km2": "km²", "net_change": net}
-        if self.dataset.districts is None:
-            del titles["district"]
-        self._spots.show(shown.spots.head(MOST_SPOTS), titles, wide="district")
-        more = f", the first {MOST_SPOTS} of {len(shown.spots):,}" if len(shown.spots) > MOST_SPOTS else ""
-        self._spots_title.say(
-            f"Hot spots{more}: click one to zoom there"
-            if len(shown.spots)
-            else "No area changes by more than the threshold"
-        )
+    def _check_baseline(self, text: str) -> None:
+        if not means_usual(self.dataset, text):
+            self.dataset.slots_in(text)
 
     def _preset(self, name: str) -> None:
         if pair := comparisons(self.dataset, self.state.days)[name]:
             self.state.param.update(compare=pair[0], baseline=pair[1])
 
-    def _zoom(self, row: int) -> None:
-        if self._compared is not None and row < len(self._compared.spots):
-            self.maps.zoom_to(self._compared.spots.geometry.iloc[row])
+    def _enlarge(self) -> None:
+        layout = self.state.change_layout
+        self.state.change_layout = {"all": "one", "one": "all"}.get(layout, layout)
 
 
 def _share(share: float) -> str:

@@ -1,14 +1,17 @@
 """What every tab has: a finding, a sidebar, background work with its status, and things to take away."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
+from cellfield.plotting.scene import Scene
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.session.recipes import Recipe
 from cellfield_dashboard.session.session import Session
@@ -23,6 +26,21 @@ if TYPE_CHECKING:
     from cellfield_dashboard.charts.maps import Maps
 
 Exports = dict[str, Callable[[], Layer]]
+
+
+@dataclass(frozen=True)
+class FileExport:
+    """An export that writes itself, in some of the formats. Called, it gives a layer with its credit.
+
+    `write` takes a path, a scene and whether to add a byte-order mark, and gives any notes.
+    """
+
+    layer: Callable[[], Layer]
+    endings: Collection[str]
+    write: Callable[[Path, Scene, bool], tuple[str, ...]]
+
+    def __call__(self) -> Layer:
+        return self.layer()
 
 
 class View(ABC):

@@ -17,6 +17,7 @@ from cellfield.base.errors import InputError
 from cellfield.base.private import private_folder
 from cellfield.plotting.scene import Panel, Scene
 from cellfield.writers import FIGURES, write
+from cellfield_dashboard.views.shared.base import FileExport
 from cellfield_dashboard.widgets.controls import dress, offer
 from cellfield_dashboard.widgets.text import Text
 
@@ -34,7 +35,9 @@ FORMATS = {
     "PNG figure": ".png",
     "SVG figure": ".svg",
     "PDF figure": ".pdf",
+    "GIF animation": ".gif",
 }
+PICTURES = (*FIGURES, ".gif")
 ON_SCREEN = "As on screen"
 _MAIN_BUTTON = {"variant": "contained", "margin": (8, 16)}
 
@@ -86,7 +89,8 @@ class ExportForm:
         self._view, self._complain = view, complain
         self._exports, self._maps = view.exports(), view.shown_maps()
         self.what = ui.Select(label="What", options=list(self._exports), **dress("export-what"))
-        self.ending = ui.Select(label="Format", options=FORMATS, **dress("export-format"))
+        formats = {name: ending for name, ending in FORMATS.items() if self._taking(ending)}
+        self.ending = ui.Select(label="Format", options=formats, **dress("export-format"))
         self.title = ui.TextInput(label="Title", **dress("export-title"))
         self.names = ui.Switch(
             label="Add place names, districts and context",
@@ -109,7 +113,7 @@ class ExportForm:
     def prepare(self) -> Callable[[], bytes]:
         """Read the page; gives the function that makes the file."""
         exports, what, bom = self._exports, self.what.value, self.bom.value
-        figure = self.ending.value in FIGURES
+        figure = self.ending.value in PICTURES
         # The box's value follows its text only once it loses the focus.
         title = (self.title.value_input or self.title.value).strip() if figure else ""
         more: dict[str, Any] = {"districts": True, "context": True} if self.names.value else {}
@@ -128,15 +132,24 @@ class ExportForm:
                 # A result's credit also states what it assumes.
                 credit = next(iter(exports.values()))().credit
                 notes = write_figure([(replace(layer, credit=credit), own) for layer, own in panels], path)
+            elif isinstance(export := exports[what], FileExport):
+                notes = export.write(path, scene, bom)
             else:
                 notes = write(exports[what](), path, scene, bom=bom)
             self._view.session.later(partial(self._complain, " ".join(notes)))
 
         return partial(written, self.button.filename, save)
 
+    def _taking(self, ending: str) -> list[str]:
+        """What can be written in a format."""
+        return [ON_SCREEN] * (ending in FIGURES and self._maps is not None) + [
+            name
+            for name, export in self._exports.items()
+            if (ending in export.endings if isinstance(export, FileExport) else ending != ".gif")
+        ]
+
     def _follow(self, *_: Any) -> None:
-        figure = self.ending.value in FIGURES
-        options = [ON_SCREEN] * (figure and self._maps is not None) + list(self._exports)
+        figure, options = self.ending.value in PICTURES, self._taking(self.ending.value)
         if options != self.what.options:
             stays = not figure and self.what.value in options
             offer(self.what, options, self.what.value if stays else options[0])

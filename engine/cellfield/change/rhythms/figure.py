@@ -33,14 +33,18 @@ def write_page(rhythms: "Rhythms", path: Path, scene: Scene) -> tuple[str, ...]:
     if path.suffix.lower() != ".html":
         content, notes = figure_of(rhythms, scene, path.suffix)
     else:
-        figure, notes = figure_of(rhythms, replace(scene, title=None), ".png")
-        layer, tables = rhythms.layer(), {"Groups": rhythms.summary()}
-        section = Section(
-            layer.title, rhythms.finding, [figure], tables, layer.settings, rhythms.notes + notes
-        )
+        layer = rhythms.layer()
+        section = section_of(rhythms, scene, layer.title)
         content = report(scene.title or "Cellfield report", [section], layer.credit)
+        notes = tuple(section.notes[len(rhythms.notes) :])
     write_bytes(path, content)
     return notes
+
+
+def section_of(rhythms: "Rhythms", scene: Scene, heading: str) -> Section:
+    figure, notes = figure_of(rhythms, replace(scene, title=None), ".png")
+    tables, settings = {"Groups": rhythms.summary()}, rhythms.layer().settings
+    return Section(heading, rhythms.finding, [figure], tables, settings, rhythms.notes + notes)
 
 
 def figure_of(rhythms: "Rhythms", scene: Scene, ending: str) -> tuple[bytes, tuple[str, ...]]:

@@ -123,6 +123,16 @@ class Rhythms(Result):
         shades = {kind: ramp(f"{COLOURS[kind][1:]} 000000", kinds.count(kind) + 2) for kind in kinds}
         return tuple(shades[kind][kinds[:place].count(kind)] for place, kind in enumerate(kinds))
 
+    @property
+    def by_square(self) -> Floats:
+        """Each square's group, or that of the zone that holds most of it; NaN where there is none."""
+        groups, shares = np.where(self.groups.labels >= 0, self.groups.labels + 1, np.nan), self.places.shares
+        return (
+            groups
+            if shares is None
+            else np.where(shares.sum(axis=0) > 0, groups[shares.argmax(axis=0)], np.nan)
+        )
+
     def scene(self, scene: Scene) -> Scene:
         """A scene with a colour for each group."""
         return replace(

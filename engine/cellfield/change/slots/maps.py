@@ -161,6 +161,11 @@ class SlotMaps:
     def unit_per(self, per: str) -> str:
         return self.example.unit_per(per)
 
+    def only(self, numbers: Integers) -> "SlotMaps":
+        """Some of the slots, counted among the period's."""
+        mapper_of = None if self.mapper_of is None else self.mapper_of[numbers]
+        return replace(self, slots=self.slots[numbers], mapper_of=mapper_of)
+
     def values(self, shares: sparse.csr_array | None = None, progress: Progress = silent) -> Floats:
         """All the `blocks` in one array, in single precision."""
         places = len(self.dataset.grid) if shares is None else shares.shape[0]
