@@ -102,8 +102,9 @@ def test_the_tour_in_presentation_mode_and_the_dark_theme(visit):
         "knows only 200 numbers",
         "each method estimates all",
         "Kriging's errors add up to",
-        "rises most in Exchange",
-        "rises most in Stadium",
+        "Kriging detects that from the totals",
+        "Red gains and blue loses, from working day night",
+        "Red gains and blue loses, from weekend day evening",
     ):
         app.see(text)
         app.press("Next")

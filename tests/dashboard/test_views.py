@@ -104,7 +104,11 @@ def test_every_tab_copes_with_awkward_data(totals, drive, caplog):
         view = app.set(**controls)
         assert finding(view)
         assert not finding(view).endswith("…"), controls
-        assert not view.work.errors, controls
+        # Only a ratio is undefined when every total is zero.
+        refused = controls == {"tab": "ratios"} and not np.any(totals)
+        assert ["no ratio to map" in error for error in view.work.errors.values()] == [True] * refused, (
+            controls
+        )
         assert not any(
             tag in str(getattr(pane, "object", ""))
             for pane in view.main.select()
@@ -113,8 +117,9 @@ def test_every_tab_copes_with_awkward_data(totals, drive, caplog):
         if section := view.section():
             assert section().heading.lower() == app.state.tab
     app.app.start_tour()
-    for _ in range(5):
+    while app.app.tour.panel.visible:
         app.settle()
+        assert not app.app.tour.work.errors or not np.any(totals)
         app.app.tour.go(app.app.tour.at + 1)
     assert "failed" not in caplog.text
 

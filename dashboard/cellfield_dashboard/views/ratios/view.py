@@ -165,10 +165,15 @@ class RatiosView(View):
         overall = self._results[0].overall if self._results else 1.0
         return overall if self.state.centre == "overall" and overall > 0 else 1.0
 
+    def show_status(self) -> None:
+        if self.work.errors and not self._results:
+            self._draw()
+        super().show_status()
+
     def _draw(self) -> None:
         maps, state = self.maps, self.state
         if not self._results:
-            self.finding.say("Fitting the ratios…")
+            self.finding.say("There are no ratios to show." if self.work.errors else "Fitting the ratios…")
             return
         raw, smoothed, bym = self._results
         counts, centre = raw.counts, self._centre()

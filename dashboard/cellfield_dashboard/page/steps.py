@@ -1,0 +1,220 @@
+"""The steps of the tour. Each sets the controls, and says what to notice in figures that it computes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cellfield.base.progress import Progress
+from cellfield.change.usual.record import why_no_usual
+from cellfield.dataset import Dataset
+from cellfield.evaluation import measures
+from cellfield.plotting.scales import number
+from cellfield.results.findings import typical_interval
+from cellfield.results.reconstruction import TRUTH
+from cellfield_dashboard.session.periods import first_comparison, has_data
+from cellfield_dashboard.session.recipes import stated
+from cellfield_dashboard.session.session import Session
+from cellfield_dashboard.session.state import State
+
+EVENT = "event day evening", "weekend day evening"
+
+
+VISITORS = "event_visitors", "ordinary_visitors"
+
+
+@dataclass(frozen=True)
+class Step:
+    """`tell` is given a copy of the state, with `controls` set."""
+
+    title: str
+    controls: dict[str, Any]
+    tell: Callable[[Session, State, Progress], str]
+
+
+def steps(session: Session) -> list[Step]:
+    """The steps that this dataset has the data for: at most eight."""
+    dataset = session.dataset
+    # Every step sets the network, so that the tour shows the same whichever way it is walked.
+    usual = {"method": "kriging", "network": "ideal", "station": "", "residents": ""}
+    maps = usual | {"tab": "maps", "show": "activity", "iteration": None, "overlays": [], "layout": "all"}
+    operator = {"layout": "one", "method": "patched", "overlays": ["stations", "patches"]}
+    accuracy = {"show": "error"} if dataset.truth else {"show": "uncertainty", "layout": "one"}
+    tour = [
+        Step("What the operator sees", maps | operator, _operator),
+        Step("What can be recovered", maps, _recovered),
+        Step("How accurate it is", maps | accuracy, _accurate),
+    ]
+    if dataset.truth is not None and session.state.station_count is not None:
+        tour.append(Step("On a real network", maps | {"network": "realistic"}, _simulated_radio))
+    elif dataset.stations is not None and dataset.stations.areas is None:
+        tour.append(
+            Step("Who serves each place", maps | {"layout": "one", "overlays": ["stations"]}, _coverage)
+        )
+    if len(dataset.timeline) > 1:
+        tour += _through_time(session, usual)
+    explore = usual | {"tab": "explore", "look": "smooth", "versus": "", "overlays": []}
+    return [*tour, Step("Any place, any hour", explore | {"place": _a_place(dataset)}, _explore)]
+
+
+def _through_time(session: Session, usual: dict[str, Any]) -> list[Step]:
+    """The daily tide, an event, and the ratios."""
+    dataset = session.dataset
+    period, baseline = first_comparison(dataset, session.state.days)
+    change = usual | {
+        "tab": "change",
+        "change_layout": "one",
+        "measure": "absolute",
+        "overlays": ["districts"],
+    }
+    tide = {"compare": period, "baseline": baseline, "strongest": 0.2}
+    tour = [
+        Step(
+            "The daily tide" if dataset.timeline.starts is not None else "What changes",
+            change | tide,
+            _change,
+        )
+    ]
+    if all(has_data(dataset, each) for each in EVENT):
+        event = {"compare": EVENT[0], "baseline": EVENT[1], "strongest": 0.02}
+        tour.append(Step("An event", change | event, _change))
+    elif not why_no_usual(dataset):
+        tour.append(
+            Step("Events, found unasked", usual | {"tab": "events", "event": 1, "overlays": []}, _events)
+        )
+    ratios = usual | {
+        "tab": "ratios",
+        "term": "ratio",
+        "fade": False,
+        "terms": [],
+        "covariates": [],
+        "overlays": [],
+    }
+    if (
+        session.zone_file is None
+        and dataset.zones is not None
+        and set(VISITORS) <= set(dataset.zones.columns)
+    ):
+        counted = {"zones": "layer", "numerator": VISITORS[0], "denominator": VISITORS[1]}
+        return [*tour, Step("Where the crowd came from", ratios | counted, _ratios)]
+    patches = {"zones": "patch", "numerator": period, "denominator": baseline}
+    return [*tour, Step("The ratios", ratios | patches, _ratios)]
+
+
+def _a_place(dataset: Dataset) -> str:
+    """A district for the card to show: the one at the middle of the region."""
+    if dataset.districts is None:
+        return ""
+    middle = shapely.Point(dataset.grid.x.mean(), dataset.grid.y.mean())
+    return str(
+        dataset.districts["name"].iloc[np.argmin(shapely.distance(dataset.districts.geometry, middle))]
+    )
+
+
+def _operator(session: Session, state: State, progress: Progress) -> str:
+    network = session.field("patched", state.settings(), progress).dataset
+    km2 = network.coverage.sizes * network.grid.size**2 / 1e6
+    km2 = km2[km2 > 0]
+    return (
+        f"The network knows only {len(network.stations or ()):,} numbers, one per station. A patch is "
+        f"{number(float(np.median(km2)))} km² "
+        f"typically and up to {number(km2.max())} km², and nothing says where in that patch the people are."
+    )
+
+
+def _recovered(session: Session, state: State, progress: Progress) -> str:
+    kriging, patched = (
+        session.field(method, state.settings(method), progress) for method in ("kriging", "patched")
+    )
+    sharper = kriging.values.max() / (patched.values.max() or 1)
+    grid = kriging.dataset.grid
+    start = f"From the same totals, each method estimates all {len(grid):,} squares of {grid.size:.0f} m."
+    if kriging.coverage == "radio":
+        return (
+            f"{start} Patched and CSS take each total at its word. Kriging, the last map, allows for chance."
+        )
+    return (
+        f"{start} Kriging, the last map, holds the same volume, and its peak is {sharper:.1f} times that of "
+        "the even patches."
+    )
+
+
+def _accurate(session: Session, state: State, progress: Progress) -> str:
+    kriging, patched = (
+        session.field(method, state.settings(method), progress) for method in ("kriging", "patched")
+    )
+    if session.dataset.truth is None:
+        spread = typical_interval(kriging)
+        return (
+            f"No truth is known here, so kriging says how sure it is: typically {spread} for one square, "
+            "at 90%. Sums over districts are much surer."
+        )
+    truth = session.field(TRUTH, state.settings(), progress).values
+    errors = [measures.normalised_error(field.values, truth) for field in (kriging, patched)]
+    return (
+        f"Red is too high and blue too low. Kriging's errors add up to {errors[0]:.0%} of the true volume, "
+        f"against {errors[1]:.0%} for even "
+        f"patches, and its 90% intervals hold the truth in {measures.interval_coverage(kriging, truth):.0%} "
+        "of squares."
+    )
+
+
+def _simulated_radio(session: Session, state: State, progress: Progress) -> str:
+    truth = session.field(TRUTH, state.settings(), progress).values
+    css, kriging = (session.field(method, state.settings(method), progress) for method in ("css", "kriging"))
+    errors = [measures.normalised_error(field.values, truth) for field in (css, kriging)]
+    kind = "detects that from the totals" if kriging.coverage == "radio" else "takes nearest patches here"
+    return (
+        "Real phones often skip the nearest mast, as in this simulation. CSS keeps every total on its "
+        f"patch, and is off by {errors[0]:.0%} of the volume. Kriging {kind}, and is off by {errors[1]:.0%}."
+    )
+
+
+def _coverage(session: Session, state: State, progress: Progress) -> str:
+    field = session.field("kriging", state.settings(), progress)
+    return f"{field.coverage_reason} Click a station to see the ground that it serves."
+
+
+def _change(session: Session, state: State, progress: Progress) -> str:
+    from cellfield.change.findings import describe_spots
+    from cellfield.change.hot_spots import threshold_keeping
+    from cellfield_dashboard.views.change.comparing import difference_of
+
+    difference = difference_of(session, state)(progress)
+    spots = difference.hot_spots(threshold_keeping(difference.shown, state.strongest))
+    return f"Red gains and blue loses, from {state.baseline} to {state.compare}. {describe_spots(spots)}"
+
+
+def _events(session: Session, state: State, progress: Progress) -> str:
+    return (
+        "Each station's hours are compared with its usual day, so nobody need know a date. "
+        "Choose a surge, drop or outage from the list to map it against the usual."
+    )
+
+
+def _explore(session: Session, state: State, progress: Progress) -> str:
+    timed = " Drag along the timeline, or press play." if len(session.dataset.timeline) > 1 else ""
+    return f"Search for a place or click one, and its card gives the number with its interval.{timed}"
+
+
+def _ratios(session: Session, state: State, progress: Progress) -> str:
+    from cellfield.api.ratio import counts_of
+    from cellfield.ratios.compare import fit_ratios
+    from cellfield.ratios.settings import RatioSettings
+
+    reading: dict[str, Any] = {}
+    if state.zones == "patch":
+        reading = {"by": "patch", "reconstruction": stated(state.settings(), None, session.dataset)}
+    counts = counts_of(session.dataset, state.numerator, state.denominator, **reading)
+    raw, bym = (
+        fit_ratios(counts, RatioSettings(method, radius=state.radius), progress).values
+        for method in ("raw", "bym")
+    )
+    return (
+        f"Raw ratios swing from {number(np.nanmin(raw))} to {number(np.nanmax(raw))}, partly by chance. The "
+        "Bayesian map borrows from "
+        f"neighbours and keeps the pattern: from {number(np.nanmin(bym))} in the bluest zone to "
+        f"{number(np.nanmax(bym))} in the reddest."
+    )
