@@ -38,6 +38,11 @@ class Mapped:
     sentence: str
 
     @cached_property
+    def values(self) -> Floats:
+        """The field less what is withheld."""
+        return np.where(self.field.withheld(self.field.values), np.nan, self.field.values)
+
+    @cached_property
     def error(self) -> Floats | None:
         if self.truth is None or self.field.is_truth:
             return None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import panel as pn
@@ -24,7 +24,8 @@ from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.state import family
 from cellfield_dashboard.views.maps.mapped import Mapped, error_detail, facts, interval_detail
 from cellfield_dashboard.views.shared.base import Exports, heading, side
-from cellfield_dashboard.views.shared.fields import FieldView
+from cellfield_dashboard.views.shared.fields import FieldView, show_station
+from cellfield_dashboard.views.shared.people import PeopleControls
 from cellfield_dashboard.widgets.boxes import across
 from cellfield_dashboard.widgets.controls import button, toolbar
 from cellfield_dashboard.widgets.text import Text
@@ -83,8 +84,11 @@ class MapsView(FieldView):
             sizing_mode="stretch_width",
         )
         self._more = pn.Column(more, sizing_mode="stretch_width")
+        # Errors against a truth are in the truth's own unit.
+        self._people = PeopleControls(self) if self.dataset.truth is None else None
         self.sidebar = side(
             *settings("period", "station_count", "network", "lam", "bandwidth"),
+            *(self._people.widgets if self._people else ()),
             *self._admm,
             self._more,
         )
@@ -108,6 +112,7 @@ class MapsView(FieldView):
         self.stage.append(across(self.maps.panel, self._facts.pane))
         self.main = self.frame(toolbar(layouts, self._method, self._show, self.overlay_buttons()), self.stage)
         self.maps.on_double_tap(self._enlarge)
+        self.maps.on_tap(self._tapped)
 
     def refresh(self) -> None:
         methods = self._methods()
@@ -202,10 +207,11 @@ class MapsView(FieldView):
 
     def _settings(self, method: str) -> Settings:
         stop = self.state.iteration if method == "css" and self.state.solver == "admm" else None
-        changes: dict[str, Any] = {} if stop is None else {"max_iterations": stop}
-        # This tab compares the methods with each other and with the truth, so it stays in the totals' unit.
-        least = self.state.least_people if self.dataset.quantity == "people" else 0
-        return self.state.settings(method, residents=None, min_count=least, **changes)
+        people = self._people.settings() if self._people else {}
+        return self.state.settings(method, **people, **({} if stop is None else {"max_iterations": stop}))
+
+    def _tapped(self, x: float, y: float) -> None:
+        self.state.station = self.maps.station_at(x, y, self.state.station) or ""
 
     def _in_order(self) -> list[Mapped]:
         """The chosen method's map first."""
@@ -277,6 +283,8 @@ class MapsView(FieldView):
         method, settings = state.method, self._settings(state.method)
         source = partial(self.session.field, method, settings)
         sentence = self.sum_up(state.layout == "districts", self.session.key(method, settings), source)
+        served = show_station(maps, chosen and chosen.field, state.station * ("stations" in state.overlays))
+        sentence = sentence or (served and chosen and f"{chosen.field.label}: {served}") or ""
         self.finding.say(sentence or (chosen.sentence if chosen else "Working out the maps…"))
         if state.layout != "districts":
             self.explain(*(scales[place][0] for place in maps.showing))
@@ -313,8 +321,7 @@ class MapsView(FieldView):
                 "working…" if pending else "not available: see the message above",
             )
             return self._activity, label
-        field, colours, detail = mapped.field, self._activity, mapped.detail
-        values = np.where(field.withheld(field.values), np.nan, field.values)
+        field, values, colours, detail = mapped.field, mapped.values, self._activity, mapped.detail
         asides = ASIDES | (UNDER_RADIO if field.fit.coverage and field.fit.coverage.soft else {})
         aside = "" if field.is_truth else asides.get(field.settings.method, asides.get(name, ""))
         if np.isfinite(error := self._held_out.get(name, np.nan)):
