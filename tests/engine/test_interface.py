@@ -85,7 +85,8 @@ def test_no_method_depends_on_the_unit_or_sees_the_truth(method):
         type(network.totals)(1e9 * network.totals.values),
         features=network.features,
     )
-    seen, unseen = (cellfield.reconstruct(each, method, features="all").values for each in (network, blind))
+    settings = {"features": "all"} if "features" in METHODS[method].settings else {}
+    seen, unseen = (cellfield.reconstruct(each, method, **settings).values for each in (network, blind))
     np.testing.assert_allclose(unseen / 1e9, seen, atol=1e-4 * seen.max())
 
 
