@@ -159,7 +159,7 @@ def hot_spots(trials: int) -> Iterator[Row]:
         }
 
 
-def _spots(city: Dataset, totals: Floats, method: str, coverage: str) -> gpd.GeoDataFrame:
+def _spots(city: Dataset, totals: Floats, method: str, coverage: Any) -> gpd.GeoDataFrame:
     two = replace(city, totals=Series(totals, Timeline(("before", "after"))))
     return cellfield.difference(
         two, "after", "before", method, coverage=coverage, intervals=False

@@ -89,7 +89,11 @@ class Difference(Result):
         return hot_spots(self, threshold)
 
     def sum_by(self, zones: "Zones" = "districts") -> "Sums":
-        """The change of each district, or of each polygon of a file or GeoDataFrame, by area overlap."""
+        """The change of each district, or of each polygon of a file or GeoDataFrame, by area overlap.
+
+        An interval says how well the totals fix a change. ``clear`` is 1 where the change is also more than
+        the totals' ordinary variation.
+        """
         from cellfield.results.sums import sum_by
 
         return sum_by(self, zones)
@@ -156,11 +160,11 @@ class Difference(Result):
         change = np.where(self._withheld(add), np.nan, self.contrast(*map(add, self.sides)))
         return change, None if self._draws is None else self.contrast(*map(add, self._draws))
 
-    def clear(self, members: sparse.csr_array, signs: Floats) -> Flags:
-        """For areas x squares, whether each area clearly changes in the direction of its sign."""
+    def clear(self, members: sparse.csr_array, signs: Floats, *, picked: bool = False) -> Flags:
+        """For areas x squares, whether each clearly changes in the direction of its sign. Not public."""
         if self.fields[0].is_truth or not len(signs):
-            return np.ones(len(signs), bool)
-        return self._evidence.clear(members, signs)
+            return np.abs(signs) > 0
+        return self._evidence.clear(members, signs, picked=picked)
 
     def layer(self) -> Layer:
         first, columns = self.fields[0], {"difference": self.shown}

@@ -25,8 +25,8 @@ def distances(points: Floats, centres: Floats) -> Floats:
 
 def _seeds(points: Floats, count: int, weights: Floats, random: np.random.Generator) -> Floats:
     """k-means++: each seed is drawn in proportion to its squared distance from the earlier ones."""
-    seeds, nearest = [], np.full(len(points), np.inf)
-    chances = weights
+    seeds: list[Floats] = []
+    nearest, chances = np.full(len(points), np.inf), weights
     while len(seeds) < count and chances.sum() > 0:
         seeds.append(points[random.choice(len(points), p=chances / chances.sum())])
         nearest = np.minimum(nearest, ((points - seeds[-1]) ** 2).sum(axis=1))

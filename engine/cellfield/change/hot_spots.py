@@ -52,7 +52,9 @@ def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataF
             "net_change": net,
             "lon": lon.round(7),
             "lat": lat.round(7),
-            "clear": difference.clear(members, np.repeat([1.0, -1.0], [gained, lost])).astype(int),
+            "clear": difference.clear(members, np.repeat([1.0, -1.0], [gained, lost]), picked=True).astype(
+                int
+            ),
             "districts": spans,
         },
         geometry=outlines(grid, labels),

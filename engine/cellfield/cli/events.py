@@ -33,7 +33,7 @@ def add_parser(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from cellfield.change.events.findings import describe_events
+    from cellfield.change.events.findings import describe_event, describe_events
     from cellfield.change.events.mapping import map_event
     from cellfield.change.events.search import find_events
     from cellfield.methods.problem import Run
@@ -53,6 +53,8 @@ def run(options: argparse.Namespace) -> None:
         events = find_events(dataset, settings, progress)
         result = events if options.map is None else map_event(events, options.map, settings, Run(progress))
     warn(result.notes)
-    if not events.found:
-        print(describe_events(events), file=sys.stderr)
     write_output(result.layer(), options.out, options)
+    print(
+        describe_events(events) if options.map is None else describe_event(events, options.map),
+        file=sys.stderr,
+    )

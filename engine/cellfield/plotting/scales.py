@@ -7,6 +7,9 @@ import numpy as np
 
 from cellfield.base.arrays import Floats, Integers
 
+# A diverging scale reaches at least this fraction of the way to the values' peak.
+PEAK = 1 / 3
+
 
 @dataclass(frozen=True)
 class Scale:
@@ -26,6 +29,9 @@ class Scale:
             centre = centre if not log or centre > 0 else 1.0
             away = np.abs(np.log(values / centre) if log else values - centre)
             reach = float(np.quantile(away, 0.97 if log or len(away) > 200 else 1)) if len(away) else 0.0
+            if not log and len(away):
+                # Nor may the noise around one sharp peak take the peak's own colour.
+                reach = max(reach, float(np.quantile(away, 0.999)) * PEAK)
             reach = reach or float(away.max(initial=0)) or 1.0
             if log:
                 return cls(centre * np.exp(-reach), centre * np.exp(reach), True, True)

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from cellfield.base.arrays import Floats
+from cellfield.base.arrays import Flags, Floats
 from cellfield.base.errors import InputError, warn
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
@@ -34,9 +34,18 @@ class Summable(Protocol):
     def summed(self, add: Callable[[Floats], Floats], draws: int) -> tuple[Floats, Floats | None]: ...
 
 
+@runtime_checkable
+class Judged(Protocol):
+    """A change, which can tell whether an area's is more than noise."""
+
+    def clear(self, members: sparse.csr_array, signs: Floats) -> Flags: ...
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Sums(Result):
     """A row per zone: ``name, area_km2``, the value, and for kriging its 90% ``lower`` and ``upper``.
+
+    A difference adds ``clear``, which is 1 where the zone's change is more than noise.
 
     If the region does not cover every zone, two more columns follow: ``covered``, the share of the zone that
     it does cover, and ``partial``, which is 1 where the sum is of only a part. `notes` names those zones.
@@ -91,6 +100,8 @@ def sum_into(result: Summable, zones: gpd.GeoDataFrame, shares: sparse.csr_array
     table = pd.DataFrame({"name": zones["name"].to_numpy(), "area_km2": area}).join(
         pd.DataFrame(columns).where(pd.Series(area > 0), axis=0)
     )
+    if isinstance(result, Judged):
+        table["clear"] = result.clear(shares, np.sign(table[layer.value].to_numpy())).astype(int)
     inside = _inside(result.dataset, zones)
     if notes := inside.notes(table["name"].to_numpy(), per):
         table = table.assign(covered=inside.share.round(4), partial=inside.partial.astype(int))

@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 import cellfield
-from cellfield.change.slots.course import Course
+from cellfield.change.course import Course
 from cellfield.change.slots.maps import SlotMaps
 from cellfield.dataset import Dataset
 from cellfield.model.series import Series, Timeline

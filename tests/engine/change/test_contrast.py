@@ -106,14 +106,15 @@ def test_a_surge_with_no_noise_gives_no_ring(town):
 
 
 def test_like_days_tell_noise_from_commuting(week):
-    assert not cellfield.difference(week, WEDNESDAY, TUESDAY, "patched").hot_spots()["clear"].any()
-    assert cellfield.difference(week, WEDNESDAY, "2024-03-06T03:00", "patched").hot_spots()["clear"][0]
+    for baseline, real in ((TUESDAY, False), ("2024-03-06T03:00", True)):
+        change = cellfield.difference(week, WEDNESDAY, baseline, "patched")
+        assert change.hot_spots()["clear"].any() == change.sum_by().to_dataframe()["clear"].any() == real
 
 
 def test_an_outage_is_left_out_unless_it_is_asked_for(week):
     station = int(week.totals.values[NOON].argmax())
     failed = changed(week, lambda totals: totals[NOON - 2 : NOON + 3, station].fill(0))
-    with pytest.warns(CellfieldWarning, match="had an outage.*--keep-outages"):
+    with pytest.warns(CellfieldWarning, match="had an outage.*keep.outages"):
         assert not cellfield.difference(failed, WEDNESDAY, TUESDAY, "patched").hot_spots()["clear"].any()
     kept = cellfield.difference(failed, WEDNESDAY, TUESDAY, "patched", keep_outages=True).hot_spots()
     assert kept["clear"][0] and kept["net_change"][0] == pytest.approx(

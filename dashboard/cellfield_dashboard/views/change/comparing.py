@@ -140,7 +140,7 @@ class Comparing(Showing):
         return name if self._compared is None else f"{name}: {self._compared.difference.name}"
 
     def section(self) -> "Callable[[], Section] | None":
-        return self._compared and partial(_section, self._compared)
+        return None if self._compared is None else partial(_section, self._compared)
 
     def recipe(self) -> Recipe:
         state, dataset, districts = self._state, self._view.dataset, self._view.districts

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellfield.base.arrays import Floats, Integers
 from cellfield.base.progress import Progress, part
-from cellfield.change.slots.course import Course
+from cellfield.change.course import Course
 from cellfield.change.slots.maps import SlotMaps
 from cellfield.plotting.scales import Scale
 from cellfield.results.reconstruction import TRUTH

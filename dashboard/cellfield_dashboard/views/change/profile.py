@@ -30,7 +30,7 @@ class Profile:
         view, state, self.panel.visible = self._view, self._view.state, visible
         grid, square = view.dataset.grid, self._square
         marked = square + 1 if visible and square is not None else None
-        view.maps.overlay("point", marked, lambda: (grid.x[[square]], grid.y[[square]]))
+        view.maps.overlay("point", marked, lambda: (grid.x[[square or 0]], grid.y[[square or 0]]))
         if not visible:
             view.work.cancel("profile")
             return

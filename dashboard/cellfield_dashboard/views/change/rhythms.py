@@ -100,7 +100,7 @@ class RhythmMap(Showing):
     def section(self) -> "Callable[[], Section] | None":
         from cellfield.change.rhythms.figure import section_of
 
-        return self._found and partial(section_of, self._found, Scene(), "Rhythms")
+        return None if self._found is None else partial(section_of, self._found, Scene(), "Rhythms")
 
     def recipe(self) -> Recipe:
         return self._record_recipe("rhythms", {"sum_by": self._zones()})

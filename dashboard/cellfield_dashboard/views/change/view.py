@@ -88,7 +88,7 @@ class ChangeView(FieldView):
     def exports(self) -> Exports:
         return self._showing.exports()
 
-    def shown_maps(self) -> Maps | None:
+    def shown_maps(self) -> Maps | None:  # type: ignore[override]
         # The rhythms' own figure has their curves and their key.
         return None if self._showing is self._rhythms else super().shown_maps()
 

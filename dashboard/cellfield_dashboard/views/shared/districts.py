@@ -127,16 +127,20 @@ class Districts:
             layer.value: "Change" if signed else "Total",
             "lower": "90% from",
             "upper": "to",
+            "clear": "Clear",
             "covered": "% in the region",
         }
         self._order = table[layer.value].sort_values(ascending=False).index
         table = table.assign(name=_names(table))
+        if "clear" in table:
+            table["clear"] = table["clear"].map({1: "yes", 0: "no"})
         if "covered" in table:
             table["covered"] = (100 * table["covered"]).round().astype(int)
         self._table.show(table.loc[self._order], titles, wide="name")
         self._caption.say(
             "Click a heading to sort, or a row to find it."
             + ("" if "lower" in table else " Kriging adds intervals.")
+            + " Clear is beyond ordinary variation." * ("clear" in table)
             + " Pale zones are partial." * bool(partial.any())
         )
 

@@ -22,6 +22,8 @@ from cellfield.results.posing import pose
 FALSE_ALARM = 0.05
 # Each further station multiplies the areas that could have been picked, and so adds this to the needed z².
 PER_STATION = 2.5
+# The correlation of the noise at a zone's stations, as a whole city is busier on some days than on others.
+SHARED_NOISE = 0.15
 NEIGHBOURS = 6
 # A station's distance from its neighbours' median is this many times its own noise.
 WITH_MEDIAN = 1.1
@@ -43,12 +45,15 @@ class Evidence:
         Stations x the region's squares: the share of each station's activity that lies in each square.
     noise, roughness
         Standard deviations: of a station's change by chance, and of the change within its ground.
+    correlation
+        Of the noise at a zone's stations. Like days show noise that the whole city shares; neighbours cannot.
     """
 
     shares: sparse.csr_array
     changes: Floats
     noise: Floats
     roughness: Floats
+    correlation: float
 
     @classmethod
     def of(
@@ -80,24 +85,41 @@ class Evidence:
                 *(factor * each[rows[kept]] for factor, each in zip(factors, variations, strict=True))
             )
             noise = np.where(usual > 0, usual, roughness)
-        return cls(shares[kept], (after - before)[kept], noise, roughness)
+        return cls(
+            shares[kept],
+            (after - before)[kept],
+            noise,
+            roughness,
+            0.0 if variations is None else SHARED_NOISE,
+        )
 
-    def clear(self, members: sparse.csr_array, signs: Floats) -> Flags:
-        """For areas x squares, whether each area clearly changes in the direction of its sign."""
+    def clear(self, members: sparse.csr_array, signs: Floats, *, picked: bool) -> Flags:
+        """For areas x squares, whether each area clearly changes in the direction of its sign.
+
+        Areas that were `picked` for their change need stronger evidence than zones fixed beforehand.
+        """
         count, held = len(signs), (members @ self.shares.T).tocoo()
         area, station, share = held.row, held.col, held.data.clip(0, 1)
         credit = share * self.changes[station] * signs[area]
+        spread = share * np.hypot(self.noise[station], np.sqrt(1 - share) * self.roughness[station])
+        apart, together = (
+            np.maximum(np.bincount(area, spread**2, count), 1e-300),
+            np.bincount(area, spread, count) ** 2,
+        )
+        stations = max(len(self.changes), 1)
+        alone = special.stdtrit(
+            EFFICIENCY * stations, 1 - FALSE_ALARM / (2 * (stations if picked else count))
+        )
+        if not picked:
+            return np.bincount(area, credit, count) > alone * np.sqrt(
+                apart + self.correlation * (together - apart)
+            )
         # A station vouches for one area only, so that the fragments around its surge are no findings.
-        most = np.zeros(len(self.changes))
+        most = np.zeros(stations)
         np.maximum.at(most, station, credit)
         credit = np.where(credit < most[station], np.minimum(credit, 0), credit)
-        spread = share * np.hypot(self.noise[station], np.sqrt(1 - share) * self.roughness[station])
-        variance = np.maximum(np.bincount(area, spread**2, count), 1e-300)
-        stations = np.bincount(area, spread, count) ** 2 / variance
-        tested = max(len(self.changes), 1)
-        alone = special.stdtrit(EFFICIENCY * tested, 1 - FALSE_ALARM / (2 * tested))
-        needed = np.sqrt(alone**2 + PER_STATION * np.maximum(stations - 1, 0))
-        return np.bincount(area, credit, count) > needed * np.sqrt(variance)
+        needed = np.sqrt(alone**2 + PER_STATION * np.maximum(together / apart - 1, 0))
+        return np.bincount(area, credit, count) > needed * np.sqrt(apart)
 
 
 def _shares(first: Field, second: Field, nearest: sparse.csr_array) -> sparse.csr_array:

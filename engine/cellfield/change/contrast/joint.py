@@ -34,9 +34,11 @@ MEDIAN_SQUARE = 0.455
 # The strength rests on few stations, so it is drawn too, with these degrees of freedom.
 FREEDOM = 5
 # sd = STRENGTH x disagreement + SATURATION x its square: a sum over squares hides most of a large contrast.
-STRENGTH, SATURATION, MOST_SD = 1.1, 0.8, 3.0
+STRENGTH, SATURATION, MOST_SD = 1.1, 1.1, 3.0
 # Real shares are patchier than the expected ones, so stations disagree more for the same roughness.
-UNDER_RADIO = 0.75
+UNDER_RADIO = 0.62
+# Under radio the fits smooth the stations' ratios, rightly if totals are noisy. One draw in so many does too.
+SMOOTHED = 4
 # Draws enough to learn how much a field of unit strength makes the stations disagree.
 TRIALS = 24
 
@@ -99,6 +101,7 @@ def _draw(problem: Problem, coverage: Coverage, first: _Side, second: _Side) -> 
     whole, sums = first.values + second.values, first.draws + second.draws
     splits = special.logit(np.divide(first.values, whole, np.full(len(whole), 0.5), where=whole > 0))
     with np.errstate(invalid="ignore", divide="ignore"):
+        fitted = np.log(shares @ first.values) - np.log(shares @ second.values)
         seen = np.where(shares @ whole > 0, np.log(first.totals) - np.log(second.totals), np.nan)
     spreader, noise, trials = (
         Spreader.of(grid, shares, whole, exact=False),
@@ -106,20 +109,22 @@ def _draw(problem: Problem, coverage: Coverage, first: _Side, second: _Side) -> 
         sums[:, :TRIALS],
     )
     simulated = shares @ (trials * noise.draw(random, TRIALS)) / np.maximum(shares @ trials, 1e-300)
-    disagreement = _disagreement(problem.stations, seen, simulated)
-    strengths = STRENGTH * (UNDER_RADIO if coverage.soft else 1) * disagreement + SATURATION * disagreement**2
+    disagreement = _disagreement(problem.stations, seen, simulated) * (UNDER_RADIO if coverage.soft else 1)
+    strengths = STRENGTH * disagreement + SATURATION * disagreement**2
     drawn, size = np.empty((2, 2 * sums.shape[1], len(grid)), np.float32), max(BATCH // len(grid), 1)
     for start in range(0, sums.shape[1], size):
         both = sums[:, start : start + size]
         count, held = both.shape[1], shares @ both
         sds = np.minimum(strengths[:, None] * np.sqrt(FREEDOM / random.chisquare(FREEDOM, count)), MOST_SD)
         errors = spreader.smooth @ sds * noise.draw(random, count)
+        smoothed = coverage.soft & (np.arange(start, start + count) % SMOOTHED == 0)
+        ratios = np.where(smoothed & np.isfinite(seen)[:, None], fitted[:, None], seen[:, None])
         # An error's mirror image is as likely.
         for mirror, sign in enumerate((1, -1)):
             rows = slice(2 * start + mirror, 2 * (start + count), 2)
             for side, towards in enumerate((1, -1)):
                 fields = both * special.expit(towards * (splits[:, None] + sign * errors))
-                drawn[side, rows] = spreader.bend(fields, held * special.expit(towards * seen[:, None])).T
+                drawn[side, rows] = spreader.bend(fields, held * special.expit(towards * ratios)).T
     return drawn
 
 

@@ -2,14 +2,17 @@
 
 from collections import Counter
 from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cellfield.change.events.result import Event, Events
 from cellfield.plotting.scales import number
 
+if TYPE_CHECKING:
+    from cellfield.change.events.result import Event, Events
 
-def when(event: Event, year: bool = False) -> str:
+
+def when(event: "Event", year: bool = False) -> str:
     """Such as ``Sat 21 Jun 17:00–23:00``."""
     start, end = datetime.fromisoformat(event.start), datetime.fromisoformat(event.end)
     day = f"{start:%a} {start.day} {start:%b}" + f" {start.year}" * year
@@ -18,7 +21,7 @@ def when(event: Event, year: bool = False) -> str:
     return f"{day} {start:%H:%M} – {end:%a} {end.day} {end:%b %H:%M}"
 
 
-def describe_events(events: Events) -> str:
+def describe_events(events: "Events") -> str:
     starts = events.dataset.timeline.starts
     assert starts is not None
     period = events.settings.period
@@ -34,7 +37,7 @@ def describe_events(events: Events) -> str:
     return f"{' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))} in {span}."
 
 
-def describe_event(events: Events, rank: int) -> str:
+def describe_event(events: "Events", rank: int) -> str:
     event = events.event(rank)
     extent, district = event.extent, event.place.district
     where = " across the whole city" if extent.city_wide else f" in {district}" if district else ""

@@ -7,6 +7,8 @@ import numpy as np
 
 from cellfield.base.arrays import Floats
 from cellfield.base.progress import part
+from cellfield.change.events.findings import when
+from cellfield.change.slots.fitting import held_to
 from cellfield.methods.problem import Run
 from cellfield.model.layer import Layer, square_table
 from cellfield.model.series import Series
@@ -27,6 +29,8 @@ class EventMap(Result):
     observed: Field
     usual: Field
     values: Floats
+    # What happened, and when.
+    about: str
 
     def __repr__(self) -> str:
         return f"<EventMap of event {self.rank}: {self.unit}>"
@@ -48,7 +52,7 @@ class EventMap(Result):
             layer,
             table=square_table(dataset.grid, **columns),
             value="difference",
-            title=f"{dataset.name}: event {self.rank} against its usual, {self.observed.settings.period}",
+            title=f"{dataset.name}: {self.about}, against its usual",
             unit=self.unit,
             settings={**layer.settings, "event": self.rank},
             centre=0.0,
@@ -69,6 +73,6 @@ def map_event(events: "Events", rank: int, settings: Settings, run: Run) -> Even
     for done, totals in enumerate((usual, observed)):
         step = replace(run, progress=part(run.progress, done, 2))
         fields.append(fit_field(events.record.with_totals(Series(totals, network.timeline)), settings, step))
-        if (used := fields[0].fit.coverage) is not None and used.kind in ("nearest", "radio"):
-            settings = settings.changed(coverage=used.kind)
-    return EventMap(rank, fields[1], fields[0], fields[1].values - fields[0].values)
+        settings = held_to(settings, fields[0].fit)
+    about = f"the {event.extent.kind} of {when(event, year=True)}"
+    return EventMap(rank, fields[1], fields[0], fields[1].values - fields[0].values, about)

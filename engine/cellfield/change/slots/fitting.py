@@ -34,7 +34,8 @@ class Fitter:
 
     def __call__(self, totals: Floats, progress: Progress = silent) -> tuple[Floats, tuple[str, ...]]:
         """Slots x squares from a fit of each slot, and the fits' notes. A slot with no known total is NaN."""
-        fields, notes = np.full((len(totals), len(self.problem.grid)), np.nan), []
+        fields = np.full((len(totals), len(self.problem.grid)), np.nan)
+        notes: list[str] = []
         for slot, row in enumerate(totals):
             if np.isfinite(row[self.problem.coverage.sizes > 0]).any():
                 fit = self.fit(row, part(progress, slot, len(totals)))

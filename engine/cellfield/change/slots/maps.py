@@ -105,7 +105,8 @@ class SlotMaps:
             raise InputError("This dataset has no station totals.")
         record, slots = network.totals, slots_of(network, network.totals, settings.period)
         people, mapper_of = people_of(network, settings, Run(progress)), _by_service(network, slots)
-        asked, mappers, fits, count = settings, [], [], int(mapper_of.max()) + 1
+        fits: list[Fit] = []
+        asked, mappers, count = settings, [], int(mapper_of.max()) + 1
         for number in range(count):
             own, step = slots[mapper_of == number], part(progress, number, count)
             problem = pose(network, _plain_slot(record, own))[0]

@@ -118,7 +118,7 @@ def _weights(pilots: Floats, totals: Floats) -> Floats:
     table = np.column_stack([pilots[used], totals[used]]) / np.sqrt(usual[used] * usual[used].sum())[:, None]
     trust = np.ones(len(table))
     for _ in range(ROBUST_ROUNDS):
-        root = np.linalg.qr(table * trust[:, None], mode="r")
+        root = np.asarray(np.linalg.qr(table * trust[:, None], mode="r"))
         weights = nnls(root[:, :-1], root[:, -1], maxiter=100)[0]
         misses = np.abs(table[:, -1] - table[:, :-1] @ weights)
         # One station's surge must not change the mixture for the whole city.
