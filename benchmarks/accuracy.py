@@ -13,7 +13,7 @@ from benchmarks.peer import CASES, milan_case, pycno_on
 from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
 from cellfield.evaluation import measures
-from cellfield.evaluation.studies import Plan
+from cellfield.evaluation.plan import Plan
 from cellfield.loading.load import load_sample, read_dataset
 from cellfield.model.settings import Settings
 from cellfield.results.field import Field

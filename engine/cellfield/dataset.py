@@ -10,7 +10,7 @@ from scipy import sparse
 
 from cellfield.base.arrays import Floats, Integers
 from cellfield.base.caching import Recent, cached_property
-from cellfield.base.errors import InputError, listing
+from cellfield.base.errors import InputError, listing, public
 from cellfield.base.summary import summary_html
 from cellfield.model.grid import Grid
 from cellfield.model.overlap import overlap
@@ -94,6 +94,7 @@ class Dataset:
     def feature_names(self) -> list[str]:
         return list(self.features)
 
+    @public
     def save(self, path: str | PathLike[str]) -> None:
         """Write a dataset folder, or a zip of one if the path ends in ``.zip``."""
         from cellfield.store.write import save_dataset

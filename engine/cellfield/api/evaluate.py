@@ -7,7 +7,7 @@ from cellfield.base.caching import Recent
 from cellfield.base.errors import InputError, warn
 from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
-from cellfield.evaluation.studies import Plan
+from cellfield.evaluation.plan import Plan
 from cellfield.evaluation.study import Evaluation, growing
 
 # An evaluation tries every method with its intervals, in the unit of the totals.

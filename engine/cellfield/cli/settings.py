@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from cellfield.base.errors import warn
-from cellfield.model.settings import CHOICES, Settings
+from cellfield.model.settings import CHOICES, DEFAULT_STATION_COUNT, Settings
 
 if TYPE_CHECKING:
     from cellfield.dataset import Dataset
@@ -19,7 +19,7 @@ def add_settings(parser: argparse.ArgumentParser, *, method: bool = True, truth:
             "--method",
             choices=CHOICES["method"] + ("truth",) * truth,
             metavar="M",
-            help="%(choices)s (default kriging)",
+            help=f"%(choices)s (default {Settings.method})",
         )
     add(
         "--period",
@@ -33,11 +33,18 @@ def add_settings(parser: argparse.ArgumentParser, *, method: bool = True, truth:
         help="who serves each square: the nearest station, overlapping radio, or whichever the totals favour "
         "(default auto for kriging, radio for em, else nearest)",
     )
-    add("--lam", type=float, metavar="X", help="smoothness λ of ssr and css (default 10)")
+    add("--lam", type=float, metavar="X", help=f"smoothness λ of ssr and css (default {Settings.lam:g})")
     add("--rho", type=float, metavar="X", help="ADMM step ρ: changes the path, not the map (default 10√λ)")
-    add("--solver", choices=CHOICES["solver"], help="the solver for css (default admm)")
-    add("--max-iterations", type=int, metavar="N", help="ADMM's iteration cap (default 20000)")
-    add("--bandwidth", type=float, metavar="METRES", help="KDE bandwidth h0 (default 500)")
+    add("--solver", choices=CHOICES["solver"], help=f"the solver for css (default {Settings.solver})")
+    add(
+        "--max-iterations",
+        type=int,
+        metavar="N",
+        help=f"ADMM's iteration cap (default {Settings.max_iterations})",
+    )
+    add(
+        "--bandwidth", type=float, metavar="METRES", help=f"KDE bandwidth h0 (default {Settings.bandwidth:g})"
+    )
     switch = argparse.BooleanOptionalAction
     add("--cutoff", action=switch, help="cut KDE's kernels off at one bandwidth (default no)")
     add("--intervals", action=switch, help="kriging's 90%% intervals (default yes)")
@@ -52,17 +59,22 @@ def add_settings(parser: argparse.ArgumentParser, *, method: bool = True, truth:
         metavar="N",
         help="withhold squares and zones of N people or fewer (default 0, which withholds none)",
     )
-    add("--station-count", type=int, metavar="N", help="simulate N stations from the truth (default 200)")
+    add(
+        "--station-count",
+        type=int,
+        metavar="N",
+        help=f"simulate N stations from the truth (default {DEFAULT_STATION_COUNT})",
+    )
     add(
         "--network",
         choices=CHOICES["network"],
-        help="whether simulated phones use the nearest mast, or sectors under radio (default ideal)",
+        help=f"simulated phones use the nearest mast, or sectors under radio (default {Settings.network})",
     )
-    add("--seed", type=int, metavar="N", help="the seed of the simulated network (default 0)")
+    add("--seed", type=int, metavar="N", help=f"the seed of the simulated network (default {Settings.seed})")
     add(
         "--placement",
         choices=CHOICES["placement"],
-        help="how simulated stations are drawn (default activity)",
+        help=f"how simulated stations are drawn (default {Settings.placement})",
     )
 
 

@@ -1,17 +1,14 @@
 """The studies of an evaluation. Each gives tables by name, and can be cancelled through its progress."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cellfield.base.arrays import Floats
 from cellfield.base.progress import Progress, part
-from cellfield.dataset import Dataset
 from cellfield.evaluation import held_out
-from cellfield.evaluation.bandwidth import KINDS, bandwidth_tables
+from cellfield.evaluation.bandwidth import bandwidth_tables
 from cellfield.evaluation.displacement import mean_displacement
 from cellfield.evaluation.measures import (
     district_sums,
@@ -21,72 +18,12 @@ from cellfield.evaluation.measures import (
     score,
     totals_broken,
 )
-from cellfield.methods.problem import Problem, Run
+from cellfield.evaluation.plan import Plan, Tables, main_variants, usually_best
+from cellfield.evaluation.sweeps import bandwidth_sweep, count_sweep, lambda_sweep, simulated_networks
+from cellfield.methods.problem import Run
 from cellfield.methods.splines.css import default_rho
-from cellfield.model.methods import METHODS
-from cellfield.model.settings import Settings
 from cellfield.results.field import Field
-from cellfield.results.posing import pose
 from cellfield.results.reconstruction import fit_field, settled
-
-Tables = dict[str, pd.DataFrame]
-Trial = tuple[dict[str, Any], Settings]
-
-COUNTS = (100, 200)
-COUNT_SWEEP = (25, 50, 100, 200, 400, 800)
-LAMBDA_SWEEP = tuple(10.0**exponent for exponent in range(-4, 4))
-BANDWIDTH_SWEEP = (100.0, 200.0, 300.0, 500.0, 750.0, 1000.0, 1500.0, 2000.0)
-# The methods that are also tried with features, as Liu et al. try css.
-WITH_FEATURES = ("css", "kriging")
-MEASURES = ["mre", "nmae", "top_found", "totals_broken", "coverage"]
-SWEEP_SEEDS = 3
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What is evaluated. `settings.features` are those of the "+ features" variants; none means all."""
-
-    dataset: Dataset
-    settings: Settings
-    seeds: int = 5
-
-    @property
-    def plain(self) -> Settings:
-        return self.settings.changed(features=(), intervals=False, residents=None, min_count=0)
-
-    @property
-    def variants(self) -> dict[str, Settings]:
-        features = self.dataset.resolve_features(self.settings.features or ["all"])
-        variants = {}
-        for method in METHODS:
-            variants[method] = self.plain.changed(method=method)
-            if features and method in WITH_FEATURES:
-                variants[f"{method} + features"] = self.plain.changed(method=method, features=features)
-        return variants
-
-    def networks(self, counts: Iterable[int], seeds: int) -> list[dict[str, int]]:
-        """Simulated networks, leaving out counts that are too many for the grid."""
-        most = max(len(self.dataset.grid) // 2, 1)
-        counts = [count for count in counts if count <= most] or [max(most // 2, 1)]
-        first = self.settings.seed
-        return [
-            {"station_count": count, "seed": seed}
-            for count in counts
-            for seed in range(first, first + min(seeds, self.seeds))
-        ]
-
-    @property
-    def posed(self) -> Settings:
-        """The default method's settings, as they are settled for this network."""
-        return settled(self.dataset, self.plain.changed(method=Settings.method))[1]
-
-    @property
-    def problem(self) -> Problem:
-        return pose(self.dataset.observed(self.settings), self.settings.period)[0]
-
-    @property
-    def truth(self) -> Floats:
-        return self.dataset.truth_in(self.settings.period)
 
 
 def current_network(plan: Plan, progress: Progress) -> Tables:
@@ -127,46 +64,6 @@ def displacements(plan: Plan, progress: Progress) -> Tables:
     return {"displacement": pd.DataFrame(rows)}
 
 
-def simulated_networks(plan: Plan, progress: Progress) -> Tables:
-    """Every method on 100 and 200 simulated stations, with the spread over seeds."""
-    trials = [
-        ({"method": name}, settings.changed(intervals=True, **network))
-        for network in plan.networks(COUNTS, plan.seeds)
-        for name, settings in plan.variants.items()
-    ]
-    runs = _run(plan, trials, progress)
-    return {"errors_by_seed": runs, "errors_by_network": _over_seeds(runs)}
-
-
-def lambda_sweep(plan: Plan, progress: Progress) -> Tables:
-    trials = [
-        ({"method": method, "lam": lam}, plan.plain.changed(method=method, lam=lam, rho=None, **network))
-        for network in plan.networks(COUNTS, SWEEP_SEEDS)
-        for method in ("ssr", "css")
-        for lam in LAMBDA_SWEEP
-    ]
-    return {"error_by_lambda": _over_seeds(_run(plan, trials, progress))}
-
-
-def bandwidth_sweep(plan: Plan, progress: Progress) -> Tables:
-    trials = [
-        ({"method": method, "bandwidth": h}, plan.plain.changed(method=method, bandwidth=h, **network))
-        for network in plan.networks(COUNTS, SWEEP_SEEDS)
-        for method in KINDS
-        for h in BANDWIDTH_SWEEP
-    ]
-    return {"error_by_bandwidth": _over_seeds(_run(plan, trials, progress))}
-
-
-def count_sweep(plan: Plan, progress: Progress) -> Tables:
-    trials = [
-        ({"method": name}, settings.changed(**network))
-        for network in plan.networks(COUNT_SWEEP, SWEEP_SEEDS)
-        for name, settings in _main_variants(plan.variants).items()
-    ]
-    return {"error_by_station_count": _over_seeds(_run(plan, trials, progress))}
-
-
 def held_out_ranking(plan: Plan, progress: Progress) -> Tables:
     """The methods ranked with no truth, how far each breaks the totals, and which one to use.
 
@@ -184,7 +81,7 @@ def held_out_ranking(plan: Plan, progress: Progress) -> Tables:
             {"method": name, "held_out_error": errors[name].sum(), "totals_broken": totals_broken(field)}
         )
     table = pd.DataFrame(rows).sort_values("held_out_error", kind="stable", ignore_index=True)
-    first, usual = table["method"].iloc[0], _usually_best(variants)
+    first, usual = table["method"].iloc[0], usually_best(variants)
     chosen = first if held_out.clearly_lower(errors[first], errors[usual]) else usual
     test = "merged pairs" if folds[0].merged else "hidden masts"
     return {"held_out": table.assign(recommended=(table["method"] == chosen).astype(int), test=test)}
@@ -234,30 +131,6 @@ STUDIES = (
 )
 
 
-def _main_variants(variants: dict[str, Any]) -> dict[str, Any]:
-    """One of each family, for charts that ten lines would crowd."""
-    return {name: variants[name] for name in ("patched", "ssr", "css", "kde", _usually_best(variants))}
-
-
-def _usually_best(variants: dict[str, Any]) -> str:
-    return "kriging + features" if "kriging + features" in variants else "kriging"
-
-
-def _run(plan: Plan, trials: list[Trial], progress: Progress) -> pd.DataFrame:
-    truth, rows = plan.truth, []
-    for done, (key, settings) in enumerate(trials):
-        step = part(progress, done, len(trials), f"{key['method']}, {settings.station_count} stations")
-        step(0, "")
-        field = fit_field(plan.dataset, settings, Run(step))
-        rows.append({**key, "stations": settings.station_count, "seed": settings.seed, **score(field, truth)})
-    return pd.DataFrame(rows)
-
-
-def _over_seeds(runs: pd.DataFrame) -> pd.DataFrame:
-    groups = runs.groupby([name for name in runs if name not in (*MEASURES, "seed")], sort=False)
-    return groups[MEASURES].mean().join(groups[["mre", "nmae"]].std().add_suffix("_sd")).reset_index()
-
-
 def _by_district(plan: Plan, fields: dict[str, Field]) -> pd.DataFrame:
     assert plan.dataset.districts is not None
     tables = []
@@ -275,7 +148,7 @@ def _cross_section(plan: Plan, fields: dict[str, Field]) -> pd.DataFrame:
     first, last = np.flatnonzero(squares >= 0)[[0, -1]]
     squares = squares[first : last + 1]
     km = np.arange(len(squares)) * grid.width / 1000
-    lines = {"truth": truth} | {name: field.values for name, field in _main_variants(fields).items()}
+    lines = {"truth": truth} | {name: field.values for name, field in main_variants(fields).items()}
     return pd.concat(
         [
             pd.DataFrame({"method": name, "km": km, "value": np.where(squares >= 0, values[squares], np.nan)})

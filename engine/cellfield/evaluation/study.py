@@ -13,7 +13,8 @@ from cellfield.base.summary import summary_html
 from cellfield.evaluation.bandwidth import best_bandwidth
 from cellfield.evaluation.charts import charts, method_label
 from cellfield.evaluation.held_out import best_lambda
-from cellfield.evaluation.studies import STUDIES, Plan, Tables
+from cellfield.evaluation.plan import Plan, Tables
+from cellfield.evaluation.studies import STUDIES
 from cellfield.plotting.charts import Chart
 from cellfield.results.posing import pose
 

@@ -7,7 +7,8 @@ import pytest
 import cellfield
 from cellfield.base.progress import Cancelled, silent
 from cellfield.evaluation import held_out, measures
-from cellfield.evaluation.studies import Plan, current_network, held_out_ranking
+from cellfield.evaluation.plan import Plan
+from cellfield.evaluation.studies import current_network, held_out_ranking
 from cellfield.evaluation.study import Evaluation
 from cellfield.loading.load import read_dataset
 from cellfield.model.settings import Settings

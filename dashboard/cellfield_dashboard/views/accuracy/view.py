@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from cellfield.base.progress import Progress
 from cellfield.evaluation.charts import MEASURE_LABELS, charts, method_label
-from cellfield.evaluation.studies import Plan
+from cellfield.evaluation.plan import Plan
 from cellfield.evaluation.study import Evaluation, growing
 from cellfield.plotting.headings import headings_of
 from cellfield_dashboard.charts.panes import figure_pane
