@@ -4,7 +4,18 @@ import argparse
 from importlib import import_module
 from itertools import groupby
 
-NAMES = ("accuracy", "ablation", "methods", "reading", "change", "events", "dashboard", "ratios", "stays")
+NAMES = (
+    "accuracy",
+    "ablation",
+    "methods",
+    "reading",
+    "change",
+    "events",
+    "dashboard",
+    "explore",
+    "ratios",
+    "stays",
+)
 
 
 def main() -> None:

@@ -1,11 +1,16 @@
 """Small made-up datasets for tests."""
 
+from dataclasses import replace
+
+import geopandas as gpd
 import numpy as np
+import shapely
 from scipy import ndimage
 
 from cellfield.dataset import Dataset
 from cellfield.model.grid import Grid
 from cellfield.model.series import Series, Timeline
+from cellfield.model.settings import Settings
 from cellfield.model.stations import Stations
 
 SIZE, WEST, SOUTH = 100.0, 500_000.0, 5_000_000.0
@@ -49,3 +54,23 @@ def rough_city(seed, mask=None):
 
 def hourly(first, hours):
     return Timeline(starts=np.datetime64(first, "m") + np.timedelta64(1, "h") * np.arange(hours))
+
+
+def two_towns(days=7, **more):
+    """Hourly people in a 2 km by 1 km city, from Monday 2 June 2025: West sleeps there, and East works."""
+    grid = grid_of(np.ones((10, 20)))
+    stations = stations_at([(column, row) for column in range(2, 20, 5) for row in (2, 7)])
+    stations = replace(stations, x=stations.x + SIZE / 2, y=stations.y + SIZE / 2)
+    starts = np.datetime64("2025-06-02T00:00") + np.arange(24 * days) * np.timedelta64(60, "m")
+    hour, weekday = np.arange(24 * days) % 24, np.arange(24 * days) // 24 % 7 < 5
+    work = np.exp(-(((hour - 13) / 4) ** 2)) * weekday
+    totals = np.column_stack([600 - 400 * work] * 4 + [100 + 900 * work] * 4) * np.linspace(0.8, 1.2, 8)
+    totals *= np.random.default_rng(0).lognormal(0, 0.01, totals.shape)
+    halves = [shapely.box(WEST + at, SOUTH, WEST + at + 1000, SOUTH + 1000) for at in (0, 1000)]
+    districts = gpd.GeoDataFrame({"name": ["West", "East <b>"]}, geometry=halves, crs=grid.crs)
+    well = gpd.GeoDataFrame(
+        {"name": ["Old Well"]}, geometry=[shapely.Point(WEST + 450, SOUTH + 550)], crs=grid.crs
+    )
+    known = {"districts": districts, "context": {"landmarks": well}, "quantity": "people"}
+    known["settings"] = Settings(coverage="nearest")
+    return Dataset(grid, stations, Series(totals, Timeline(starts=starts)), **known | more)

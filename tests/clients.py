@@ -12,7 +12,7 @@ UPGRADE = {
 
 
 def ask(url, headers=(), form=None):
-    """The response, with its `text`. It follows no redirect and uses no proxy."""
+    """The response, with its `content` and `text`. It follows no redirect and uses no proxy."""
     parts, headers = urlsplit(url), dict(headers)
     connection = HTTPConnection(parts.hostname, parts.port, timeout=60)
     if form:
@@ -21,7 +21,8 @@ def ask(url, headers=(), form=None):
         path = parts.path + f"?{parts.query}" * bool(parts.query)
         connection.request("POST" if form else "GET", path, form and urlencode(form), headers)
         response = connection.getresponse()
-        response.text = response.read().decode()
+        response.content = response.read()
+        response.text = response.content.decode(errors="replace")
         return response
     finally:
         connection.close()

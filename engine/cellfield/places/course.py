@@ -55,7 +55,7 @@ def _means(timeline: Timeline, values: pd.DataFrame) -> dict[Step, pd.DataFrame]
     if timeline.minutes < DAY:
         means["hour"] = values.groupby(starts.hour).mean().rename("{:02d}:00".format)
     if timeline.dated and timeline.minutes <= DAY:
-        hourly = values.groupby([starts.weekday, starts.hour]).mean().dropna()
+        hourly = values.groupby([starts.day_of_week, starts.hour]).mean().dropna()
         # A day of the week with only its night on record would pass for a quiet one.
         hours = hourly.groupby(level=0).size()
         daily = hourly.groupby(level=0).mean()[hours == hours.max()]

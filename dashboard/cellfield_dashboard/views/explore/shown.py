@@ -1,6 +1,6 @@
 """What the tab shows, worked out off the session's thread."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,7 @@ class Shown:
         How many slots' volumes it sums; 1 for people, who do not add up.
     scales
         For the squares and for the districts, in one slot. They hold for every period, so that a colour
-        always means the same rate.
+        keeps its meaning, and widen only for a period that would run off their top.
     """
 
     survey: Survey
@@ -53,7 +53,12 @@ class Shown:
         names = ["estimate", *(["lower", "upper"] if blocks.step == 1 else [])]
         rasters = {name: blocks.raster(layer.table[name].to_numpy()) for name in names}
         inside = np.isfinite(blocks.raster(np.ones(len(field.values)))).astype(np.uint8)
-        scales = _steady_scales(survey.field(survey.dataset.periods[0], progress))
+        steady = _steady_scales(survey.field(survey.dataset.periods[0], progress))
+        squares, districts = (
+            replace(scale, high=max(scale.high, own.high))
+            for scale, own in zip(steady, _scales(field), strict=True)
+        )
+        scales = squares, districts
         when = period_words(field.dataset, period)
         return cls(
             survey, field, when, layer, rasters | blocks.lattice | {"inside": inside}, _summed(field), scales
@@ -84,16 +89,24 @@ def _summed(field: Field) -> int:
     return 1 if field.hours is None else len(field.dataset.slots_in(field.settings.period))
 
 
+def _scales(field: Field) -> tuple[Scale, Scale]:
+    """Those that suit a field's squares and districts, in one slot."""
+    dataset, values = field.dataset, field.values / _summed(field)
+    sums = [] if dataset.districts is None else dataset.district_overlap @ np.nan_to_num(values)
+    return Scale.spanning([values[~field.withheld(values)]], log=True), Scale(
+        0, float(max(sums, default=0)) or 1
+    )
+
+
 def _steady_scales(usual: Field) -> tuple[Scale, Scale]:
     """The scales of one field, widened towards the network's quietest and busiest slots."""
-    dataset, values = usual.dataset, usual.values / _summed(usual)
+    dataset, (squares, districts) = usual.dataset, _scales(usual)
     curve = network_curve(dataset)
     swings = curve[curve > 0] / (np.nanmean(curve[dataset.slots_in(usual.settings.period)]) or 1)
     # Scaling to people takes the network's rise and fall out.
     steady = not len(swings) or (usual.people is not None and usual.people.level != "none")
     quiet, busy = (1, 1) if steady else np.quantile(swings, [0.1, 0.98]).tolist()
-    squares = Scale.spanning([values[~usual.withheld(values)]], log=True)
-    squares = Scale(squares.low * min(quiet, 1), squares.high * max(busy, 1) * PEAK_SWING, True)
-    if dataset.districts is None:
-        return squares, squares
-    return squares, Scale(0, Scale.spanning([dataset.district_overlap @ values]).high * max(busy, PEAK_SWING))
+    return (
+        Scale(squares.low * min(quiet, 1), squares.high * max(busy, 1) * PEAK_SWING, log=True),
+        Scale(0, districts.high * max(busy, PEAK_SWING)),
+    )

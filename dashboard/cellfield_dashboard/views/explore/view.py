@@ -75,7 +75,7 @@ class ExploreView(View):
         self.player.panel.visible = len(network.timeline) > 1
         self.player.track_slots(network.timeline, network_curve(network), "All stations' total")
         self.player.on_choose(self._chose_slots)
-        self._chooser, self._card = (
+        self.chooser, self.card_panel = (
             Chooser(self, self.maps, self._gazetteer),
             CardPanel(
                 self._act,
@@ -87,23 +87,23 @@ class ExploreView(View):
         )
         self._people, self._how = PeopleControls(self), Text("hint", margin=(2, 16))
         self._switches = {name: self._overlay_switch(name) for name in ("stations", "basemap")}
-        self._sheets = [
+        sheets = [
             download(
                 kind,
                 f"cellfield-place.{kind.lower()}",
-                partial(self._sheet, f".{kind.lower()}"),
+                partial(self.sheet, f".{kind.lower()}"),
                 self.complain,
             )
             for kind in ("PDF", "PNG")
         ]
         self._actions = pn.Row(
-            self._chooser.compare,
+            self.chooser.compare,
             pn.HSpacer(),
-            *self._sheets,
+            *sheets,
             sizing_mode="stretch_width",
             margin=(4, 8, 6, 8),
         )
-        for button in self._sheets:
+        for button in sheets:
             button.margin = (2, 4)
 
         settings = SettingControls(self)
@@ -122,14 +122,14 @@ class ExploreView(View):
             {"Districts": "districts"} if self._gazetteer.districts else {}
         )
         tools = toolbar(
-            self._chooser.search,
-            self._chooser.tools,
-            self._chooser.radius,
+            self.chooser.search,
+            self.chooser.tools,
+            self.chooser.radius,
             controls.segments("look", looks),
         )
         tools[-1].stylesheets = [*tools[-1].stylesheets, ":host { margin-left: auto !important; }"]
         tools.margin = (6, 8, 0, 8)
-        parts = stack(self.maps.box, self.player.panel), stack(self._card, self._actions)
+        parts = stack(self.maps.box, self.player.panel), stack(self.card_panel, self._actions)
         body = across(*parts, margin=(6, 12, 0, 12))
         for box, style in zip((*parts, body), (_MAP_BOX, _CARD_BOX, _BODY), strict=True):
             box.stylesheets = [*box.stylesheets, style]
@@ -158,10 +158,10 @@ class ExploreView(View):
         self.maps.decorate(wanted, self._network)
         self.player.load(self._played[2] if self._played and self._played[0] is survey else None)
         self.player.select(self._network.slots_in(state.period), self._period_name())
-        areas = self._chooser.areas()
+        areas = self.chooser.areas()
         if shown is None:
             self.finding.say("Mapping the stations' totals…")
-            self._card.markup, self._actions.visible = '<p class="waiting">Mapping the city…</p>', False
+            self.card_panel.markup, self._actions.visible = '<p class="waiting">Mapping the city…</p>', False
             return
         self._ask_for_more(shown)
         sums = self._district_sums()
@@ -268,9 +268,9 @@ class ExploreView(View):
         if not areas:
             self.work.cancel("card")
             self.card, sums = None, self._district_sums()
-            if sums or not self._gazetteer.districts or "<ol>" not in self._card.markup:
+            if sums or not self._gazetteer.districts or "<ol>" not in self.card_panel.markup:
                 hint = HINTS[self.state.pick]
-                self._card.markup = city_markup(
+                self.card_panel.markup = city_markup(
                     shown.field, shown.when, sums and sums.layer(), self._gazetteer.districts, hint
                 )
             return
@@ -285,13 +285,13 @@ class ExploreView(View):
 
         self.work.submit("card", (field, *areas, history, events), compute, self._keep("card"))
         if card is None:
-            self._card.markup = (
-                '<p class="waiting">Summing this place…</p>' if self._sums is None else self._card.markup
+            self.card_panel.markup = (
+                '<p class="waiting">Summing this place…</p>' if self._sums is None else self.card_panel.markup
             )
             return
         waiting = "Working out the day and the week…" if self.work.pending("frames") else ""
-        self._card.markup = card_markup(
-            card, waiting, "Now pick or find a second place." * self._chooser.compare.value
+        self.card_panel.markup = card_markup(
+            card, waiting, "Now pick or find a second place." * self.chooser.compare.value
         )
 
     def _found_events(self, events: Events | None) -> None:
@@ -332,14 +332,14 @@ class ExploreView(View):
     def _act(self, act: str) -> None:
         verb, _, what = act.partition(" ")
         if verb == "close":
-            self._chooser.close(int(what))
+            self.chooser.close(int(what))
         elif verb == "district":
-            self._chooser.choose(self._gazetteer.districts[int(what)])
+            self.chooser.choose(self._gazetteer.districts[int(what)])
         else:
             self.dataset.slots_in(what)
             self.state.period = what
 
-    def _sheet(self, ending: str) -> Callable[[], bytes]:
+    def sheet(self, ending: str) -> Callable[[], bytes]:
         if (card := self.card) is None or not (panels := self.maps.panels()):
             raise InputError("The card is still being worked out. Try again once it is shown.")
         (layer, scene), survey = panels[0], self._shown and self._shown.survey
