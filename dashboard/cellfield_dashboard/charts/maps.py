@@ -28,6 +28,8 @@ from cellfield_dashboard.widgets.text import Text
 
 # Under the Material theme a hover's value would touch its label.
 GAP = "\N{NO-BREAK SPACE}"
+# The opacity of values that lie on a basemap.
+OVER_TILES = 0.7
 _STYLES = CONTEXT | OVERLAYS
 # From the bottom up, above the tiles and the values.
 _ORDER = ("water", "roads", "rails", *OVERLAYS, "landmarks", "names")

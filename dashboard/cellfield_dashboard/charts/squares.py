@@ -20,7 +20,7 @@ from cellfield.plotting.styles import CONTEXT
 from cellfield_dashboard.charts.bearings import Bearings
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.frame import script
-from cellfield_dashboard.charts.maps import GAP, Maps
+from cellfield_dashboard.charts.maps import GAP, OVER_TILES, Maps
 from cellfield_dashboard.charts.pixels import MOST_POINTS, WHOLE_SIDE, Window, image, thinned
 from cellfield_dashboard.session.work import Work
 
@@ -119,7 +119,7 @@ class SquareMaps(Maps):
         grid = self._dataset.grid
         if self.place(grid.crs, grid.bounds, "basemap" in wanted):
             for renderer in chain(*self._images):
-                renderer.glyph.global_alpha = 0.7 if self.frame.tiled else 1.0
+                renderer.glyph.global_alpha = OVER_TILES if self.frame.tiled else 1.0
         self._redraw()
 
     def _layer(self, values: Floats, title: str, unit: str) -> Layer:

@@ -13,7 +13,7 @@ from cellfield.model.layer import Layer
 from cellfield.plotting.scales import number as written
 from cellfield.plotting.scene import zone_polygons
 from cellfield_dashboard.charts.colours import Colours
-from cellfield_dashboard.charts.maps import GAP, Maps
+from cellfield_dashboard.charts.maps import GAP, OVER_TILES, Maps
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -85,7 +85,7 @@ class ZoneMaps(Maps):
         zones = len(self._source.data["name"])
         shown = np.full(zones, np.nan) if values is None else values
         opacity = np.where(False if faded is None else faded, FADED, 1) * np.full(
-            zones, 0.7 if self.frame.tiled else 1
+            zones, OVER_TILES if self.frame.tiled else 1
         )
         columns = {
             f"colour{number}": colours.paint(shown),

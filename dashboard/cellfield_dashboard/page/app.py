@@ -30,7 +30,7 @@ from cellfield_dashboard.widgets.text import Text
 # As text on the page, and under a button's text, each has the contrast that WCAG AA asks for.
 THEME = {
     "light": {"palette": {"primary": {"main": "#14758c"}}},
-    "dark": {"palette": {"primary": {"main": "#56bdd6", "contrastText": "#0b1e24"}}},
+    "dark": {"palette": {"primary": {"main": "#56bdd6", "dark": "#7fd0e3", "contrastText": "#0b1e24"}}},
 }
 PRESENTING_TYPE = "1.25"
 SIDEBAR_WIDTH = 310

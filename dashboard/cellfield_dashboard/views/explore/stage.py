@@ -14,6 +14,7 @@ from cellfield.plotting.scales import Scale
 from cellfield.plotting.scene import Panel, Scene
 from cellfield.plotting.styles import HATCH
 from cellfield_dashboard.charts.colours import Colours
+from cellfield_dashboard.charts.maps import OVER_TILES
 from cellfield_dashboard.charts.player.reel import placing
 from cellfield_dashboard.charts.squares import SquareMaps
 from cellfield_dashboard.session.work import Work
@@ -23,6 +24,7 @@ from cellfield_dashboard.widgets.boxes import stack
 
 _GROUND = """:host { position: relative; border-radius: 10px; overflow: hidden;
 background: color-mix(in srgb, var(--mui-palette-text-primary) 5%, transparent); }"""
+PARTIAL_OPACITY = 0.4
 _WITHHELD = '<figure class="key"><span class="hatch"></span>withheld: {:g} people or fewer</figure>'
 
 
@@ -41,7 +43,7 @@ class Stage(SquareMaps):
         self._colours, self._look_now = Colours(), "smooth"
         self._region = models.ColumnDataSource({"xs": [], "ys": []}, syncable=False)
         self._zones = models.ColumnDataSource(
-            {"xs": [], "ys": [], "value": []}, name="explore-zones", syncable=False
+            {"xs": [], "ys": [], "value": [], "alpha": []}, name="explore-zones", syncable=False
         )
         self._zone_colours = models.LinearColorMapper(
             palette=SEQUENTIAL, low=0, high=1, nan_color=(0, 0, 0, 0)
@@ -57,9 +59,9 @@ class Stage(SquareMaps):
         self._hatch = plot.multi_polygons(
             "xs", "ys", source=self._region, level="image", visible=False, **hatch
         )
-        fill = {"fill_color": {"field": "value", "transform": self._zone_colours}, "line_width": 0.5}
+        fill = {"fill_color": {"field": "value", "transform": self._zone_colours}, "fill_alpha": "alpha"}
         self._fill = plot.multi_polygons(
-            "xs", "ys", source=self._zones, line_color="#ffffff70", visible=False, **fill
+            "xs", "ys", source=self._zones, line_color="#ffffff70", line_width=0.5, visible=False, **fill
         )
         plot.renderers = [self._hatch, *(each for each in plot.renderers if each is not self._hatch)]
         parts = {
@@ -98,6 +100,11 @@ class Stage(SquareMaps):
             }
         self._shown, self._look_now = (shown, sums), look
         overlay.look, self._fill.visible = look, by_district
+        if sums is not None:
+            partial = sums.table.get("partial", np.zeros(len(sums.table)))
+            alpha = (np.where(partial, PARTIAL_OPACITY, 1) * (OVER_TILES if self.frame.tiled else 1)).tolist()
+            if alpha != self._zones.data["alpha"]:
+                self._zones.data.update(alpha=alpha)
         if least and not self._region.data["xs"]:
             self._region.data = self.polygon_columns(outlines(self.grid, np.zeros(len(self.grid), int)))
         self._hatch.visible = bool(least) and not self.frame.tiled
@@ -107,6 +114,8 @@ class Stage(SquareMaps):
         scale = Scale(one_slot.low * shown.slots, one_slot.high * shown.slots, one_slot.log)
         moving = field.dataset.unit(field.dataset.timeline.slots[0], per, people=field.people is not None)
         key = _WITHHELD.format(least) if least else ""
+        if by_district and sums is not None and np.any(sums.table.get("partial", 0)):
+            key += '<figure class="key">faded: only partly mapped</figure>'
         overlay.words = {
             "when": shown.when[:1].upper() + shown.when[1:],
             "unit": field.unit_per(per),
@@ -134,6 +143,8 @@ class Stage(SquareMaps):
         """Send what depends on the projection."""
         self._tiled, self._region.data = self.frame.tiled, {"xs": [], "ys": []}
         shapes = shapely.make_valid(self._bearings.districts)
-        self._zones.data = self.polygon_columns(shapes) | {"value": np.full(len(shapes), np.nan)}
-        self._fill.glyph.fill_alpha = 0.7 if self.frame.tiled else 1.0
+        self._zones.data = self.polygon_columns(shapes) | {
+            "value": np.full(len(shapes), np.nan),
+            "alpha": [1.0] * len(shapes),
+        }
         self.overlay_panel.placing = placing(self.grid, self.frame)

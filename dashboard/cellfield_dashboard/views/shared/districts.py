@@ -141,7 +141,7 @@ class Districts:
             "Click a heading to sort, or a row to find it."
             + ("" if "lower" in table else " Kriging adds intervals.")
             + " Clear is beyond ordinary variation." * ("clear" in table)
-            + " Pale zones are partial." * bool(partial.any())
+            + " Faded zones are partial." * bool(partial.any())
         )
 
     def _chosen(self, row: int) -> None:

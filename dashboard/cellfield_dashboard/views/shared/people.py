@@ -12,7 +12,7 @@ class PeopleControls:
         self._state, dataset = view.state, view.dataset
         self._counts_people = dataset.quantity == "people"
         own = "People, as counted" if self._counts_people else "Activity, as measured"
-        options = {own: ""} | {f"People, by residents in '{name}'": name for name in dataset.feature_names}
+        options = {own: ""} | {f"People, by '{name}'": name for name in dataset.feature_names}
         help = "To get people, choose the feature that counts residents."
         self._least = view.controls.whole_number(
             "least_people", "Withhold this many people or fewer", "On the map, in sums and in exports."
