@@ -76,22 +76,22 @@ def test_a_planner_finds_a_place_and_a_time(visit, tmp_path, tile_address):
         # While the pointer is down, the map is the browser's own mean of those slots.
         app.until(page.get_by_role("button", name="Play").is_enabled)
         band = page.get_by_role("slider", name="Time").bounding_box()
-        first, last = ((band["x"] + band["width"] * (slot + 0.5) / 72, band["y"] + 20) for slot in (34, 38))
+        first, last = ((band["x"] + band["width"] * (slot + 0.5) / 72, band["y"] + 20) for slot in (30, 49))
         page.mouse.move(*first)
         page.mouse.down()
         page.mouse.move(*last, steps=3)
-        app.see("Tue 3 Jun, 10:00–15:00")
+        app.see("Tue 3 Jun, 06:00–02:00")
         slots = cellfield.series(city).to_dataframe()["estimate"].to_numpy().reshape(72, -1)
-        app.until(lambda: np.allclose(app.image(0, "explore"), slots[34:39].mean(axis=0), rtol=2e-3))
+        app.until(lambda: np.allclose(app.image(0, "explore"), slots[30:50].mean(axis=0), rtol=2e-3))
         assert "period" not in page.url
         page.mouse.up()
-        app.see("Tue 3 Jun 2025, 10:00–15:00: the busiest")
-        app.until(lambda: "period=2025-06-03T10:00..2025-06-03T15:00&place=East" in unquote(page.url))
+        app.see("Tue 3 Jun 2025, 06:00–02:00: the busiest")
+        app.until(lambda: "period=2025-06-03T06:00..2025-06-04T02:00&place=East" in unquote(page.url))
 
         app.press("Play")
         app.see(re.compile("Wed 4 Jun, "))
         app.press("Pause")
-        app.until(lambda: "2025-06-03T10" not in unquote(page.url))
+        app.until(lambda: "2025-06-03T06" not in unquote(page.url))
         with page.expect_download() as download:
             page.get_by_role("button", name="PDF").click()
         assert download.value.path().read_bytes().startswith(b"%PDF")

@@ -118,4 +118,15 @@ function paint(source, raster, placing, pixels, floor = null) {
   source.setv({data: {image: [image], x: [west], y: [south], dw: [width], dh: [height]}}, {sync: false, check_eq: false})
 }
 
-const MOVING_PIXELS = 400, STILL_PIXELS = 1000
+const STILL_PIXELS = 1000, MOVING_PIXELS = [160, 240, 320, 400], SLOW_MILLISECONDS = 34, QUICK_MILLISECONDS = 18
+
+// How wide to make a moving image: on a machine that falls behind, it gets coarser until the frames keep up.
+let fineness = MOVING_PIXELS.length - 1
+function movingPixels() {
+  const started = performance.now()
+  requestAnimationFrame(() => {
+    const took = performance.now() - started, by = took > SLOW_MILLISECONDS ? -0.25 : took < QUICK_MILLISECONDS ? 0.02 : 0
+    fineness = Math.max(0, Math.min(MOVING_PIXELS.length - 1, fineness + by))
+  })
+  return MOVING_PIXELS[Math.round(fineness)]
+}

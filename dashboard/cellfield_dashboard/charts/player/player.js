@@ -10,22 +10,35 @@ const HALVES = Float32Array.from({length: 1 << 16}, (_, bits) => {
   return power == 31 ? NaN : (bits >> 15 ? -1 : 1) * (power ? 2 ** (power - 15) * (1 + fraction) : 2 ** -14 * fraction)
 })
 
-// The mean of a reel over a window. A place that is unknown or withheld in any of its frames is so in all.
-function meanOver(reel, first, end) {
+// A reel's sums over a window, and the frames that they hold. Whole chunks of frames are summed only once.
+const CHUNK = 16, chunksOf = new WeakMap()
+function sumOver(reel, first, end, chunks = chunksOf.get(reel) ?? chunksOf.set(reel, []).get(reel)) {
   const {places, halves, zones} = reel, size = places.length, frames = halves.length / size
-  const sums = new Float32Array(size), zoneSums = zones && new Float32Array(zones.length / frames)
-  const empty = new Set(reel.empty)
+  const sums = new Float32Array(size), zoneSums = new Float32Array((zones?.length ?? 0) / frames)
   let whole = 0
   for (let frame = Math.floor(first); frame < Math.min(end, frames); frame++) {
-    if (empty.has(frame)) continue
-    const weight = Math.min(end, frame + 1) - Math.max(first, frame), start = frame * size
-    whole += weight
-    for (let at = 0; at < size; at++) sums[at] += weight * HALVES[halves[start + at]]
-    for (let at = 0; at < zoneSums?.length; at++) zoneSums[at] += weight * zones[frame * zoneSums.length + at]
+    if (chunks && frame % CHUNK == 0 && frame >= first && frame + CHUNK <= end) {
+      const chunk = chunks[frame / CHUNK] ??= sumOver(reel, frame, frame + CHUNK, null)
+      for (let at = 0; at < size; at++) sums[at] += chunk.sums[at]
+      for (let at = 0; at < zoneSums.length; at++) zoneSums[at] += chunk.zoneSums[at]
+      whole += chunk.whole
+      frame += CHUNK - 1
+    } else if (!reel.empty.includes(frame)) {
+      const weight = Math.min(end, frame + 1) - Math.max(first, frame), start = frame * size
+      for (let at = 0; at < size; at++) sums[at] += weight * HALVES[halves[start + at]]
+      for (let at = 0; at < zoneSums.length; at++) zoneSums[at] += weight * zones[frame * zoneSums.length + at]
+      whole += weight
+    }
   }
-  const values = new Float32Array(reel.rows * reel.columns).fill(NaN)
-  for (let at = 0; at < size; at++) values[places[at]] = sums[at] * reel.unit / whole
-  return {values, rows: reel.rows, columns: reel.columns, step: reel.step, zones: zoneSums?.map(sum => sum / whole)}
+  return {sums, zoneSums, whole}
+}
+
+// The mean of a reel over a window. A place that is unknown or withheld in any of its frames is so in the mean.
+function meanOver(reel, first, end) {
+  const {sums, zoneSums, whole} = sumOver(reel, first, end), {places, rows, columns, step, unit} = reel
+  const values = new Float32Array(rows * columns).fill(NaN)
+  for (let at = 0; at < places.length; at++) values[places[at]] = sums[at] * unit / whole
+  return {values, rows, columns, step, zones: zoneSums.map(sum => sum / whole)}
 }
 
 // An SVG path under a curve, or along it: as bars if the frames are few.
@@ -156,7 +169,7 @@ export function render({model, el}) {
     for (const [id, kind] of Object.entries(model.targets)) {
       if (kind == "departure") usual ??= meanOver(model.reel, 0, count()).values
       const values = kind == "departure" ? frame.values.map((value, at) => value - usual[at]) : frame.values
-      paint(bokehModel(id), {...frame, values}, model.placing, MOVING_PIXELS)
+      paint(bokehModel(id), {...frame, values}, model.placing, movingPixels())
     }
     announce({frame, name: nameOf(span), several: span[1] - span[0] > 1.5})
   }

@@ -47,7 +47,7 @@ export function render({model, el}) {
       if (own("image").data.image.length) paint(own("image"), null)
     } else {
       const raster = moving?.frame ?? {...picture, values: perSlot(new Float32Array(picture.estimate))}
-      paint(own("image"), raster, model.placing, moving ? MOVING_PIXELS : STILL_PIXELS, look == "smooth" && picture.floor)
+      paint(own("image"), raster, model.placing, moving ? movingPixels() : STILL_PIXELS, look == "smooth" && picture.floor)
     }
     part("when").textContent = moving?.name ?? words.when
     part("scale").classList.toggle("above-credit", model.placing.warped)
