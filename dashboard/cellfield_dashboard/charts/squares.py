@@ -142,7 +142,7 @@ class SquareMaps(Maps):
 
     def show_footprint(self, key: Hashable, station: str, shares: Floats) -> None:
         """Mark a station and outline its share of each square; a key of None hides them."""
-        stations = self._network and self._network.stations
+        stations = self._network.stations if self._network else None
 
         def outline(least: float) -> tuple[Floats, Floats]:
             inside = shares >= least

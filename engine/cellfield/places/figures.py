@@ -66,7 +66,11 @@ def figures_of(
         own, timeline = history.within(area.shares, progress), history.maps.timeline
         least = field.settings.min_count
         # The shape of a day is told only of a place that has enough people on average.
-        rhythm = None if suppressed(np.nanmean(own), least) else kind_of(timeline, own, history.city)
+        rhythm = (
+            None
+            if suppressed(np.nanmean(own, keepdims=True), least)
+            else kind_of(timeline, own, history.city)
+        )
         found = replace(found, courses=tuple(courses(timeline, own, history.city, least)), rhythm=rhythm)
     if events is not None:
         found = replace(found, events=tuple(event for event in events.found if _touches(event, area)))

@@ -38,7 +38,8 @@ class Stage(SquareMaps):
         # The overlay has a scale bar in the page's own theme.
         plot.center = [each for each in plot.center if each not in self._scale_bar]
         self._titles[0].pane.visible, self._cells[0].margin, self.panel.margin = False, 0, 0
-        self._names, self._tiled, self._serial = district_names, None, 0
+        self._names, self._serial = district_names, 0
+        self._tiled: bool | None = None
         self._shown: tuple[Shown, Layer | None] | None = None
         self._colours, self._look_now = Colours(), "smooth"
         self._region = models.ColumnDataSource({"xs": [], "ys": []}, syncable=False)

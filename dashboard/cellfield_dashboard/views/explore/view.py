@@ -165,7 +165,7 @@ class ExploreView(View):
             return
         self._ask_for_more(shown)
         sums = self._district_sums()
-        self.maps.paint(shown, sums and sums.layer(), state.look)
+        self.maps.paint(shown, sums.layer() if sums else None, state.look)
         self._show_card(shown, areas)
         self.finding.say(
             show_station(self.maps, shown.field, state.station)
@@ -253,7 +253,7 @@ class ExploreView(View):
 
         def played(progress: Progress) -> tuple[Survey, History, Reel] | None:
             history = survey.history(progress)
-            return history and (survey, history, reel_of(history, progress))
+            return (survey, history, reel_of(history, progress)) if history else None
 
         self.work.submit("sums", shown, summed, self._keep("_sums"))
         self.work.submit("frames", survey, played, self._keep("_played"))
@@ -271,7 +271,7 @@ class ExploreView(View):
             if sums or not self._gazetteer.districts or "<ol>" not in self.card_panel.markup:
                 hint = HINTS[self.state.pick]
                 self.card_panel.markup = city_markup(
-                    shown.field, shown.when, sums and sums.layer(), self._gazetteer.districts, hint
+                    shown.field, shown.when, sums.layer() if sums else None, self._gazetteer.districts, hint
                 )
             return
         history = self._played[1] if self._played and self._played[0] is shown.survey else None
@@ -340,14 +340,13 @@ class ExploreView(View):
             self.state.period = what
 
     def sheet(self, ending: str) -> Callable[[], bytes]:
-        if (card := self.card) is None or not (panels := self.maps.panels()):
+        if (card := self.card) is None or self._shown is None or not (panels := self.maps.panels()):
             raise InputError("The card is still being worked out. Try again once it is shown.")
-        (layer, scene), survey = panels[0], self._shown and self._shown.survey
+        (layer, scene), survey = panels[0], self._shown.survey
 
         def make() -> bytes:
             from cellfield.places.sheet import sheet
 
-            assert survey is not None
             whole = (
                 figures_of(place.area, card.field, survey.history(), survey.events()) for place in card.places
             )

@@ -92,7 +92,7 @@ class FieldView(View):
 
 def show_station(maps: SquareMaps, field: Field | None, station: str) -> str:
     """Outline the ground that a station serves in a field; gives a sentence on it, if it has that station."""
-    stations = field and field.dataset.stations
+    stations = field.dataset.stations if field else None
     if field is None or stations is None or field.is_truth or station not in stations.ids:
         maps.show_footprint(None, station, np.empty(0))
         return ""
