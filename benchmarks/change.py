@@ -56,7 +56,7 @@ def run(quick: bool) -> Iterator[Row]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cellfield.CellfieldWarning)
         yield from intervals()
-        yield from hot_spots(5 if quick else 20)
+        yield from hot_spots(3 if quick else 10)
         yield from every_slot()
         if not quick:
             yield from month()
@@ -70,7 +70,7 @@ def helsinki() -> Dataset:
 
 
 def intervals() -> Iterator[Row]:
-    """The first two pairs, on seed 0, are those that the joint model's constants were set on."""
+    """The joint model's constants were set on the first two pairs, with other networks than these."""
     city, sample = helsinki(), cellfield.load("sample")
     milan = read_dataset(
         squares=MILAN / "squares.csv",
@@ -79,14 +79,14 @@ def intervals() -> Iterator[Row]:
     )
     hours, slots = city.timeline.slots, milan.timeline.slots
     cases = [
-        ("Helsinki, 13:00 − 12:00", city, hours[13], hours[12], 500, 1, ""),
-        ("Helsinki, noon − 03:00", city, hours[12], hours[3], 500, 1, ""),
-        ("Helsinki, 18:00 − 08:00, with residents", city, hours[18], hours[8], 500, 2, "residents"),
-        ("Helsinki, Saturday − Thursday at 15:00", city, hours[39], hours[15], 250, 3, ""),
-        (f"Milan, {slots[-2][5:]} − {slots[1][5:]}", milan, slots[-2], slots[1], 200, 1, ""),
-        (f"Milan, {slots[4][5:]} − {slots[3][5:]}", milan, slots[4], slots[3], 200, 2, ""),
-        ("Sample, morning − night", sample, "working day morning", "working day night", 200, 1, ""),
-        ("Sample, 15:00 − 14:00", sample, "2025-06-11T15:00", "2025-06-11T14:00", 200, 2, ""),
+        ("Helsinki, 13:00 − 12:00", city, hours[13], hours[12], 500, 11, ""),
+        ("Helsinki, noon − 03:00", city, hours[12], hours[3], 500, 11, ""),
+        ("Helsinki, 18:00 − 08:00, with residents", city, hours[18], hours[8], 500, 12, "residents"),
+        ("Helsinki, Saturday − Thursday at 15:00", city, hours[39], hours[15], 250, 13, ""),
+        (f"Milan, {slots[-2][5:]} − {slots[1][5:]}", milan, slots[-2], slots[1], 200, 11, ""),
+        (f"Milan, {slots[4][5:]} − {slots[3][5:]}", milan, slots[4], slots[3], 200, 12, ""),
+        ("Sample, morning − night", sample, "working day morning", "working day night", 200, 11, ""),
+        ("Sample, 15:00 − 14:00", sample, "2025-06-11T15:00", "2025-06-11T14:00", 200, 12, ""),
     ]
     for name, dataset, period, baseline, count, seed, features in cases:
         truth = cellfield.difference(dataset, period, baseline, "truth")

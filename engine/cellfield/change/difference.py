@@ -164,7 +164,11 @@ class Difference(Result):
         """For areas x squares, whether each clearly changes in the direction of its sign. Not public."""
         if self.fields[0].is_truth or not len(signs):
             return np.abs(signs) > 0
-        return self._evidence.clear(members, signs, picked=picked)
+        clear = self._evidence.clear(members, signs, picked=picked)
+        if not picked and (draws := self.summed(lambda fields: (members @ fields.T).T, 0)[1]) is not None:
+            # A zone stands beside its interval, which must not hold zero.
+            clear &= np.quantile(draws * signs, 0.05, axis=0) > 0
+        return clear
 
     def layer(self) -> Layer:
         first, columns = self.fields[0], {"difference": self.shown}
