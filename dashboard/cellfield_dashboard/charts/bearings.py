@@ -13,6 +13,7 @@ from cellfield_dashboard.charts.frame import Box
 MOST_NAMES, MOST_TRIED, LONGEST_NAME = 30, 300, 20
 # More names would hide the data.
 PIXELS_PER_NAME = 11_000
+LEAST_IN_VIEW = 0.03
 # More would slow every repaint. The longest lines in view are kept.
 MOST_CORNERS, MOST_LANDMARKS = 25_000, 60
 # In pixels: half a letter's width, the height of a line, and the space kept beside a name.
@@ -68,6 +69,11 @@ class Bearings:
         # Each is a centre, and half a width and a height.
         taken = [(mark.x, mark.y, 3 * pixel, 3 * pixel) for mark in marks]
         seen = [label for label in wanted if west < label.x < east and south < label.y < north][:MOST_TRIED]
+        seen += (
+            self._cut_off(view, {label.text for label in seen})
+            if districts and len(seen) < MOST_NAMES
+            else []
+        )
         placed: list[Label] = []
         most = min(MOST_NAMES, (east - west) * (north - south) / pixel**2 / PIXELS_PER_NAME)
         for label in seen + marks:
@@ -94,6 +100,17 @@ class Bearings:
         points = np.where(shapely.contains(shapes, centres), centres, shapely.point_on_surface(shapes))
         order = np.argsort(-shapely.area(shapes), kind="stable")
         return _labels(districts["name"].to_numpy()[order], points[order], landmark=False)
+
+    def _cut_off(self, view: Box, named: set[str]) -> list[Label]:
+        """Names for the districts that fill a good part of the view, though their middles lie outside it."""
+        assert self._dataset.districts is not None
+        parts = shapely.clip_by_rect(self.districts, *view)
+        rows = np.flatnonzero(shapely.area(parts) > LEAST_IN_VIEW * shapely.box(*view).area)
+        names, points = (
+            self._dataset.districts["name"].to_numpy()[rows],
+            shapely.point_on_surface(parts[rows]),
+        )
+        return [label for label in _labels(names, points, landmark=False) if label.text not in named]
 
     def _landmark_labels(self, view: Box) -> list[Label]:
         rows, points = self.context("landmarks", view)

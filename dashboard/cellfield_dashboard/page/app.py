@@ -141,7 +141,8 @@ class App:
         self._base = links.as_texts(state)
         state.dark = self.page.dark_theme
         refused = links.follow(state, asked, dataset)
-        state.overlays = list(dict.fromkeys([*state.overlays, *tiles]))
+        if "basemap" in asked.get("overlays", ()):
+            state.overlays = [*state.overlays, *tiles]
         self.views, self.tour, self._sidebar.objects, self._main.objects = {}, None, [], []
         self._tour_box.clear()
         state.param.watch(self._update, state.controls())

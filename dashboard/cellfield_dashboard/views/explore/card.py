@@ -122,10 +122,11 @@ def _chart(courses: list[tuple[str, Course]]) -> str:
     def path(values: Floats) -> str:
         known = np.isfinite(values)
         moves = np.where(np.append(False, known[:-1]), "L", "M")
-        # A line of no length shows a lone point.
-        return "".join(
-            f"{m}{a:.1f} {b:.1f}h0" for m, a, b in zip(moves[known], x[known], y(values[known]), strict=True)
-        )
+        # A point with no known neighbour is a short level line.
+        alone = known & ~np.append(False, known[:-1]) & ~np.append(known[1:], False)
+        ends = np.where(alone, "m-8 0h16", "")
+        steps = zip(moves[known], x[known], y(values[known]), ends[known], strict=True)
+        return "".join(f"{move}{across:.1f} {down:.1f}{end}" for move, across, down, end in steps)
 
     step = max(round_down(top / 1.2), 100)
     parts = [
@@ -143,8 +144,12 @@ def _chart(courses: list[tuple[str, Course]]) -> str:
         parts.append(f'<path class="under" {courses[0][0]} d="{path(lines[0])}V{_HEIGHT}H{x[0]:.1f}z"/>')
     parts.append(f'<path class="city" d="{path(city)}"/>')
     for (colour, course), line in zip(courses, lines, strict=True):
-        peak = f'<circle cx="{x[course.busiest]:.1f}" cy="{y(line[course.busiest]):.1f}" r="3"/>'
-        parts.append(f'<g {colour}><path d="{path(line)}"/>{peak}</g>')
+        dotted = [course.busiest] if course.by == "hour" else np.flatnonzero(np.isfinite(line)).tolist()
+        dots = "".join(
+            f'<circle cx="{x[at]:.1f}" cy="{y(line[at]):.1f}" r="{3.2 if at == course.busiest else 2.2}"/>'
+            for at in dotted
+        )
+        parts.append(f'<g {colour}><path d="{path(line)}"/>{dots}</g>')
     label = escape(f"{wording.HEADINGS[first.by]}, busiest at {names[first.busiest]}")
     box = f"0 0 {_WIDTH} {_HEIGHT + _UNDER}"
     return f'<svg role="img" aria-label="{label}" viewBox="{box}">{"".join(parts)}</svg>'

@@ -106,9 +106,7 @@ class Stage(SquareMaps):
             alpha = (np.where(partial, PARTIAL_OPACITY, 1) * (OVER_TILES if self.frame.tiled else 1)).tolist()
             if alpha != self._zones.data["alpha"]:
                 self._zones.data.update(alpha=alpha)
-        if least and not self._region.data["xs"]:
-            self._region.data = self.polygon_columns(outlines(self.grid, np.zeros(len(self.grid), int)))
-        self._hatch.visible = bool(least) and not self.frame.tiled
+        self._show_region(bool(least), hatched=True)
         self.show(0, None, Colours().set(shown.scales[0], ""))
         self._zone_colours.high = shown.scales[1].high
         per, one_slot = "district" if by_district else "square", shown.scales[by_district]
@@ -126,6 +124,12 @@ class Stage(SquareMaps):
             "absent": "Withheld" if least else "Unknown",
         }
 
+    def wait(self) -> None:
+        """Show the bare region, until there is a field."""
+        if self._tiled != self.frame.tiled:
+            self._lay_out()
+        self._show_region(True, hatched=False)
+
     def repaint(self) -> None:
         """Put the still picture back after the browser has shown others."""
         self.overlay_panel.repaints += 1
@@ -138,7 +142,16 @@ class Stage(SquareMaps):
             return []
         shown, sums = self._shown
         layer = sums if self._look_now == "districts" else shown.layer
-        return [] if layer is None else [(layer, replace(self.scene(0), scale=self._colours.scale))]
+        if layer is None:
+            return []
+        title = ", ".join(filter(None, [shown.when[:1].upper() + shown.when[1:], "estimated by kriging"]))
+        return [(replace(layer, title=title), replace(self.scene(0), scale=self._colours.scale))]
+
+    def _show_region(self, wanted: bool, *, hatched: bool) -> None:
+        """It lies under the values, and so shows where they are withheld. On tiles it would show through."""
+        if wanted and not self._region.data["xs"]:
+            self._region.data = self.polygon_columns(outlines(self.grid, np.zeros(len(self.grid), int)))
+        self._hatch.visible, self._hatch.glyph.hatch_alpha = wanted and not self.frame.tiled, float(hatched)
 
     def _lay_out(self) -> None:
         """Send what depends on the projection."""

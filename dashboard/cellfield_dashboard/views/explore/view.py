@@ -160,7 +160,9 @@ class ExploreView(View):
         self.player.select(self._network.slots_in(state.period), self._period_name())
         areas = self.chooser.areas()
         if shown is None:
+            self.maps.wait()
             self.finding.say("Mapping the stations' totals…")
+            self._how.say("Kriging is finding how the stations share the ground.")
             self.card_panel.markup, self._actions.visible = '<p class="waiting">Mapping the city…</p>', False
             return
         self._ask_for_more(shown)

@@ -65,12 +65,16 @@ class Districts:
         count, whole = len(table), table[~_partial(table)]
         aside = " Those that the region covers only in part are left aside." * (0 < len(whole) < count)
         table = whole if len(whole) else table.assign(name=_names(table))
-        top, bottom = table.loc[table[value].idxmax()], table.loc[table[value].idxmin()]
         if value == "difference":
-            return (
-                f"The change runs from {amount(top, value, True)} in {top['name']} to "
-                f"{amount(bottom, value, True)} in {bottom['name']}.{aside}"
-            )
+            clear = table[table["clear"] == 1]
+            sides = {"gain": clear[clear[value] > 0], "loss": clear[clear[value] < 0]}
+            ends = {word: rows.loc[rows[value].abs().idxmax()] for word, rows in sides.items() if len(rows)}
+            said = [
+                f"The largest clear {word} is {amount(row, value, True)}, in {row['name']}."
+                for word, row in ends.items()
+            ]
+            return (" ".join(said) or "No area's change is clear: all could be noise.") + aside
+        top = table.loc[table[value].idxmax()]
         return f"{top['name']} has the most of the {count:,} areas: {amount(top, value)}.{aside}"
 
     def refresh(self, key: Hashable, result: Any) -> None:
