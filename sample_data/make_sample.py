@@ -1,4 +1,4 @@
-"""Write the synthetic sample city, its operator's files, or location records of any size for it."""
+"""Write the synthetic sample city, or location records of any size for it."""
 
 import argparse
 from pathlib import Path
@@ -12,10 +12,8 @@ from land import make_land
 from postcodes import heart, make_zones
 
 from cellfield.dataset import Dataset
-from cellfield.loading.samples import OPERATOR, load_sample
 from cellfield.model.layer import square_table
 from cellfield.model.periods import STANDARD
-from cellfield.model.stations import INDOOR, MACRO, SMALL
 from cellfield.writers.tables import write_table
 
 SEED = 7
@@ -64,34 +62,13 @@ def write_templates(city: Dataset, folder: Path) -> None:
         layer.to_crs(4326).to_file(folder / f"synthetic_{name}.geojson", COORDINATE_PRECISION=7)
 
 
-def write_operator_files(folder: Path) -> None:
-    """The second sample as its operator would send it: a site plan, and a workbook with a column per hour."""
-    operator = load_sample(OPERATOR)
-    cells, totals = operator.stations, operator.totals
-    assert cells is not None and totals is not None
-    lon, lat = operator.grid.to_lonlat(cells.x, cells.y)
-    plan = pd.DataFrame(
-        {"cell_id": cells.ids, "lon": lon.round(7), "lat": lat.round(7), "azimuth": cells.azimuths}
-    ).assign(**cells.antennas)
-    plan["cell_type"] = plan.pop("kind").map({MACRO: "macro", SMALL: "small", INDOOR: "indoor"})
-    hours = pd.DataFrame(totals.values.T, columns=[slot.replace("T", " ") for slot in totals.timeline.slots])
-    folder.mkdir(parents=True, exist_ok=True)
-    write_table(plan, folder / "synthetic_site_plan.csv")
-    write_table(pd.concat([plan["cell_id"], hours], axis=1), folder / "synthetic_traffic.xlsx")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", type=int, metavar="N", help="write about N location records instead")
-    parser.add_argument(
-        "--operator", type=Path, metavar="FOLDER", help="write the operator's site plan and workbook instead"
-    )
     parser.add_argument("--seed", type=int, default=0, help="the seed of the records")
     parser.add_argument("--out", type=Path, help="a folder for the city; a file or folder for the records")
     options = parser.parse_args()
-    if options.operator is not None:
-        write_operator_files(options.operator)
-    elif options.records is None:
+    if options.records is None:
         folder, city = options.out or Path(__file__).parent, make_city()
         city.save(folder / "city")
         make_context(city.districts).to_parquet(folder / "context.parquet")

@@ -26,6 +26,7 @@ COMMANDS = (
     "telecom",
     "ratio",
     "save",
+    "sample",
 )
 
 
