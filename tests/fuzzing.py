@@ -14,7 +14,7 @@ from cellfield import InputError
 from cellfield.readers.inputs.stations.bands import megahertz
 from cellfield.readers.parsing.headers import find_header
 from cellfield.readers.parsing.tables import read_table
-from cellfield.readers.parsing.times import are_times, parse_times
+from cellfield.readers.parsing.timing.times import are_times, parse_times
 
 TIMES = [
     "2024-01-31 09:00",

@@ -18,6 +18,8 @@ from cellfield_dashboard.widgets.terms import on_page
         ("Give --column periods=A,B.", 'Give columns={"periods": "A,B"}.'),
         ("Pick with --where Age group=VALUE.", 'Pick with where={"Age group": VALUE}.'),
         ("Give --missing zero; --no-extend replaces.", 'Give missing="zero"; extend=False replaces.'),
+        ("With --column lon=NAME --column lat=NAME.", 'With columns={"lon": NAME, "lat": NAME}.'),
+        ('With --column total="DL (GB)+UL", or', 'With columns={"total": "DL (GB)+UL"}, or'),
         ("Such as --crs EPSG:32632.", 'Such as crs="EPSG:32632".'),
         ("The column '--odd' of a--b.csv is --", "The column '--odd' of a--b.csv is --"),
     ],
@@ -27,7 +29,8 @@ def test_flags_become_arguments(message, expected):
 
 
 def test_flags_become_controls():
-    assert on_page("Give --missing zero.") == "Give “A missing total is” set to zero in the Data tab."
+    assert on_page("Give --missing zero.") == "Set “A missing total is” to zero in the Data tab."
+    assert on_page("If so, give --column lon=A --column lat=B.") == "If so, use the file's column boxes."
     assert on_page("Give --boundary for it.") == "Give a boundary file for it."
 
 

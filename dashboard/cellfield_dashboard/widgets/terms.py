@@ -1,5 +1,7 @@
 """The engine's messages for someone who has controls in place of flags."""
 
+import re
+
 from cellfield.base.terms import reworded
 
 IN_DATA_TAB = {
@@ -32,10 +34,23 @@ FILES = {
 OTHERS = {"by": "Zones", "min-count": "Withhold", "sum-by": "By district"}
 # These have no control.
 ONLY_TYPED = ("slot-minutes",)
+# A flag is given, but a control is set or used; and several flags may be one control.
+_SMOOTHED = (
+    (r"(the file's column boxes) \1", r"\1"),
+    (r"(“[^”]+” set to )(\S+) in the Data tab or \1", r"\1\2 or "),
+    (r"\bGive (“[^”]+”) set to", r"Set \1 to"),
+    (r"\bgive (“[^”]+”) set to", r"set \1 to"),
+    (r"\bGive (?=“|the file's)", "Use "),
+    (r"\bgive (?=“|the file's)", "use "),
+    (r"\b(file|table) with (a file of)", r"\1 as \2"),
+)
 
 
 def on_page(message: str) -> str:
-    return reworded(message, _control)
+    text = reworded(message, _control)
+    for pattern, better in _SMOOTHED:
+        text = re.sub(pattern, better, text)
+    return text
 
 
 def _control(flag: str, key: str, value: str) -> str:

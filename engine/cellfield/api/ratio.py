@@ -20,6 +20,7 @@ from cellfield.readers.formats.files import FilePath, format_of, local_file
 from cellfield.readers.geometry.crs import CRSLike
 from cellfield.readers.inputs.neighbours import read_neighbours
 from cellfield.readers.inputs.zones import read_counts
+from cellfield.readers.parsing.choices import Choices, conditions_of, sheets_of
 from cellfield.readers.parsing.tables import Source
 
 
@@ -44,6 +45,8 @@ def ratio(
     by: str | None = None,
     reconstruction: Mapping[str, Any] | None = None,
     crs: CRSLike | None = None,
+    where: Mapping[str, Any] | None = None,
+    sheet: str | Mapping[str, str] | None = None,
 ) -> Ratios:
     """Map one count against another, zone by zone, by the methods of Loh (2013).
 
@@ -51,7 +54,7 @@ def ratio(
     ----------
     zones
         A layer or table, as a path or a data frame; or a dataset, for its own zones or with `by`. A saved
-        dataset's path and the word ``"sample"`` work too.
+        dataset's path and the words ``"sample"`` and ``"sample-operator"`` work too.
     numerator, denominator
         Two columns; with `by`, two periods.
     method
@@ -87,6 +90,10 @@ def ratio(
         With `by`, the method and settings of `cellfield.reconstruct`: ``{"method": "css", "lam": 5}``.
     crs
         For x and y columns, or a layer that states none.
+    where
+        The rows of `zones` and `totals` to keep, by column: ``{"year": 2020}``, or a list of values.
+    sheet
+        A workbook's sheet; or those by input: ``{"totals": "2020"}``.
 
     Returns
     -------
@@ -112,6 +119,8 @@ def ratio(
         by=by,
         reconstruction=reconstruction,
         crs=crs,
+        where=where,
+        sheet=sheet,
     )
     ratios = fit_ratios(counts, settings)
     warn((*unused_notes(counts, settings), *ratios.notes))
@@ -134,6 +143,8 @@ def counts_of(
     by: str | None = None,
     reconstruction: Mapping[str, Any] | None = None,
     crs: CRSLike | None = None,
+    where: Mapping[str, Any] | None = None,
+    sheet: str | Mapping[str, str] | None = None,
     progress: Progress = silent,
 ) -> Counts:
     """The reading half of `ratio`. Keep the result while only the settings change: it caches their work."""
@@ -143,18 +154,26 @@ def counts_of(
         )
     if isinstance(zones, str | os.PathLike) and is_dataset(zones):
         zones = read_dataset(zones)
+    choices = Choices(where=conditions_of(where), sheets=sheets_of(sheet))
     if not isinstance(zones, Dataset):
         if by is not None:
             raise InputError(
                 f"--by {by} compares two periods of a dataset. Give a dataset in place of the zones."
             )
         return read_counts(
-            zones, numerator, denominator, totals=totals, id=id, neighbours=neighbours, crs=crs
+            zones,
+            numerator,
+            denominator,
+            totals=totals,
+            id=id,
+            neighbours=neighbours,
+            crs=crs,
+            choices=choices,
         )
     if by is not None:
         if id is not None:
             raise InputError(f"With --by {by} the zones have their own ids. Leave out --id.")
-        if totals is not None:
+        if totals is not None or where or sheet:
             raise InputError(f"With --by {by} the counts are the dataset's own. Load the totals with it.")
         counts = period_counts(zones, numerator, denominator, by, reconstruction, progress)
         notes = list(counts.notes)
@@ -166,6 +185,13 @@ def counts_of(
         )
     id, credit = id or (zones.zones.columns[0] if totals is None else None), zones.attribution
     counts = read_counts(
-        zones.zones, numerator, denominator, totals=totals, id=id, neighbours=neighbours, credit=credit
+        zones.zones,
+        numerator,
+        denominator,
+        totals=totals,
+        id=id,
+        neighbours=neighbours,
+        credit=credit,
+        choices=choices,
     )
     return replace(counts, source={"dataset": zones.name})

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from cellfield.base.errors import InputError, warn
+from cellfield.base.errors import InputError, public, warn
 from cellfield.base.private import private_folder
 from cellfield.base.progress import Progress, silent
 from cellfield.base.suppress import suppressed
@@ -22,7 +22,7 @@ from cellfield.readers.inputs.records.plan import Plan
 from cellfield.readers.inputs.records.stations import Moves
 from cellfield.readers.parsing.choices import conditions_of
 from cellfield.readers.parsing.tables import Source
-from cellfield.readers.parsing.times import check_timezone
+from cellfield.readers.parsing.timing.times import check_timezone
 from cellfield.stays import parts
 from cellfield.stays.count import count_files
 from cellfield.stays.days import read_periods
@@ -31,11 +31,10 @@ from cellfield.stays.runners import open_runner
 
 # A part of this many records is sorted within the default memory. A larger one spills, and is slower.
 PART_ROWS = 5_000_000
-
-
 _MOST_PARTS = 4096
 
 
+@public
 def count_stays(
     records: Source | Iterable[FilePath],
     *,

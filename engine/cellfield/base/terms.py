@@ -37,7 +37,8 @@ def in_python(message: str, **renamed: str) -> str:
             return f"{name}={{{_literal(key)}: {_literal(value)}}}"
         return f"{name}={_literal(value)}" if value else f"`{name}`"
 
-    return reworded(message, argument)
+    # A flag that is repeated is one mapping.
+    return re.sub(r"\} (?:columns|where)=\{", ", ", reworded(message, argument))
 
 
 def _literal(word: str) -> str:

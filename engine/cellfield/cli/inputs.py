@@ -83,14 +83,14 @@ def has_inputs(options: argparse.Namespace) -> bool:
 
 
 def load_inputs(options: argparse.Namespace) -> "Dataset":
-    """Read the dataset, with a progress bar, raise its notes as warnings, and give its account."""
+    """Read the dataset, with a progress bar, raise its new notes as warnings, and give its account."""
     from cellfield.cli.progress import progress_bar
-    from cellfield.loading.load import read_dataset
+    from cellfield.loading.load import read_with_warnings
 
     arguments = input_arguments(options)
     with progress_bar() as progress:
-        dataset = read_dataset(**arguments, progress=progress)
-    warn(dataset.notes)
+        dataset, notes = read_with_warnings(**arguments, progress=progress)
+    warn(notes)
     if any(arguments[name] is not None for name in _WORKBOOKS):
         for sentence in dataset.account:
             print(f"read: {sentence}", file=sys.stderr)
@@ -100,12 +100,12 @@ def load_inputs(options: argparse.Namespace) -> "Dataset":
 def input_arguments(options: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `load` that the flags stand for."""
     arguments = {name: getattr(options, name) for name in ("folder", "extend", "layer", "context", *_FLAGS)}
-    totals, sheets = list(options.totals or ()), dict(map(_sheet, options.sheet or ()))
+    totals = list(options.totals or ())
     # With --totals taking any number of files, a dataset that is named after them arrives among them.
     if len(totals) > 1 and not (options.folder or options.stations) and _is_dataset(totals[-1]):
         arguments["folder"] = totals.pop()
     arguments["totals"] = totals[0] if len(totals) == 1 else totals or None
-    arguments["sheet"] = sheets[""] if list(sheets) == [""] else sheets or None
+    arguments["sheet"] = chosen_sheets(options.sheet)
     arguments["columns"], arguments["where"] = chosen_columns(options.column), chosen_rows(options.where)
     layers = [_feature_layer(text) for text in options.feature_layer or ()]
     if len(dict(layers)) < len(layers):
@@ -123,6 +123,11 @@ def chosen_rows(texts: list[str] | None) -> dict[str, Any]:
     for column, value in _pairs(texts, "--where takes COLUMN=VALUE, as in --where technology=LTE"):
         found.setdefault(column, []).append(value)
     return {column: values[0] if len(values) == 1 else values for column, values in found.items()}
+
+
+def chosen_sheets(texts: list[str] | None) -> str | dict[str, str] | None:
+    sheets = dict(map(_sheet, texts or ()))
+    return sheets[""] if list(sheets) == [""] else sheets or None
 
 
 def input_flags(source: Mapping[str, Any]) -> list[str]:
@@ -165,7 +170,7 @@ def _pairs(texts: list[str] | None, usage: str) -> list[tuple[str, str]]:
 
 def _sheet(text: str) -> tuple[str, str]:
     which, _, name = text.partition("=")
-    return (which, name) if name and which in _WORKBOOKS else ("", text)
+    return (which, name) if name and which in (*_WORKBOOKS, "zones") else ("", text)
 
 
 def _is_dataset(text: str) -> bool:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from cellfield.base.errors import InputError, warn
 from cellfield.cli.appearance import add_appearance, write_output
-from cellfield.cli.inputs import add_inputs, has_inputs, load_inputs
+from cellfield.cli.inputs import add_inputs, chosen_rows, chosen_sheets, has_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
 from cellfield.cli.settings import add_settings, given_settings
 from cellfield.ratios.settings import BY, METHODS, RatioSettings
@@ -91,11 +91,14 @@ def run(options: argparse.Namespace) -> None:
 
     from cellfield.api.ratio import counts_of
     from cellfield.base.atomic import write_bytes
+    from cellfield.dataset import Dataset
     from cellfield.ratios.compare import fit_ratios, unused_notes
     from cellfield.ratios.models import compare_models
     from cellfield.ratios.result import as_json
 
     zones, reading["totals"] = _zones(options)
+    if not isinstance(zones, Dataset):
+        reading |= {"where": chosen_rows(options.where), "sheet": chosen_sheets(options.sheet)}
     with progress_bar() as progress:
         counts = counts_of(zones, options.numerator, options.denominator, **reading, progress=progress)
         ratios = fit_ratios(counts, settings, progress)
@@ -121,14 +124,16 @@ def _zones(options: argparse.Namespace) -> "tuple[str | Dataset, str | None]":
     if folder and is_dataset(folder):
         return load_inputs(options), None
     own = {"folder": folder, "zones": options.zones, "totals": options.totals}
-    more = has_inputs(argparse.Namespace(**vars(options) | dict.fromkeys([*own, "crs", "layer"])))
+    more = has_inputs(
+        argparse.Namespace(**vars(options) | dict.fromkeys([*own, "crs", "layer", "where", "sheet"]))
+    )
     if more and folder is None:
         return load_inputs(options), None
     files = [
         each for value in own.values() if value for each in (value if isinstance(value, list) else [value])
     ]
     if not (folder or options.zones):
-        raise InputError("Give the zones: a layer, a table, a dataset folder, or the word sample.")
+        raise InputError("Give the zones: a layer, a table, a dataset folder, sample or sample-operator.")
     if more:
         raise InputError(
             f"{folder} holds the zones, so a dataset's inputs do not apply. Give one or the other."

@@ -8,7 +8,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
-from cellfield.base.errors import InputError, warn
+from cellfield.base.errors import InputError, public, warn
 from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
 from cellfield.loading.samples import SAMPLES, load_sample
@@ -16,14 +16,17 @@ from cellfield.readers.formats.files import FilePath
 from cellfield.readers.formats.vectors import with_layers
 from cellfield.readers.geometry.crs import CRSLike, parse_crs
 from cellfield.readers.inputs.assembly import FILES, assemble
-from cellfield.readers.inputs.features import feature_layers_of
-from cellfield.readers.parsing.choices import MISSING, Choices, conditions_of
-from cellfield.readers.parsing.dates import DATE_ORDERS
+from cellfield.readers.inputs.features import FeatureLayer, feature_layers_of
+from cellfield.readers.inputs.stations.totals import files_of
+from cellfield.readers.parsing.choices import MISSING, Choices, conditions_of, sheets_of
 from cellfield.readers.parsing.tables import Source
-from cellfield.readers.parsing.times import check_timezone
+from cellfield.readers.parsing.timing.dates import DATE_ORDERS
+from cellfield.readers.parsing.timing.times import check_timezone
+from cellfield.readers.parsing.wording import counted
 from cellfield.store.read import open_dataset
 
 
+@public
 def load(
     folder: FilePath | None = None,
     *,
@@ -55,7 +58,7 @@ def load(
     """Read a city's data. Each input is a file's path, a DataFrame or a GeoDataFrame.
 
     Whatever is repaired, merged or left out is raised as a `CellfieldWarning` and kept in the dataset's
-    `notes`. Whatever is ambiguous raises `InputError`.
+    `notes`; a saved dataset's own notes are only counted. Whatever is ambiguous raises `InputError`.
 
     Parameters
     ----------
@@ -126,19 +129,24 @@ def load(
     >>> city.account[-1]
     'The totals table adds up to 145, and the map to 145.'
     """
-    dataset = read_dataset(**locals())
-    warn(dataset.notes)
+    dataset, notes = read_with_warnings(**locals())
+    warn(notes)
     return dataset
 
 
-def read_dataset(
+def read_dataset(folder: FilePath | None = None, **arguments: Any) -> Dataset:
+    """`load` for the engine and the dashboard: notes stay on the dataset and are not raised."""
+    return read_with_warnings(folder, **arguments)[0]
+
+
+def read_with_warnings(
     folder: FilePath | None = None,
     *,
     base: Dataset | None = None,
     progress: Progress = silent,
     **arguments: Any,
-) -> Dataset:
-    """`load` for the engine and the dashboard: notes stay on the dataset and are not raised.
+) -> tuple[Dataset, list[str]]:
+    """The dataset, and what to warn of: this load's notes. The advice in older ones can no longer be taken.
 
     `base` is an open dataset to add to, in place of a folder.
     """
@@ -165,14 +173,31 @@ def read_dataset(
         given.get("date_order"),
         given.get("slot_minutes"),
         conditions_of(given.get("where")),
-        _sheets(given.get("sheet", {})),
+        sheets_of(given.get("sheet")),
         given.get("missing"),
         given.get("quantity"),
     )
-    dataset = assemble(
+    dataset, notes, extended = assemble(
         base, sources, layers, given.get("square_size"), choices, progress, given.get("extend")
     )
-    source = {key: _plain(value) for key, value in ({"folder": folder} | given).items() if value is not None}
+    source = _source({"folder": folder} | given, layers, earlier, extended=extended)
+    stated = {key: given[key] for key in ("name", "quantity") if key in given}
+    first = given.get("stations", given.get("truth"))
+    if base is None and isinstance(first, str | os.PathLike):
+        stated.setdefault("name", Path(first).stem)
+    if older := len(dataset.notes) - len(notes):
+        notes.insert(
+            0,
+            f"The dataset keeps {counted(older, 'note')} from when it was read, as 'notes' in dataset.toml.",
+        )
+    return replace(dataset, timezone=zone, source=source, **stated), notes
+
+
+def _source(
+    given: dict[str, Any], layers: dict[str, FeatureLayer], earlier: Mapping[str, Any], *, extended: bool
+) -> dict[str, Any]:
+    """The arguments with which one call of `load` repeats this load, and the `earlier` ones under it."""
+    source = {key: _plain(value) for key, value in given.items() if value is not None}
     source = {key: value for key, value in source.items() if not isinstance(value, dict | list) or value}
     if layers:
         source["feature_layers"] = {
@@ -183,16 +208,13 @@ def read_dataset(
         }
     for key in earlier.keys() & source.keys() & {"columns", "feature_layers"}:
         source[key] = earlier[key] | source[key]
-    stated = {key: given[key] for key in ("name", "quantity") if key in given}
-    first = given.get("stations", given.get("truth"))
-    if base is None and isinstance(first, str | os.PathLike):
-        stated.setdefault("name", Path(first).stem)
-    return replace(dataset, timezone=zone, source={**earlier, **source}, **stated)
-
-
-def _sheets(sheet: object) -> dict[str, str]:
-    named = sheet if isinstance(sheet, Mapping) else {"": sheet}
-    return {str(which): str(name) for which, name in named.items()}
+    if extended and "totals" in earlier and "totals" in source:
+        source["totals"] = [*files_of(earlier["totals"]), *files_of(source["totals"])]
+        # The files are joined to each other anyway; `extend` is about a saved dataset under them all.
+        source.pop("extend", None)
+    elif "totals" in source and "totals" in earlier and "folder" in earlier:
+        source["extend"] = False
+    return {**earlier, **source}
 
 
 def _open(folder: FilePath) -> Dataset:

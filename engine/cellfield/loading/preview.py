@@ -25,8 +25,8 @@ from cellfield.readers.parsing.choices import INPUT_ROLES, PLAN_ROLES, Choices
 from cellfield.readers.parsing.columns import matches
 from cellfield.readers.parsing.joins import id_columns
 from cellfield.readers.parsing.opening import open_tables
-from cellfield.readers.parsing.slots import when_columns
 from cellfield.readers.parsing.tables import Table
+from cellfield.readers.parsing.timing.slots import when_columns
 from cellfield.store.read import open_dataset
 
 FIRST_ROWS = 8

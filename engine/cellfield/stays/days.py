@@ -13,7 +13,7 @@ import pandas as pd
 from cellfield.base.arrays import Flags, Integers
 from cellfield.base.errors import InputError, listing
 from cellfield.model.periods import DAY, STANDARD, Period, parse_period
-from cellfield.readers.parsing.times import MINUTE, to_instants
+from cellfield.readers.parsing.timing.times import MINUTE, to_instants
 from cellfield.stays.rules import Rules, Windows
 
 # A day or window with this many times fewer records than the busiest one holds only strays.

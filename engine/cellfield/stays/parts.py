@@ -30,7 +30,7 @@ from cellfield.readers.formats.cells import as_text
 from cellfield.readers.formats.streams import Block, Rows
 from cellfield.readers.inputs.records.files import RecordFile, discreetly
 from cellfield.readers.inputs.records.stations import Sightings
-from cellfield.readers.parsing.times import MINUTE, read_times
+from cellfield.readers.parsing.timing.times import MINUTE, read_times
 from cellfield.stays.fingerprints import fingerprints
 from cellfield.stays.rules import (
     Records,

@@ -9,7 +9,7 @@ import numpy as np
 
 from cellfield.base.arrays import Flags, Integers
 from cellfield.base.errors import InputError
-from cellfield.readers.parsing.times import MINUTE
+from cellfield.readers.parsing.timing.times import MINUTE
 
 _LONGEST = 366 * 24 * 60
 

@@ -34,7 +34,7 @@ from cellfield.readers.formats.files import (
 )
 from cellfield.readers.formats.parquet import read_parquet
 from cellfield.readers.geometry.crs import parse_crs
-from cellfield.readers.parsing.times import check_timezone
+from cellfield.readers.parsing.timing.times import check_timezone
 from cellfield.store.manifest import FEATURE_PREFIX, PARTS, SERVICE, parse_manifest
 
 if TYPE_CHECKING:

@@ -1,5 +1,7 @@
 """Operators' exports: keys, times, counters, gaps, groups, workbooks, several files, and the account."""
 
+import re
+
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -137,7 +139,7 @@ def test_rates_and_row_numbers_are_not_totals_and_uplink_is_not_chosen(run):
     np.testing.assert_allclose(run(table)[0], patched())
     assert "no total column" in run(table.drop(columns="DL GB"))[1]
     both = table.rename(columns={"DL GB": "Traffic"}).assign(**{"UL traffic": 1})
-    assert "--column total=Traffic+UL traffic" in run(both)[1]
+    assert "Traffic+UL traffic" in run(both)[1]
     estimate, _ = run(both, columns={"total": "Traffic+UL traffic"})
     np.testing.assert_allclose(estimate, patched(totals=np.add(TOTALS, 1)))
 
@@ -187,7 +189,7 @@ def test_a_subtotal_counts_once(run, word):
 
 def test_where_picks_a_group(run):
     table = pd.concat([stations().assign(kpi="DL"), stations().assign(kpi="drops", total=1)])
-    assert "--where kpi=VALUE" in run(table)[1]
+    assert re.search("--where kpi=VALUE|where={.kpi.: VALUE}", run(table)[1])
     np.testing.assert_allclose(run(table, where={"kpi": "dl"})[0], patched())
     assert "holds DL, drops" in run(table, where={"kpi": "UL"})[1]
 

@@ -11,6 +11,7 @@ import shapely
 
 import cellfield
 from cellfield import InputError
+from cellfield.base.terms import in_python
 from cellfield.cli.inputs import add_inputs, has_inputs, input_flags, load_inputs
 from cellfield.loading.load import read_dataset
 from cellfield.readers.inputs.stations import read_positions
@@ -161,7 +162,7 @@ def test_a_column_can_be_chosen_for_one_file():
 def test_load_warns_and_keeps_the_notes():
     with pytest.warns(cellfield.CellfieldWarning) as caught:
         dataset = cellfield.load(stations=stations())
-    assert [str(each.message) for each in caught] == list(dataset.notes)
+    assert [str(each.message) for each in caught] == list(map(in_python, dataset.notes))
     assert caught[0].filename == __file__
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from cellfield.readers.formats.encodings import to_utf8
 from cellfield.readers.parsing.tables import read_table
-from cellfield.readers.parsing.times import parse_times
+from cellfield.readers.parsing.timing.times import parse_times
 from fuzzing import TARGETS, attempt
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from cellfield.base.terms import in_python
 from reader_cases import PLACES, SOUTH, TOTALS, WEST, patched, stations
 
 
@@ -107,8 +108,9 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("form", REFUSED)
-def test_a_refusal_names_the_cause(run, form):
+def test_a_refusal_names_the_cause(run, form, request):
     content, words = REFUSED[form]
+    words = in_python(words) if request.node.callspec.params["run"] == "library" else words
     estimate, message = run(content)
     assert estimate is None
     assert words in message
@@ -143,7 +145,7 @@ def test_x_and_y_with_a_crs(run):
     estimate, messages = run(METRES.rename(columns={"lon": "x", "lat": "y"}), crs="EPSG:32632")
     assert messages == ""
     np.testing.assert_allclose(estimate, patched())
-    assert "look like metres. State their CRS with --crs" in run(METRES, squares=None)[1]
+    assert "look like metres. State their CRS with " in run(METRES, squares=None)[1]
 
 
 def test_a_station_nearest_to_no_square_keeps_the_grand_total(run):

@@ -142,7 +142,7 @@ def test_a_date_in_a_column_of_its_own(read, dates):
 
 def test_day_against_month_is_settled_by_any_row_of_any_file(read, count, tmp_path):
     early = CLEAN.assign(time=written("01/02/2024 %H:%M"))
-    with pytest.raises(InputError, match="--date-order"):
+    with pytest.raises(InputError, match="date_order="):
         read(early.to_csv())
     assert read(early.to_csv(), date_order="month-first", periods="x=2024-01-02")[0]["007", "x"] == 3
     padding = pd.concat([early] * 600 + [CLEAN.assign(time=written("%d/%m/%Y %H:%M"))])
@@ -233,7 +233,11 @@ def test_a_station_table_gives_the_positions(read, count, tmp_path):
         (f"{SECRET},yesterday,north\n" * 3, {}, "no header that is recognised"),
         (CLEAN.set_axis(BODY.split("\n")[0].split(","), axis=1).to_parquet(), {}, "no header"),
         (CSV.replace("user_id", "who"), {}, "no user column. Its columns are who, time"),
-        (CLEAN.assign(imsi=1, msisdn=2).drop(columns="user_id").to_csv(), {}, "imsi, msisdn.*--column user="),
+        (
+            CLEAN.assign(imsi=1, msisdn=2).drop(columns="user_id").to_csv(),
+            {},
+            "imsi, msisdn.*columns={.user.: NAME}",
+        ),
         (CSV, {"columns": {"station": "user_id"}}, "holds users"),
         (CSV, {"columns": {"user": "1", "lon": "1"}}, "two roles"),
         (CSV, {"columns": {"person": "1"}}, "cannot be given the role person"),
@@ -241,7 +245,7 @@ def test_a_station_table_gives_the_positions(read, count, tmp_path):
         (CLEAN.assign(time="2024-02-13").to_csv(), {}, "no time of day"),
         (CLEAN.assign(lon=CLEAN.user_id).to_csv(), {}, "No record can be used: 12 rows"),
         (CLEAN.assign(user_id="").to_csv(), {}, "No record can be used: 12 rows with no user id"),
-        (CLEAN.drop(columns=["lon", "lat"]).to_csv(), {}, "--stations"),
+        (CLEAN.drop(columns=["lon", "lat"]).to_csv(), {}, "`stations`"),
         (CSV.partition("\n")[0], {}, "no records in"),
         (gzip.compress((CSV + BODY * 9000).encode())[:-40], {}, "cut short"),
         (CLEAN.to_parquet()[:-20], {}, "cut short"),

@@ -149,5 +149,5 @@ def _no_crs(name: str, x: Floats, y: Floats, stated: pyproj.CRS | None) -> Input
     cause = "are labelled as degrees but look like metres" if stated else "are not degrees, and have no CRS"
     return InputError(
         f"The coordinates in {name}, such as {x[0]:.10g}, {y[0]:.10g}, {cause}. "
-        "State their CRS with --crs, such as --crs EPSG:32632."
+        "State their CRS with --crs; an example is EPSG:32632."
     )

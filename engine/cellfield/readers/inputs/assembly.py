@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
@@ -56,6 +56,7 @@ class Inputs:
     located: dict[str, Positions] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     account: list[str] = field(default_factory=list)
+    extended: bool = False
 
     def polygons(self, which: str, crs: pyproj.CRS | None) -> Shapes:
         shapes = self.located[which].shapes
@@ -68,6 +69,14 @@ class Inputs:
         return shapes is not None and shapes.kind == "polygons"
 
 
+class Assembled(NamedTuple):
+    """A dataset; those of its notes that are from these files; and whether they added to earlier totals."""
+
+    dataset: Dataset
+    notes: list[str]
+    extended: bool
+
+
 def assemble(
     base: Dataset | None,
     sources: dict[str, Any],
@@ -76,7 +85,7 @@ def assemble(
     choices: Choices,
     progress: Progress,
     extend: bool | None = None,
-) -> Dataset:
+) -> Assembled:
     """A dataset from files, on top of a saved one if there is one. `extend` is as in `load`."""
     inputs, sources = Inputs(choices), dict(sources)
     for number, which in enumerate(name for name in FILES if name in sources):
@@ -137,7 +146,9 @@ def assemble(
     choices.check_all_used()
     dataset = replace(dataset, account=tuple(inputs.account) or dataset.account)
     notes = [note for table in inputs.tables.values() for note in table.notes]
-    return replace(dataset, notes=tuple(dict.fromkeys([*dataset.notes, *notes, *inputs.notes])))
+    notes = list(dict.fromkeys([*notes, *inputs.notes]))
+    dataset = replace(dataset, notes=tuple(dict.fromkeys([*dataset.notes, *notes])))
+    return Assembled(dataset, notes, inputs.extended)
 
 
 def _read(inputs: Inputs, which: str, sources: dict[str, Any]) -> None:
@@ -293,6 +304,7 @@ def _with_stations(
             same = dataset.reading.get("total") in (None, reading.get("total"))
             extend = same and saved.carries_on(dataset.totals, values.series)
         if extend:
+            inputs.extended = True
             stations, totals = _extended(dataset, stations, values, missing, ledger, inputs.notes)
         else:
             stations, totals = settle_gaps(stations, values, missing, inputs.notes)
@@ -312,7 +324,7 @@ def _summed_truth(table: Table, dataset: Dataset, stations: Stations) -> Series:
     if dataset.truth is None:
         raise InputError(
             f"{table.name} has no total column among {listing(table.columns, 20)}. Name one with "
-            "--column total=NAME, or give the totals in a second file with --totals."
+            "--column total=NAME, or give the totals in a second file as --totals."
         )
     table.note("has no totals, so each station's total is the truth summed over its patch.")
     return Series((cover(dataset.grid, stations).matrix @ dataset.truth.values.T).T, dataset.truth.timeline)
@@ -342,7 +354,7 @@ def _extended(
     totals = saved.extended(before, after, stations.ids, ledger, notes)
     notes.append(
         f"The dataset's {counted(len(before.timeline), 'slot')} are kept, and the new totals add "
-        f"{len(totals.timeline) - len(before.timeline):,}. --no-extend puts them in place of its own."
+        f"{len(totals.timeline) - len(before.timeline):,}. To replace its own instead, give --no-extend."
     )
     return settle_gaps(stations, Values(totals), "unknown", notes)
 
@@ -360,7 +372,7 @@ def _as_people(dataset: Dataset, totals: Series, ledger: Ledger, notes: list[str
 
 def _with_connections(dataset: Dataset, inputs: Inputs, has_ids: bool) -> Dataset:
     if dataset.stations is None:
-        raise InputError("--connections says which squares the stations serve. Give --stations too.")
+        raise InputError("There are coverage shares, but no stations for them. Give --stations too.")
     rows = inputs.located.get("connections") or inputs.tables["connections"]
     shares, sentence = read_connections(rows, dataset.grid, dataset.stations, inputs.choices, has_ids=has_ids)
     inputs.account.append(sentence)

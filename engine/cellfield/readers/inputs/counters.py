@@ -8,11 +8,11 @@ import numpy as np
 
 from cellfield.base.arrays import Integers
 from cellfield.base.errors import InputError, listing
-from cellfield.readers.parsing.choices import Choices, flag
+from cellfield.readers.parsing.choices import Choices, flag, with_value
 from cellfield.readers.parsing.columns import ROLES, has_role, is_descriptive, matches
-from cellfield.readers.parsing.slots import names_period, when_columns
 from cellfield.readers.parsing.tables import Table
-from cellfield.readers.parsing.when import When
+from cellfield.readers.parsing.timing.slots import names_period, when_columns
+from cellfield.readers.parsing.timing.when import When
 
 
 def _words(words: str) -> re.Pattern[str]:
@@ -29,8 +29,12 @@ _VOLUME = _words(
 )
 _PEOPLE = _words(
     r"users?\>|subscribers|people|persons|population|visitors|\<ues?\>|rrc.?(conn|连接)|用户数|连接数|人数|人口|"
-    r"usu[aá]rios|personas|utenti|nutzer|utilisateurs|abonn|абонент|пользовател"
+    r"usu[aá]rios|personas|utenti|nutzer|utilisateurs|abonn|абонент|пользовател|"
+    r"connected|presenze|visitantes|pessoas|personen|besucher|personnes"
 )
+_LEVEL = _words(r"avg|average|mean|\<max|peak|平均|最大")
+_AMOUNT = _words(r"volum|byte|\<[kmgt]b\>|plane|attempt|succ|fail|time|次数|流量")
+_UNIT = _words(r"\<[kmgt]i?(?:bytes?|bits?|b)\>|\<(?:bytes?|bits?|erl)\>")
 _NOT_PEOPLE = _words(
     r"volum|byte|\<[kmgt]b\>|plane|data|att|succ|fail|estab|setup|req|sum|time|new|次数|流量"
 )
@@ -46,8 +50,28 @@ class ValueColumns(NamedTuple):
     @property
     def counts_people(self) -> bool:
         """Whether the headers say that the values are people present, who do not add up over time."""
-        return not self.wide and all(
-            _PEOPLE.search(name) and not _NOT_PEOPLE.search(name) for name in self.names
+        return not self.wide and all(kind_of(name) == "people" for name in self.names)
+
+
+def kind_of(counter: str) -> str:
+    """``people``, ``rate``, ``volume`` or nothing, by a counter's name."""
+    # A mean or a peak of users is of people even if, say, they have data in a buffer.
+    if _PEOPLE.search(counter) and not (_AMOUNT if _LEVEL.search(counter) else _NOT_PEOPLE).search(counter):
+        return "rate" if _RATE.search(counter) else "people"
+    return "rate" if _RATE.search(counter) else "volume" if _VOLUME.search(counter) else ""
+
+
+def check_units(counters: dict[str, str]) -> None:
+    """Refuse counters, keyed by how a message names them, whose headers state different units."""
+    units = {
+        re.sub("bytes?", "b", found[-1].lower()).removesuffix("s"): label
+        for label, name in counters.items()
+        if (found := _UNIT.findall(name))
+    }
+    if len(units) > 1:
+        raise InputError(
+            f"These are in different units, and do not add up: {listing(units.values())}. "
+            "Convert them to one unit, and say so in their headers."
         )
 
 
@@ -58,6 +82,7 @@ def value_columns(
     if periods := choices.several(table, which, "periods"):
         return _wide(periods, when_columns(table, which, choices, [*taken, *periods], items))
     if (chosen := choices.several(table, which, "total")) is not None:
+        check_units({f"'{name}' in {table.name}": name for name in chosen})
         for name in chosen:
             if _is_rate(table, name):
                 table.note(f"'{name}' looks like a rate or a percentage, which does not add up over places.")
@@ -67,7 +92,9 @@ def value_columns(
     wide = [name for name in wide if table.is_numeric(name) or not (table.text(name) != "").any()]
     when = when_columns(table, which, choices, [*taken, *(wide if len(wide) > 1 else ())], items)
     free = [name for name in table.columns if name not in taken and name not in when.columns]
-    named = [name for name in matches(free, "total") if not _is_rate(table, name)]
+    named = matches(
+        [name for name in free if matches([name], "total") and not _is_rate(table, name)], "total"
+    )
     if len(wide) > 1 and not {when.time, when.period} - {None, *wide}:
         if len(named) != 1 or _is_sum(table, named[0], wide):
             if others := [name for name in free if name not in wide and _could_be_value(table, name)]:
@@ -103,8 +130,8 @@ def _several(table: Table, which: str, candidates: list[str]) -> InputError:
     advice = f"Choose with {flag(which, 'total')}"
     if len(candidates) <= 12:
         advice += (
-            f", add some up with --column total={'+'.join(candidates[:2])}, or, if each is a period, give "
-            f"--column periods={','.join(candidates)}"
+            f", add some up with {with_value('column', 'total', '+'.join(candidates[:2]))}, or, if each is a "
+            f"period, name them with {with_value('column', 'periods', ','.join(candidates))}"
         )
     return InputError(
         f"{table.name} has several columns that could hold the values: "
@@ -124,14 +151,8 @@ def _is_rate(table: Table, column: str) -> bool:
 
 
 def _could_be_value(table: Table, column: str) -> bool:
-    if has_role(column) or is_descriptive(column) or _is_rate(table, column) or not table.is_numeric(column):
+    if column in table.derived or has_role(column) or is_descriptive(column):
         return False
-    return bool(_VOLUME.search(column) or _PEOPLE.search(column)) or not numbers_rows(table, column)
-
-
-def numbers_rows(table: Table, column: str) -> bool:
-    """Whether a column merely counts the rows, from 0 or 1."""
-    start = [str(cell).removesuffix(".0") for cell in table.frame[column].iloc[:50]]
-    return len(start) > 2 and any(
-        start == [str(first + row) for row in range(len(start))] for first in (0, 1)
-    )
+    if _is_rate(table, column) or not table.is_numeric(column):
+        return False
+    return bool(_VOLUME.search(column) or _PEOPLE.search(column)) or not table.numbers_rows(column)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from cellfield.base.errors import InputError
 from cellfield.model.grid import Grid
 from cellfield.model.overlap import overlap
 from cellfield.readers.formats.files import format_of, local_file
+from cellfield.readers.formats.vectors import layer_names
 from cellfield.readers.geometry.placing import Anchor
 from cellfield.readers.geometry.positions import read_located
 from cellfield.readers.inputs.squares import feature_values
@@ -36,7 +38,7 @@ def feature_layers_of(given: Any) -> dict[str, FeatureLayer]:
     pairs = given.items() if isinstance(given, Mapping) else [(None, each) for each in given or ()]
     layers: dict[str, FeatureLayer] = {}
     for name, each in pairs:
-        parts = tuple(each) if isinstance(each, tuple | list) else (each,)
+        parts = tuple(each) if isinstance(each, tuple | list) else _with_attribute(each)
         if not 1 <= len(parts) <= 3 or parts[2:] not in ((), ("sum",), ("mean",)):
             raise InputError(
                 "A feature layer is a file, then perhaps an attribute, then perhaps sum or mean."
@@ -50,6 +52,16 @@ def feature_layers_of(given: Any) -> dict[str, FeatureLayer]:
             raise InputError(f"The feature name '{name}' is repeated or has a comma. Name it with NAME=FILE.")
         layers[name] = layer
     return layers
+
+
+def _with_attribute(source: Any) -> tuple[Any, ...]:
+    """``census.csv:residents`` as the flag spells it, unless that is a file, or a layer in one."""
+    with suppress(OSError):
+        if isinstance(source, str) and not Path(source).exists():
+            for file, *rest in (source.rsplit(":", count) for count in (1, 2)):
+                if Path(file).is_file() and rest[0].casefold() not in map(str.casefold, layer_names(file)):
+                    return file, *rest
+    return (source,)
 
 
 def read_feature(

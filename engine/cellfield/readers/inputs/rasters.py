@@ -92,7 +92,7 @@ def _band(raster: Any, band: str | None, name: str) -> int:
     if str(band).isdecimal() and 1 <= int(str(band)) <= raster.count:
         return int(str(band))
     raise InputError(
-        f"{name} has {raster.count} bands. Choose one by number, as in --feature-layer {name}:1."
+        f"{name} has {raster.count} bands. Give the number of one as its attribute, as in {name}:1."
     )
 
 

@@ -8,10 +8,11 @@ import pandas as pd
 
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError, listing
-from cellfield.readers.inputs.counters import numbers_rows
-from cellfield.readers.parsing.columns import is_bookkeeping, is_row_number, matches
-from cellfield.readers.parsing.slots import differs_within
+from cellfield.readers.inputs.counters import kind_of
+from cellfield.readers.parsing.choices import with_value
+from cellfield.readers.parsing.columns import has_role, is_bookkeeping, is_descriptive, is_row_number, matches
 from cellfield.readers.parsing.tables import Table
+from cellfield.readers.parsing.timing.slots import differs_within
 from cellfield.readers.parsing.wording import counted
 
 TOTAL_WORDS = re.compile(
@@ -20,8 +21,21 @@ TOTAL_WORDS = re.compile(
     r"ambos|tous|ensemble|tutti|razem|ogółem|toplam|合计|总计|小计|汇总|全部|합계|итого|всего|_T)"
     r"( (sexes|ages|persons|cells|sites))?\W*"
 )
-_MEASURE = ("(kpi|counter|metric|indicator|measure|variable|指标|计数器)(name|id|code|名称)?",)
-_MOST_GROUPS = 60
+# As in 'Duomo Total'. A mast may stand at a Total filling station, so only arithmetic confirms these.
+SUM_LABELS = re.compile(
+    TOTAL_WORDS.pattern
+    + r"|(.*\W)?((sub)?total[ei]?|summe|gesamt|ergebnis|итого?)(\W.*)?|.*(合计|小计|汇总)|(all|whole) day"
+)
+_MEASURE = (
+    "(kpi|counter|metric|indicator|measure|variable|kennzahl|indicador|指标|计数器)(name|id|code|名称)?",
+)
+# Where a row came from, which says nothing of its traffic.
+_ORIGIN = (".*(source|file|export|insert|loaded|updated|batch).*|no|nr|id",)
+_MOST_GROUPS, _MOST_COUNTERS = 60, 12
+# Rounded parts add up to their subtotal within this share.
+ROUNDING = 0.005
+# A pattern that this share of the cases follow is no accident, if they have this many distinct values.
+_NEARLY_ALL, _FEWEST_VALUES = 0.9, 5
 
 
 def rows_that_count(
@@ -39,7 +53,7 @@ def rows_that_count(
     count. The volume of the others goes into `left_out`.
     """
     keys = pd.factorize(keys)[0]
-    telling = [name for name in table.columns if not (is_row_number(name) or numbers_rows(table, name))]
+    telling = [name for name in table.columns if not (is_row_number(name) or table.numbers_rows(name))]
     kept = np.ones(len(table), bool)
     if identified:
         kept = ~table.frame[telling].assign(**{" key": keys}).duplicated().to_numpy()
@@ -48,6 +62,13 @@ def rows_that_count(
             f"left out {counted((~kept).sum(), 'row')} exactly like an earlier one: {table.rows(~kept)}."
         )
         left_out["in rows that repeat another"] += np.nansum(values[~kept])
+    if identified and (again := _exported_again(table, keys, values, kept, telling, used)).any():
+        table.note(
+            f"left out {counted(again.sum(), 'row')} with the place, time and total of an earlier one: "
+            f"{table.rows(again)}."
+        )
+        left_out["in rows that repeat another"] += np.nansum(values[again])
+        kept = kept & ~again
     groups = {}
     for name in (name for name in telling if name not in used):
         if is_bookkeeping(name) or matches([name], "station_id") or not table.is_numeric(name):
@@ -55,16 +76,17 @@ def rows_that_count(
             if differs_within(keys[kept], codes[kept]):
                 groups[name] = codes, labels
     for name, (codes, labels) in groups.items():
-        if matches([name], _MEASURE):
+        if matches([name], _MEASURE) or _are_counters(name, labels):
             raise InputError(
                 f"{table.name} has a row for each '{name}': {listing(labels, 12)}. These do not add up. "
-                f"Choose one with --where {name}=VALUE."
+                f"Choose one with {with_value('where', name, 'VALUE')}."
             )
-        if (label := _subtotal(keys[kept], codes[kept], labels, values[kept])) is not None:
-            kept = _without_parts(keys, kept, (codes == label), values, left_out)
+        if (summing := _subtotals(keys[kept], codes[kept], labels, values[kept])).any():
+            kept = _without_parts(keys, kept, summing[codes], values, left_out)
             table.note(
-                f"the rows whose '{name}' is '{labels[label]}' hold the sum of the others, so they are used "
-                f"alone. --where {name}=VALUE picks one group."
+                f"the rows whose '{name}' is {listing(map(repr, labels[summing]), 3)} hold the sum of "
+                "the others, so they are used alone. "
+                f"To pick one group, give {with_value('where', name, 'VALUE')}."
             )
     added = np.flatnonzero(kept)[pd.Series(keys[kept]).duplicated().to_numpy()]
     if len(added):
@@ -72,7 +94,8 @@ def rows_that_count(
             (name for name, (codes, _) in groups.items() if differs_within(keys[kept], codes[kept])), None
         )
         advice = (
-            f"They differ in '{name}' ({listing(groups[name][1])}); --where {name}=VALUE keeps one"
+            f"They differ in '{name}' ({listing(groups[name][1])}); "
+            f"to keep one, give {with_value('where', name, 'VALUE')}"
             if name
             else "If a column tells their times apart, name it with --column time=NAME"
         )
@@ -83,18 +106,62 @@ def rows_that_count(
     return kept, bool(groups)
 
 
-def _subtotal(keys: Integers, codes: Integers, labels: pd.Series, values: Floats) -> int | None:
-    """The label of the rows that sum a place's other rows, as its word or the arithmetic shows."""
-    if len(worded := np.flatnonzero(labels.str.fullmatch(TOTAL_WORDS.pattern))):
-        return int(worded[0])
-    if not 2 < len(labels) <= _MOST_GROUPS:
-        return None
-    values = np.nan_to_num(values)
-    label = int(np.bincount(codes, values).argmax())
-    whole, parts = (np.bincount(keys, values * ((codes == label) == own)) for own in (True, False))
-    # One part equal to another, as a carrier's may be, shows nothing.
-    telling = (np.bincount(keys, (codes != label) & (values > 0)) > 1) & (whole > 0)
-    return label if telling.sum() > 1 and np.isclose(whole, parts, rtol=0.005)[telling].mean() > 0.9 else None
+def daily_sums(days: Integers, keys: Integers, values: Floats, shared: Integers) -> Integers:
+    """Those of the rows that share a key which hold their place's whole day. `days` is by place and day."""
+    known = np.nan_to_num(values)
+    sums, parts = np.bincount(days, known)[days[shared]], np.bincount(days, known > 0)[days[shared]]
+    # A day's sum beside its hours doubles the day. One part equal to another shows nothing.
+    telling = parts > 2
+    whole = telling & np.isclose(2 * known[shared], sums, rtol=ROUNDING)
+    if len(np.unique(keys[shared[whole]])) <= _NEARLY_ALL * len(np.unique(keys[shared[telling]])):
+        return shared[:0]
+    return shared[whole]
+
+
+def _exported_again(
+    table: Table, keys: Integers, values: Floats, kept: Flags, telling: list[str], used: list[str]
+) -> Flags:
+    """Copies from overlapping exports, which differ in their origin, their spelling or some other counter."""
+    groups = [
+        name
+        for name in telling
+        if name not in used
+        and not matches([name], _ORIGIN)
+        and (has_role(name) or is_descriptive(name) or not table.is_numeric(name))
+    ]
+    rows = table.frame.loc[kept, groups].assign(**{" key": keys[kept]})
+    sharing, again = rows.duplicated().to_numpy(), np.zeros(len(table), bool)
+    again[kept] = rows.assign(**{" total": values[kept]}).duplicated().to_numpy()
+    positive = values[kept] > 0
+    convincing = (
+        again[kept][positive].sum() > _NEARLY_ALL * sharing[positive].sum()
+        and len(np.unique(values[again & (values > 0)])) >= _FEWEST_VALUES
+    )
+    return again & convincing
+
+
+def _are_counters(column: str, labels: pd.Series) -> bool:
+    """Whether a column's few labels name things of different kinds, such as a volume and users."""
+    if len(labels) > _MOST_COUNTERS or has_role(column):
+        return False
+    return len(set(map(kind_of, labels)) - {""}) > 1
+
+
+def _subtotals(keys: Integers, codes: Integers, labels: pd.Series, values: Floats) -> Flags:
+    """The labels of the rows that sum a place's other rows, as their word or the arithmetic shows."""
+    numbers, values = np.arange(len(labels)), np.nan_to_num(values)
+    if (worded := labels.str.fullmatch(TOTAL_WORDS.pattern).to_numpy(bool)).any():
+        return numbers == worded.argmax()
+    guesses = [labels.str.fullmatch(SUM_LABELS.pattern).to_numpy(bool)]
+    if 2 < len(labels) <= _MOST_GROUPS:
+        guesses.append(numbers == np.bincount(codes, values).argmax())
+    for summing in guesses:
+        whole, parts = (np.bincount(keys, values * (summing[codes] == own)) for own in (True, False))
+        # One part equal to another, as a carrier's may be, shows nothing.
+        telling = (np.bincount(keys, ~summing[codes] & (values > 0)) > 1) & (whole > 0)
+        if telling.sum() > 1 and np.isclose(whole, parts, rtol=ROUNDING)[telling].mean() > _NEARLY_ALL:
+            return summing
+    return np.zeros(len(labels), bool)
 
 
 def _without_parts(

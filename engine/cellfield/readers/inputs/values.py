@@ -8,18 +8,21 @@ import numpy as np
 from cellfield.base import limits
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError, listing
+from cellfield.model.periods import DAY
 from cellfield.model.series import Series, Timeline
 from cellfield.readers.inputs.counters import ValueColumns
-from cellfield.readers.inputs.repeats import TOTAL_WORDS, rows_that_count
+from cellfield.readers.inputs.repeats import ROUNDING, SUM_LABELS, daily_sums, rows_that_count
 from cellfield.readers.parsing import numbers
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import matches
-from cellfield.readers.parsing.slots import column_slots, row_slots
 from cellfield.readers.parsing.tables import Table
+from cellfield.readers.parsing.timing.slots import column_slots, row_slots
 from cellfield.readers.parsing.wording import counted
 
 # People in this many unexplained rows for each place and time are taken to be hours that were not recognised.
 _SUSPECT_ROWS = 4
+# Equipment writes the largest number that a counter holds when it has no reading.
+_FULL_COUNTERS = (2.0**31 - 1, 2.0**32 - 1, 2.0**63, 2.0**64)
 
 
 @dataclass
@@ -30,8 +33,8 @@ class Ledger:
     ----------
     files, sentences
         The files that held values, and what was read from each input.
-    left_out
-        The volume that is not mapped, by the words that say why.
+    left_out, added
+        The volume that is not mapped, and that which is not in the files, by the words that say why.
     counts_people, silent
         The column of values, if its header speaks of people; and the plan's cells that have no total at all.
     """
@@ -39,6 +42,7 @@ class Ledger:
     files: list[str] = field(default_factory=list)
     sentences: list[str] = field(default_factory=list)
     left_out: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
+    added: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     counts_people: str = ""
     silent: list[str] = field(default_factory=list)
 
@@ -80,7 +84,8 @@ def read_values(
     for number, names in enumerate(parts):
         values = _summed(table, names)
         if len(shared) and not number:
-            added = _rows_to_add(table, which, choices, columns, keys, shared, ledger)
+            days = _daily_rows(table, timeline, count, keys, values, shared, ledger)
+            added = _rows_to_add(table, which, choices, columns, keys, np.setdiff1d(shared, days), ledger)
         sums[number, keys] = values
         if len(shared):
             sums[number, keys[shared]] = np.nan
@@ -92,14 +97,10 @@ def read_values(
             own = replace(table, frame=table.frame[names]).take(unknown)
             marked = np.any([own.holding(name, numbers.WITHHELD) for name in names], axis=0)
             withheld.append(number * size + keys[unknown[marked]].astype(np.int64))
-            if (
-                which != "truth"
-                and choices.missing != "zero"
-                and (empty := own.coded(names[0])[1] == "").any()
-            ):
-                rows = unknown[empty.to_numpy(bool)[own.coded(names[0])[0]]]
-                if not columns.wide or len(withheld) == 1:
-                    table.note(f"'{names[0]}' is empty in {table.rows(rows)}.")
+            empty = unknown[(own.text(names[0]) == "").to_numpy(bool)]
+            # Of a wide table's many columns, only the first with gaps is named.
+            if len(empty) and len(withheld) == 1 and which != "truth" and choices.missing != "zero":
+                table.note(f"'{names[0]}' is empty in {table.rows(empty)}.")
     hidden = np.concatenate([np.empty(0, np.int64), *withheld])
     if not columns.wide:
         return Values(Series(sums.reshape(len(timeline), count), timeline), hidden)
@@ -108,6 +109,13 @@ def read_values(
 
 def volumes(table: Table, column: str) -> Floats:
     values = table.numbers(column)
+    large = np.flatnonzero(values >= _FULL_COUNTERS[0])
+    if len(full := large[np.isin(values[large], _FULL_COUNTERS)]):
+        table.note(
+            f"'{column}' is {values[full[0]]:.0f}, a counter's code for no reading, and is taken as empty in "
+            f"{table.rows(full)}."
+        )
+        values[full] = np.nan
     for wrong, word in ((values < 0, "negative"), (values > 1e30, "infinite or nearly so")):
         if wrong.any():
             raise InputError(
@@ -124,10 +132,14 @@ def volume_in(table: Table, columns: ValueColumns) -> float:
 
 
 def without_summaries(table: Table, columns: ValueColumns, rows: Flags, ledger: Ledger) -> Flags:
-    """The rows that are kept: not the given `rows` of sums, nor those with a word like Total for a time."""
+    """The rows that are kept: not the given `rows` of sums, nor sums with Total or nothing for a time."""
     for name in columns.when.columns if not columns.when.period else ():
-        if table.coded(name)[1].str.fullmatch(TOTAL_WORDS.pattern).any():
-            rows = rows | table.holding(name, TOTAL_WORDS)
+        codes, times = table.coded(name)
+        if (worded := times.str.fullmatch(SUM_LABELS.pattern).to_numpy(bool)).any():
+            rows = rows | worded[codes]
+        if (times == "").any() and (blank := (times == "").to_numpy(bool)[codes] & ~rows).any():
+            sums, parts = (volume_in(table.take(each), columns) for each in (blank, ~blank & ~rows))
+            rows = rows | (blank & np.isclose(sums, parts, rtol=ROUNDING))
     if rows.any() and not rows.all():
         table.note(f"left out {counted(rows.sum(), 'row')} with the sum of others: {table.rows(rows)}.")
         ledger.left_out["in rows that sum others"] += volume_in(table.take(rows), columns)
@@ -150,6 +162,26 @@ def _sharing_rows(keys: Integers, size: int) -> Integers:
     if np.count_nonzero(seen) == len(keys):
         return np.empty(0, np.int64)
     return np.flatnonzero((np.bincount(keys, minlength=size) > 1)[keys])
+
+
+def _daily_rows(
+    table: Table,
+    timeline: Timeline,
+    count: int,
+    keys: Integers,
+    values: Floats,
+    shared: Integers,
+    ledger: Ledger,
+) -> Integers:
+    """The rows that hold a day's sum under the time of one of its slots."""
+    if timeline.starts is None or not timeline.dated or timeline.minutes >= DAY:
+        return shared[:0]
+    slots, items = np.divmod(keys, count)
+    days = np.unique(timeline.starts.astype("datetime64[D]"), return_inverse=True)[1]
+    if len(rows := daily_sums(days[slots] * count + items, keys, values, shared)):
+        table.note(f"left out {counted(len(rows), 'row')} with the sum of a whole day: {table.rows(rows)}.")
+        ledger.left_out["in rows that sum others"] += values[rows].sum()
+    return rows
 
 
 def _rows_to_add(

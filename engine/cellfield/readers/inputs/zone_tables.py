@@ -17,7 +17,9 @@ from cellfield.readers.geometry.spellings import find_spelling
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import find_column, is_bookkeeping, matches, named_column, plain
 from cellfield.readers.parsing.joins import join, match_ids
-from cellfield.readers.parsing.tables import Source, Table, read_table
+from cellfield.readers.parsing.keys import find_key
+from cellfield.readers.parsing.opening import wanted_rows
+from cellfield.readers.parsing.tables import Source, Table, noting_others, read_tables
 from cellfield.readers.parsing.wording import counted
 
 _PLACE = "zone|tract|district|area|ward|county|region|neighbou?rhood|station|patch"
@@ -29,7 +31,7 @@ ID_HEADERS = (
 _ROW_NUMBERS = re.compile(r"fid|gid|ogcfid|objectid\d*|oid|index|row|unnamed\d*|column\d+")
 # The US census's tables write 1400000US42101000100 for the boundary files' 42101000100.
 _CENSUS_PREFIX = r"^\d{3}[0-9A-Z]{2,4}US"
-_MOST_KEYS = 8
+_TRIED_COLUMNS = 300
 
 
 class ZoneRows(NamedTuple):
@@ -48,12 +50,18 @@ def read_zone_rows(
     id: str | None = None,
     counts: tuple[str, ...] = (),
     crs: pyproj.CRS | None = None,
+    choices: Choices | None = None,
 ) -> ZoneRows:
-    """The rows and their shapes, if any. Of two files, either may be the layer. `counts` are never ids."""
-    zones = _placed(source, "the zones", crs)
-    if totals is None:
+    """The rows and their shapes, if any. Of two files, either may be the layer. `counts` are never ids.
+
+    `choices` has the sheets and the rows to read.
+    """
+    choices = replace(choices or Choices(), crs=crs)
+    zones = _placed(source, "zones", counts, choices)
+    other = None if totals is None else _placed(totals, "totals", counts, choices)
+    choices.check_all_used()
+    if other is None:
         return zones
-    other = _placed(totals, "the counts", crs)
     zones, other = (other, zones) if _dimension(other) > _dimension(zones) else (zones, other)
     return _joined(zones, other.table, id, counts)
 
@@ -83,14 +91,22 @@ def is_measure(table: Table, column: str) -> bool:
     return bool(table.text(column).str.contains(decimals).any())
 
 
-def _placed(source: Source, name: str, crs: pyproj.CRS | None) -> ZoneRows:
-    if hasattr(source, "geom_type") and is_layer(source):
-        shapes = read_shapes(source, name)
-    elif is_layer(source):
-        shapes = read_polygons(source, "zones", Choices())
-    elif (found := _shapes_in(table := read_table(source, name), crs)) is None:
-        return ZoneRows(table)
+def _placed(source: Source, which: str, counts: tuple[str, ...], choices: Choices) -> ZoneRows:
+    name, crs = "the zones" if which == "zones" else "the counts", choices.crs
+    if is_layer(source):
+        shapes = (
+            read_shapes(source, name)
+            if hasattr(source, "geom_type")
+            else read_polygons(source, "zones", Choices())
+        )
+        if (kept := choices.kept(shapes.table, which)) is not None:
+            shapes = shapes.take(kept)
     else:
+        sheets = read_tables(source, name, sheet=lambda names: choices.sheet(which, names))
+        sheets.sort(key=lambda sheet: not any(named_column(sheet.columns, count) for count in counts))
+        table = wanted_rows(noting_others(sheets, 1)[0], which, choices)
+        if (found := _shapes_in(table, crs)) is None:
+            return ZoneRows(table)
         shapes = found
     shapes = shapes.placed(crs).to_crs()
     if (missing := shapely.is_missing(shapes.geometry)).any():
@@ -140,7 +156,7 @@ def _joined(zones: ZoneRows, table: Table, choice: str | None, counts: tuple[str
     if (again := pd.Series(places[kept]).duplicated().to_numpy()).any():
         raise InputError(
             f"{table.name} has several rows for the zones {listing(ids[kept][again].unique())}. "
-            "Keep one row for each zone, such as those of one year."
+            "Keep one row for each zone, such as those of one year, with --where COLUMN=VALUE."
         )
     row_of = np.full(len(known), -1)
     row_of[places[kept]] = np.flatnonzero(kept)
@@ -183,45 +199,53 @@ def _typed(table: Table, texts: dict[str, Texts], rows: Integers) -> pd.DataFram
 
 
 def _keys(layer: Table, table: Table, choice: str | None, counts: tuple[str, ...]) -> tuple[str, str]:
-    """The pair of columns whose ids match best; of equals, two with one header."""
+    """The pair of columns whose ids match best. Another as good that joins other rows is refused."""
     if choice is not None and not named_column(layer.columns, choice):
         find_column(table.columns, (), table.name, "--id", choice)
-    shared = [name for name in layer.columns if named_column(table.columns, name) and name not in counts]
-    sides = []
-    for each in (layer, table):
-        alike = [own for name in shared if (own := named_column(each.columns, name))]
-        coded = [
-            name
-            for name in each.columns[:60]
-            if name not in counts and each.text(name).str.fullmatch(r"\d{4,}").all()
-        ]
-        names = dict.fromkeys([*alike, *id_candidates(each, counts), *coded])
-        usable = [
-            name for name in names if not _ROW_NUMBERS.fullmatch(plain(name)) and not is_measure(each, name)
-        ]
-        repeating = {name: each.text(name).nunique() < len(each) / 2 for name in usable}
-        usable.sort(key=repeating.__getitem__)
-        chosen = named_column(each.columns, choice) if choice else None
-        sides.append([chosen] if chosen else usable[:_MOST_KEYS])
-    matched = {(own, theirs): _rows_of(layer, own, table, theirs) for own in sides[0] for theirs in sides[1]}
-    hits = {pair: len(np.unique(rows[rows >= 0])) for pair, rows in matched.items()}
-    if not (most := max(hits.values(), default=0)):
+    known, other = _key_columns(layer, table, choice, counts), _key_columns(table, layer, choice, counts)
+    if (key := find_key(known, other, known.columns, other.columns, single=True)) is None:
         raise InputError(
             f"No column of {layer.name} ({listing(layer.columns)}) has the ids in {table.name} "
             f"({listing(table.columns)}). Check that the files belong together, or name the column with --id."
         )
-    best = [pair for pair, count in hits.items() if count == most]
+    own, theirs = (
+        [name for name in side.columns if name not in used]
+        for side, used in zip((known, other), key, strict=True)
+    )
+    rivals = (
+        find_key(known, other, own, other.columns, single=True),
+        find_key(known, other, known.columns, theirs, single=True),
+    )
+    pairs = [(found[0][0], found[1][0]) for found in (key, *rivals) if found]
+    matched = {pair: _rows_of(layer, pair[0], table, pair[1]) for pair in pairs}
+    hits = {pair: len(np.unique(rows[rows >= 0])) for pair, rows in matched.items()}
+    best = [pair for pair, count in hits.items() if count == max(hits.values())]
     best = [pair for pair in best if plain(pair[0]) == plain(pair[1])] or best
     if any(not np.array_equal(matched[pair], matched[best[0]]) for pair in best):
         raise InputError(
             f"{layer.name} and {table.name} can be joined in several ways: "
             f"{listing(' with '.join(pair) for pair in best)}. Name the column with --id."
         )
-    order = id_candidates(layer, counts)
-    own, theirs = min(best, key=lambda pair: order.index(pair[0]) if pair[0] in order else len(order))
-    if plain(own) != plain(theirs):
-        table.note(f"'{theirs}' is joined to '{own}' in {layer.name}. Name another column with --id.")
-    return own, theirs
+    mine, yours = min(best, key=lambda pair: known.columns.index(pair[0]))
+    if plain(mine) != plain(yours):
+        table.note(f"'{yours}' is joined to '{mine}' in {layer.name}. Name another column with --id.")
+    return mine, yours
+
+
+def _key_columns(table: Table, other: Table, choice: str | None, counts: tuple[str, ...]) -> Table:
+    """The columns that could join a table to another, the likeliest first, without a census's prefixes."""
+    if choice and (chosen := named_column(table.columns, choice)):
+        names = [chosen]
+    else:
+        free = [name for name in table.columns[:_TRIED_COLUMNS] if name not in counts]
+        shared = [name for name in free if named_column(other.columns, name)]
+        coded = [name for name in free if table.text(name).str.fullmatch(r"\d{4,}").all()]
+        names = [
+            name
+            for name in dict.fromkeys([*id_candidates(table, counts), *shared, *coded])
+            if not _ROW_NUMBERS.fullmatch(plain(name)) and not is_measure(table, name)
+        ]
+    return replace(table, frame=pd.DataFrame({name: _ids(table, name) for name in names}))
 
 
 def _rows_of(layer: Table, own: str, table: Table, theirs: str) -> Integers:

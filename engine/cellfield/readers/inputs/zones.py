@@ -16,6 +16,7 @@ from cellfield.readers.geometry.crs import CRSLike, parse_crs
 from cellfield.readers.inputs.neighbours import read_neighbours
 from cellfield.readers.inputs.no_data import without_codes
 from cellfield.readers.inputs.zone_tables import ID_HEADERS, id_candidates, is_measure, read_zone_rows
+from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import find_column, is_bookkeeping, matches, require_column
 from cellfield.readers.parsing.tables import Source, Table, read_table
 
@@ -34,10 +35,13 @@ def read_counts(
     neighbours: Source | None = None,
     crs: CRSLike | None = None,
     credit: str = "",
+    choices: Choices | None = None,
 ) -> Counts:
     """Two columns of a layer or a table, or of `totals` joined to it. The other columns become features."""
     given, id = None if crs is None else parse_crs(crs), None if id is None else str(id)
-    rows = read_zone_rows(source, totals, id=id, counts=(str(numerator), str(denominator)), crs=given)
+    rows = read_zone_rows(
+        source, totals, id=id, counts=(str(numerator), str(denominator)), crs=given, choices=choices
+    )
     table = rows.table
     limits.check(len(table), limits.ZONES, f"{table.name} has", "zones", "Merge them, or map a part")
     numerator = require_column(table.columns, (), table.name, "--numerator", str(numerator))

@@ -1,5 +1,6 @@
 """What the user has stated about the inputs, in place of a guess."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -172,6 +173,12 @@ def conditions_of(where: object) -> dict[str, list[str]]:
     }
 
 
+def sheets_of(sheet: object) -> dict[str, str]:
+    """The argument `sheet` of a public function, by input, with "" for any."""
+    named = sheet if isinstance(sheet, Mapping) else {} if sheet is None else {"": sheet}
+    return {str(which): str(name) for which, name in named.items()}
+
+
 def has_value(texts: pd.Series, values: Sequence[str]) -> np.ndarray:
     """Which texts are among the values, whatever their case. A value may be a list such as ``4G,5G``."""
     wanted = {part.strip().lower() for value in values for part in (value, *value.split(","))}
@@ -182,6 +189,12 @@ def flag(which: str, role: str) -> str:
     """The flag that chooses a column."""
     shared = role == "id" or which in ("truth", "connections")
     return f"--column {which + '.' if shared else ''}{role}=NAME"
+
+
+def with_value(flag: str, key: str, value: str) -> str:
+    """``--column total=A``, with the quotation marks that a shell needs around users' headers."""
+    key, value = (text if re.fullmatch(r"[\w.,+-]*", text) else f'"{text}"' for text in (key, value))
+    return f"--{flag} {key}={value}"
 
 
 def missing_column(table: Table, which: str, role: str, what: str) -> InputError:

@@ -22,6 +22,17 @@ CELL_WORDS = (
 HOUR_WORDS = "hour(ofday|id|key)?|hr|ora|hora|heure|stunde|uur|godzina|saat|jam|час|小时"
 AZIMUTH_WORDS = "az[iy]mut[he]?|acimut|азимут|方位角|方向角"
 _START = "start|begin"
+_LONGITUDE = "lon|lng|long|longitud[eo]?|longitudine|经度|經度|lange|langengrad"
+_LATITUDE = "lat|latitud[eo]?|latitudine|纬度|緯度|breite|breitengrad"
+# Rarer words for them, and what site registers put before and after.
+_MORE_LONGITUDE = unicodedata.normalize(
+    "NFKD", "laenge|lengtegraad|długosc|boylam|bujur|kinhđo|долгота|경도|東経"
+)
+_MORE_LATITUDE = unicodedata.normalize(
+    "NFKD", "lati|breedtegraad|szerokosc|enlem|lintang|viđo|широта|위도|北緯"
+)
+_BEFORE = "(ant|antenna|sector|enb|enodeb|bts|geo|geogr|geogra(f|ph)ische|wgs(84)?|coord|dec|decimal|[xy])?"
+_AFTER = "(dec|geo|geograficzna|uke|wgs|etrs89|nad83|gda94|site|[xy])?"
 ROLES: dict[str, tuple[str, ...]] = {
     "station_id": (
         rf"(base)?station{_ID}?|基站(id|编号|号|编码)?",
@@ -35,11 +46,13 @@ ROLES: dict[str, tuple[str, ...]] = {
         rf"(grid|cell|tile|pixel|grd|square){_ID}|(网格|栅格)(id|编号)?",
         "id|编号|cell",
     ),
-    "lon": (rf"{_OWNER}(lon|lng|long|longitud[eo]?|longitudine|经度|經度|lange|langengrad){_DEGREES}e?",),
-    "lat": (rf"{_OWNER}(lat|latitud[eo]?|latitudine|纬度|緯度|breite|breitengrad){_DEGREES}n?",),
-    "x": (r"(point|coord|utm|pos|centre|center|centroid)?(x|east|easting)(coord|coordinate|utm|m|ft|坐标)?",),
+    "lon": (rf"{_OWNER}({_LONGITUDE}){_DEGREES}e?", f"{_BEFORE}({_LONGITUDE}|{_MORE_LONGITUDE}){_AFTER}"),
+    "lat": (rf"{_OWNER}({_LATITUDE}){_DEGREES}n?", f"{_BEFORE}({_LATITUDE}|{_MORE_LATITUDE}){_AFTER}"),
+    "x": (
+        r"(point|coord|utm|pos|centre|center|centroid)?(x|east|easting)(coord|coordinate|utm|m|ft|wgs84|坐标)?",
+    ),
     "y": (
-        r"(point|coord|utm|pos|centre|center|centroid)?(y|north|northing)(coord|coordinate|utm|m|ft|坐标)?",
+        r"(point|coord|utm|pos|centre|center|centroid)?(y|north|northing)(coord|coordinate|utm|m|ft|wgs84|坐标)?",
     ),
     "total": ("totals?|totale|总量", rf"(total)?({_VOLUME})(total)?|truth|estimate|sum|合计"),
     "period": ("period|periodo|timeperiod|daypart|window|时段|时间段",),
@@ -71,7 +84,7 @@ _DESCRIPTIVE = re.compile(
     r"mcc|mnc|net|area|lac|tac|cell|unit|pci|psc|range|samples|changeable|created|updated|averagesignal|"
     r"(antenna)?height|altitude|elevation|z|tilt|band|frequency|earfcn|power|beamwidth|radius|sector|"
     r"zip|postcode|year|shape(area|leng|length)|perimeter|bandwidth|(dl|ul)?[eu]?arfcn(dl|ul)?|rnc|bsc|(mr|ln|nr|w)bts|ple|"
-    r"granularity|duration|periodduration|(查询)?粒度|子网|网元|subnetwork|managedelement|gnb|gnodeb|(.*)(tilt|gain)"
+    r"(query)?granularity(period)?|duration|periodduration|(查询)?粒度|子网|网元|subnetwork|managedelement|gnb|gnodeb|(.*)(tilt|gain)"
 )
 _ROW_NUMBER = (
     r"fid|gid|ogcfid|objectid|index|idx|level\d|unnamed\d*|row(no|num|number|index)?|(s|sl|serial|seq)no|序号"

@@ -1,7 +1,5 @@
 """Ids, and joining one file to another by them."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -10,11 +8,14 @@ from cellfield.base.errors import InputError, listing
 from cellfield.readers.parsing.choices import Choices, flag
 from cellfield.readers.parsing.columns import OPENCELLID, matches, named_column
 from cellfield.readers.parsing.keys import SCOPES, find_key, is_numbered, loose
+from cellfield.readers.parsing.names import LOCAL_CELL
 from cellfield.readers.parsing.tables import Table
 
 _CELL_KEY = OPENCELLID[:5]
-_LOCAL = ("ci|cid|(local)?cell(id|no|number)?|lcrid|(本地)?小区(id|标识|号)",)
 _CELL = (r"(cell|小区)(id|name|名称)?|[en]?cgi|[en]?ci|lncel(name)?|e?utrancell.*",)
+
+
+_SAMPLE_ROWS, _TRIED_COLUMNS, _TRIED_IDS, _MOST_PARTS = 50_000, 200, 5000, 8
 
 
 def id_columns(table: Table, which: str, choices: Choices) -> list[str]:
@@ -35,7 +36,7 @@ def id_columns(table: Table, which: str, choices: Choices) -> list[str]:
 
 def scoped_key(table: Table, columns: list[str]) -> list[str]:
     """A cell's number and the area or node that it is unique within, if the columns have both."""
-    local, scopes = matches(columns, _LOCAL), matches(columns, SCOPES)
+    local, scopes = matches(columns, LOCAL_CELL), matches(columns, SCOPES)
     return [scopes[0], local[0]] if len(local) == 1 and scopes and is_numbered(table, local[0]) else []
 
 
@@ -94,13 +95,12 @@ def matching_columns(
 def columns_holding(table: Table, ids: pd.Series, free: list[str], width: int) -> list[str]:
     """The column, or the pair of up to `width` columns, that holds most of some ids."""
     wanted = pd.Index(loose(ids).unique())
-    sample = table.sample(50_000)
-    options = [[name] for name in free[:200]]
+    sample = table.sample(_SAMPLE_ROWS)
+    options = [[name] for name in free[:_TRIED_COLUMNS]]
     if width > 1:
-        pieces = {piece for each in wanted[:5000] for piece in each.split("-")}
-        parts = [name for name in free[:200] if loose(sample.coded(name)[1][:200]).isin(pieces).mean() > 0.3][
-            :8
-        ]
+        pieces = {piece for each in wanted[:_TRIED_IDS] for piece in each.split("-")}
+        shares = {name: loose(sample.coded(name)[1][:200]).isin(pieces).mean() for [name] in options}
+        parts = [name for name, share in shares.items() if share > 0.3][:_MOST_PARTS]
         options += [[one, two] for one in parts for two in parts if one != two]
         options += [key] if (key := _opencellid(table)) else []
     hits = [int(loose(coded_ids(sample, option)[1]).isin(wanted).sum()) for option in options]
@@ -138,24 +138,6 @@ def join(table: Table, ids: pd.Series, known: Texts, other: str) -> Integers:
         )
         table.note(f"ids were matched to {other} ignoring case and leading zeros: {pairs}.")
     return places[codes]
-
-
-def with_name_parts(table: Table) -> Table:
-    """With a column for each part of names such as ``eNodeB ID=101, Cell ID=1`` or ``LNBTS-7/LNCEL-1``."""
-    for column in table.columns[:10]:
-        first = str(table.frame[column].iloc[0])
-        if len(_name_parts(first)) < 2:
-            continue
-        codes, distinct = table.coded(column)
-        parts = [_name_parts(text) for text in distinct]
-        for name in [name for name in _name_parts(first) if name not in table.columns][:12]:
-            table = table.with_column(name, codes, [each.get(name, "") for each in parts])
-    return table
-
-
-def _name_parts(text: str) -> dict[str, str]:
-    pattern = r"([^=,/]+)=([^=,/]*)" if "=" in text else r"(?:^|/)([A-Z]{3,})-([^/]+)"
-    return {name.strip(): value.strip() for name, value in re.findall(pattern, text[:500])}
 
 
 def _opencellid(table: Table) -> list[str]:

@@ -18,6 +18,8 @@ UNKNOWN = re.compile(
 )
 # 1,234 and 1.234 are a thousand or about one, depending on the country.
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+# Among many trimmed decimals, some would have fewer than three places.
+_FEWEST_THOUSANDS, _MANY_THOUSANDS = 10, 60
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _WRITTEN = {
     ".": rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:,\d{{2,3}})*,\d{{3}})(?:\.\d*)?|\.\d+){_EXPONENT}",
@@ -70,6 +72,19 @@ def decimal_marks(texts: pd.Series) -> dict[str, int]:
 
 def ambiguous(texts: pd.Series) -> Flags:
     return texts.str.fullmatch(_EITHER).to_numpy(bool)
+
+
+def are_thousands(texts: pd.Series, unsure: pd.Series) -> bool:
+    """Whether a column's `unsure` values such as 1.250 are thousands, as they stand beside ones like 987.
+
+    Decimals are written either all to one length, which leaves no 987, or without the last zero of 1.250.
+    """
+    if len(unsure) < _FEWEST_THOUSANDS or unsure.str[-4].nunique() > 1:
+        return False
+    untrimmed = unsure.str.endswith("0").any() or len(unsure) >= _MANY_THOUSANDS
+    return bool(
+        untrimmed and texts.str.fullmatch(r"[1-9]\d\d").any() and not texts.str.fullmatch(r"\d{4,}").any()
+    )
 
 
 def written_numbers(texts: pd.Series, mark: str) -> Floats:

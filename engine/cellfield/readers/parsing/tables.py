@@ -61,6 +61,8 @@ class Table:
         A text file's separator, which hints at its decimal mark.
     sheet, sheets
         In a workbook of several sheets, this one's name and those of all.
+    derived
+        The columns that were made from others, to join by.
     """
 
     name: str
@@ -70,6 +72,7 @@ class Table:
     delimiter: str = ""
     sheet: str = ""
     sheets: tuple[str, ...] = ()
+    derived: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -160,8 +163,7 @@ class Table:
         if (wrong := ~unread.holding(column, numbers.UNKNOWN)).any():
             raise InputError(
                 f"{self.name}, {unread.rows(wrong)}: '{unread.text(column)[wrong].iloc[0][:60]}' in the "
-                f"column "
-                f"'{column}' is not a number. Correct it, or leave it empty if it is unknown."
+                f"column '{column}' is not a number. Correct it, or leave it empty if it is unknown."
             )
         self.note(f"'{column}' has no number but {listing(unread.coded(column)[1])} in {self.rows(odd)}.")
         return values
@@ -178,6 +180,12 @@ class Table:
             return True
         wrong = (~own.take(odd).holding(column, numbers.UNKNOWN)).sum() if len(odd) else 0
         return bool((~np.isnan(values)).sum() > wrong)
+
+    def numbers_rows(self, column: str) -> bool:
+        """Whether a column merely counts the rows, from 0 or 1."""
+        start = [str(cell).removesuffix(".0") for cell in self.frame[column].iloc[:50]]
+        counts = ([str(first + row) for row in range(len(start))] for first in (0, 1))
+        return len(start) > 2 and start in counts
 
     def _is_text(self, column: str) -> bool:
         return not pd.api.types.is_numeric_dtype(self.frame[column])
@@ -211,6 +219,9 @@ class Table:
         if marked.empty or (unsure := marked[numbers.ambiguous(marked)]).empty:
             return "."
         commas = unsure.str.contains(",").any()
+        if not angles and numbers.are_thousands(text, unsure):
+            self.note(f"'{unsure.iloc[0]}' and the like in '{column}' are read as thousands.")
+            return "." if commas else ","
         # Degrees never reach a thousand, and semicolons are used where commas are decimal.
         if angles or (commas and self.delimiter == ";" and not self._marks):
             return "," if commas else "."
@@ -270,8 +281,8 @@ def read_tables(
 
 
 def noting_others(sheets: list[Table], used: int) -> list[Table]:
-    """The first few of a workbook's sheets, with a note that names the rest."""
-    if others := listing(each.sheet for each in sheets[used:]):
+    """The first few of a workbook's sheets, with a note that names the others."""
+    if others := listing(each.sheet for each in sheets[used:] if not _is_about(each)):
         file = sheets[0].name.removesuffix(f", sheet '{sheets[0].sheet}'")
         names = listing(f"'{each.sheet}'" for each in sheets[:used])
         sheets[0].notes.append(f"{file}: read the sheet {names} and not {others}. --sheet chooses another.")
@@ -317,6 +328,11 @@ def _workbook(path: Path, pick: Callable[[list[str]], str | None]) -> list[Table
     if not tables:
         raise failure
     return sorted(tables, key=_promise, reverse=True)
+
+
+def _is_about(table: Table) -> bool:
+    """Whether a sheet is the one on which Cellfield's own workbooks say how they were made."""
+    return table.sheet == "About" and len(table.columns) == 2
 
 
 def _promise(table: Table) -> tuple[bool, float]:

@@ -13,7 +13,7 @@ from cellfield.readers.parsing.columns import chosen_columns, find_column, match
 from cellfield.readers.parsing.headers import is_value
 from cellfield.readers.parsing.joins import scoped_key
 from cellfield.readers.parsing.tables import Table
-from cellfield.readers.parsing.when import find_when
+from cellfield.readers.parsing.timing.when import find_when
 
 _HASHED = r"(hashed|hash|anon|anonymous|anonymi[sz]ed|encrypted)?"
 _PERSON = "user|subscriber|customer|caller|person|device|phone|mobile|utente|nutzer|usuario"

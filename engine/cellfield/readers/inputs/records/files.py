@@ -30,12 +30,12 @@ from cellfield.readers.formats.streams import Block, delimited_blocks, find_file
 from cellfield.readers.inputs.records.columns import RecordColumns, check_choices, choose_columns
 from cellfield.readers.inputs.records.plan import Plan
 from cellfield.readers.inputs.records.stations import Moves
-from cellfield.readers.parsing import dates
 from cellfield.readers.parsing.choices import Choices, has_value
-from cellfield.readers.parsing.dates import DATE_ORDERS
 from cellfield.readers.parsing.headers import find_header, unique_names
 from cellfield.readers.parsing.tables import Source, arrow_table, read_table
-from cellfield.readers.parsing.times import joined_times, read_in_any_order, year_last_dates
+from cellfield.readers.parsing.timing import dates
+from cellfield.readers.parsing.timing.dates import DATE_ORDERS
+from cellfield.readers.parsing.timing.times import joined_times, read_in_any_order, year_last_dates
 
 _Result = TypeVar("_Result")
 _SAMPLE_BYTES = 2**18

@@ -26,7 +26,7 @@ def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]
 
     files = listing(dict.fromkeys(ledger.files), 3)
     read = f"{files} add{'s' * (len(set(ledger.files)) == 1)} up to "
-    read += figure(sums.sum() + sum(ledger.left_out.values()))
+    read += figure(sums.sum() + sum(ledger.left_out.values()) - sum(ledger.added.values()))
     what = (
         "the stations' totals"
         if goes_on
@@ -37,6 +37,7 @@ def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]
     mapped = f"{what} to {figure(whole.sum())}"
     over = f" over {counted(slots, 'slot' if timed else 'period')}" * (slots > 1)
     parts = [f"less {figure(volume)} {why}" for why, volume in ledger.left_out.items() if volume]
+    parts += [f"plus {figure(volume)} {why}" for why, volume in ledger.added.items()]
     parts += [f"plus {figure(filled)} that stands in for unknown totals"] * int(filled > 1e-9 * sums.sum())
     parts += ["plus what stations with no total are given from their neighbours"] * borrowed
     sentences = [
@@ -61,6 +62,12 @@ def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]
             f"An empty or missing total is unknown, not zero: {unknown:,} of {known.size:,}, at "
             f"{listing(stations.ids[counts < slots])}. So {read}{over}, and {mapped}"
             f"{' and what is filled in' * borrowed}. If nothing happened there, give --missing zero."
+        )
+    if (mute := int((counts == 0).sum())) > len(stations) / 2:
+        notes.append(
+            f"{mute:,} of the {len(stations):,} stations have no total at all, so much of the map is a "
+            "guess. If the totals are for a part of the plan, give its outline as --boundary, or choose rows "
+            "with --where."
         )
     return [re.sub("^the ", "The ", sentence) for sentence in sentences]
 

@@ -42,7 +42,8 @@ def settle_gaps(
         if unheard.any():
             notes.append(
                 f"{counted(unheard.sum(), 'station')} never report while others on their masts do, and are "
-                f"taken to be out of use: {listing(stations.ids[unheard])}. --missing unknown fills them in."
+                f"taken to be out of use: {listing(stations.ids[unheard])}. "
+                "To fill them in, give --missing unknown."
             )
             if times is not None:
                 service = as_minutes(stations.service, len(stations))
@@ -52,7 +53,7 @@ def settle_gaps(
             notes.append(
                 f"{counted(asleep[:, slept].sum(), 'total')} are missing while others on the same mast are "
                 f"there, and count as zero, as a sleeping carrier's do: {listing(stations.ids[slept])}. "
-                "--missing unknown fills them in."
+                "To fill them in, give --missing unknown."
             )
     return stations, series
 

@@ -12,6 +12,7 @@ from cellfield.base.errors import InputError, listing
 from cellfield.model.periods import ALL
 from cellfield.model.series import Series, Timeline
 from cellfield.readers.inputs.values import Ledger, Values
+from cellfield.readers.parsing.timing.slots import in_order_of_passes
 from cellfield.readers.parsing.wording import counted, figure
 
 
@@ -21,7 +22,7 @@ def join_in_time(parts: list[tuple[str, Values]], ids: Texts, ledger: Ledger, no
         return parts[0][1]
     timelines = [values.series.timeline for _, values in parts]
     if all(line.starts is None and line.labels == (ALL,) for line in timelines) and _disagree(parts):
-        labels = [f"{PurePath(name).stem}" for name, _ in parts]
+        labels = [PurePath(name).stem for name, _ in parts]
         labels = (
             labels
             if len(set(labels)) == len(labels)
@@ -82,7 +83,14 @@ def _overlap(
             f"{name} has other totals for the same times of day as an earlier file ({examples}), and neither "
             "has dates. Add a column of dates to each."
         )
-    return f"{repeated}, and {differ.sum():,} of them conflict; its own are used. For example: {examples}."
+    conflict = (
+        f"{repeated}, and {differ.sum():,} of them conflict; its own are used. For example: {examples}."
+    )
+    if differ.sum() > both.sum() / 2:
+        conflict += (
+            " If the files hold different traffic, such as 4G and 5G, put their rows in one file to add them."
+        )
+    return conflict
 
 
 def _union(timelines: list[Timeline], names: list[str]) -> tuple[Timeline, list[Integers]]:
@@ -95,8 +103,7 @@ def _union(timelines: list[Timeline], names: list[str]) -> tuple[Timeline, list[
         other = next(number for number, kind in enumerate(kinds) if kind != kinds[0])
         raise InputError(
             f"{names[0]} has {kinds[0]} and {names[other]} has {kinds[other]}, so they cannot be joined "
-            f"in time. "
-            "Give files of one kind, or name the column of times with --column time=NAME."
+            "in time. Give files of one kind, or name the column of times with --column time=NAME."
         )
     if timelines[0].starts is None:
         labels = pd.Index(dict.fromkeys(label for line in timelines for label in line.labels))
@@ -110,8 +117,7 @@ def _union(timelines: list[Timeline], names: list[str]) -> tuple[Timeline, list[
             "Export them alike, or give --slot-minutes if some slots are merely missing."
         )
     starts = [np.asarray(line.starts).astype("datetime64[m]").astype(np.int64) for line in timelines]
-    # The hour that repeats when the clocks go back sorts after the whole of its first pass.
-    keys = [(own // 60 * 2 + pd.Series(own).duplicated().to_numpy()) * 60 + own % 60 for own in starts]
+    keys = [in_order_of_passes(own, pd.Series(own).duplicated().to_numpy()) for own in starts]
     union, first = np.unique(np.concatenate(keys), return_index=True)
     times = np.concatenate(starts)[first]
     minutes = next(iter(lengths), min(timelines[0].minutes, float(np.gcd.reduce(np.diff(times))) or np.inf))

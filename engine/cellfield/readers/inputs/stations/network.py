@@ -17,7 +17,7 @@ from cellfield.readers.geometry.masts import SAME_MAST_METRES
 from cellfield.readers.geometry.positions import Positions, read_located
 from cellfield.readers.geometry.regions import spacing
 from cellfield.readers.inputs.counters import ValueColumns, value_columns
-from cellfield.readers.inputs.repeats import TOTAL_WORDS
+from cellfield.readers.inputs.repeats import ROUNDING, SUM_LABELS, TOTAL_WORDS
 from cellfield.readers.inputs.stations.antennas import Antennas, read_antennas
 from cellfield.readers.inputs.stations.merging import added_up, by_version, merge_cells, slot_minutes
 from cellfield.readers.inputs.stations.plan import Cells, find_cells, with_known_places
@@ -125,6 +125,7 @@ def _placed_rows(
         if unplaced.any()
         else unplaced
     )
+    sums = sums | _mast_subtotals(table, key, columns, x + 1j * y)
     kept, lost = without_summaries(table, columns, sums, ledger), rows.strays() | ~np.isfinite(x + y)
     if grid is not None:
         far = _far_from(grid, x, y)
@@ -142,6 +143,17 @@ def _placed_rows(
             + (f" The volume lost is {figure(volume)}." if columns.names else "")
         )
     return kept & ~lost
+
+
+def _mast_subtotals(table: Table, key: list[str], columns: ValueColumns, places: np.ndarray) -> Flags:
+    """The rows with an id like Total whose volume is that of the other rows at their position."""
+    named = np.any([np.zeros(len(table), bool), *(table.holding(name, SUM_LABELS) for name in key)], axis=0)
+    if not (named.any() and columns.names):
+        return np.zeros(len(table), bool)
+    masts = pd.factorize(places, use_na_sentinel=False)[0]
+    volumes = np.nansum([table.numbers(name, quiet=True) for name in columns.names], axis=0)
+    whole, parts = (np.bincount(masts, volumes * rows) for rows in (named, ~named))
+    return named & ((whole > 0) & np.isclose(whole, parts, rtol=ROUNDING))[masts]
 
 
 def _far_from(grid: Grid, x: Floats, y: Floats) -> Flags:
@@ -175,10 +187,8 @@ def _refuse_torn(table: Table, cells: Cells, of_row: Integers, values: Values) -
     if torn.any():
         raise InputError(
             f"{table.name} has ids at two distant places: {_torn(table, cells, of_row, torn)}, so their "
-            f"totals "
-            "cannot be joined. Give each place its own id or its dates in columns valid_from and "
-            "valid_to, or "
-            f"choose a key of one or more columns with {flag('stations', 'id')}."
+            "totals cannot be joined. Give each place its own id or its dates in columns valid_from and "
+            f"valid_to, or choose a key of one or more columns with {flag('stations', 'id')}."
         )
 
 
@@ -229,8 +239,7 @@ def _merged(
     ):
         ledger.sentences.append(
             f"{counted(partial.sum(), 'total')} are missing or withheld where another cell of the same "
-            f"station has "
-            f"one, as when a carrier sleeps, and add nothing: "
+            f"station has one, as when a carrier sleeps, and add nothing: "
             f"{listing(cells.names[cells.ids[used][partial.any(axis=0)]])}."
         )
     return stations, sums

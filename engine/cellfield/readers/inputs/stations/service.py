@@ -5,11 +5,11 @@ import pandas as pd
 import pyarrow as pa
 
 from cellfield.base.arrays import Flags, Floats, Integers
-from cellfield.readers.parsing import dates
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import matches
 from cellfield.readers.parsing.tables import Table
-from cellfield.readers.parsing.times import MINUTE, parse_times, read_in_any_order, year_last_dates
+from cellfield.readers.parsing.timing import dates
+from cellfield.readers.parsing.timing.times import MINUTE, parse_times, read_in_any_order, year_last_dates
 
 _SERVICE = "(valid|validity|effective|active|inservice|service|operation)(date)?"
 _HEADERS = {

@@ -13,12 +13,14 @@ from cellfield.base.arrays import Texts
 from cellfield.base.errors import listing
 from cellfield.base.progress import Progress, silent
 from cellfield.readers.formats.streams import find_files, is_folder
-from cellfield.readers.inputs.counters import ValueColumns, value_columns
+from cellfield.readers.inputs.counters import ValueColumns, check_units, value_columns
 from cellfield.readers.inputs.repeats import TOTAL_WORDS
 from cellfield.readers.inputs.stations.joining import clashes, join_in_time
+from cellfield.readers.inputs.stations.layouts import filled_down, with_places_in_rows
+from cellfield.readers.inputs.stations.steps import note_running_sums, spread_longer_steps
 from cellfield.readers.inputs.values import Ledger, Values, read_values, volume_in, without_summaries
 from cellfield.readers.parsing.choices import Choices, missing_column
-from cellfield.readers.parsing.columns import chosen_columns
+from cellfield.readers.parsing.columns import chosen_columns, matches
 from cellfield.readers.parsing.joins import (
     coded_ids,
     columns_holding,
@@ -26,9 +28,9 @@ from cellfield.readers.parsing.joins import (
     join,
     join_columns,
     matching_columns,
-    with_name_parts,
 )
 from cellfield.readers.parsing.keys import find_key
+from cellfield.readers.parsing.names import with_name_parts
 from cellfield.readers.parsing.opening import is_warehouse, open_tables
 from cellfield.readers.parsing.tables import Table, noting_others
 from cellfield.readers.parsing.wording import counted, figure
@@ -58,6 +60,7 @@ class TotalsFiles:
     _plan: Table | None = None
     _keys: tuple[list[str], list[str]] = ([], [])
     _first: list[Table] | None = None
+    _counters: dict[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.sources = list(self._files())
@@ -102,7 +105,15 @@ class TotalsFiles:
 
         sheets = open_tables(source, "totals", self.choices, suits)
         own = [each for each in sheets if plan is None or each.name != plan.name] or sheets
-        return [with_name_parts(table) for table in own]
+        return [with_name_parts(with_places_in_rows(table, self._id_lists(ids))) for table in own]
+
+    def _id_lists(self, ids: Texts | None) -> Iterator[pd.Series]:
+        """The ids if they are known by now, else the plan's columns that could hold them."""
+        if ids is not None:
+            yield pd.Series(ids, dtype="str")
+        elif self._plan is not None:
+            named = (name for name in self._plan.columns if matches([name], "station_id"))
+            yield from (self._plan.coded(name)[1] for name in named)
 
     def _continuing(
         self, sheets: list[Table], parts: list[tuple[str, Values]], ids: Texts, other: str
@@ -139,7 +150,9 @@ class TotalsFiles:
 
     def _values(self, table: Table, ids: Texts, other: str, ledger: Ledger) -> Values:
         choices = _recalled(self.choices, self.reading, table)
-        key, whole, wanted = self._key(table, ids, choices), table, choices.kept(table, "totals")
+        key = self._key(table, ids, choices)
+        table = whole = filled_down(table, [*key, *matches(table.columns, "date")])
+        wanted = choices.kept(table, "totals")
         table = table if wanted is None or wanted.all() else table.take(wanted)
         codes, named = coded_ids(table, key)
         columns = value_columns(table, "totals", choices, key, codes)
@@ -162,7 +175,21 @@ class TotalsFiles:
             table, items = table.take(kept), items[kept]
         ledger.enter(table, columns, joined=f", joined to {other} by {quoted(key)}")
         self.reading |= remembered(key, columns, choices, choices.conditions(table.columns, "totals"))
-        return read_values(table, "totals", choices, columns, items, len(ids), ledger)
+        if ledger is self.ledger and not columns.wide:
+            self._compare_counter(table, "+".join(columns.names))
+        values = read_values(table, "totals", choices, columns, items, len(ids), ledger)
+        if choices.missing is None:
+            people = choices.quantity == "people" if choices.quantity else columns.counts_people
+            spread_longer_steps(values.series, ids, table, ledger, people=people)
+        note_running_sums(values.series, table)
+        return values
+
+    def _compare_counter(self, table: Table, counter: str) -> None:
+        """Files are joined in time only as one counter, though its header may be spelt anew."""
+        if self._counters and counter not in self._counters.values():
+            table.note(f"its '{counter}' is taken to carry on {next(iter(self._counters))}.")
+        self._counters[f"'{counter}' in {table.name}"] = counter
+        check_units(self._counters)
 
 
 def files_of(totals: Any) -> list[Any]:

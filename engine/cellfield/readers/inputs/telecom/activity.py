@@ -120,9 +120,11 @@ def read_telecom(
             f"Cannot read the activities '{','.join(activities)}'. Choose from {', '.join(ACTIVITIES)}."
         )
     files, notes = _activity_files(sources, [grid] if boundary is None else [grid, boundary])
-    whole = assemble(None, {"squares": grid}, {}, None, Choices(), silent)
+    whole = assemble(None, {"squares": grid}, {}, None, Choices(), silent).dataset
     region = (
-        whole if boundary is None else assemble(whole, {"boundary": boundary}, {}, None, Choices(), silent)
+        whole
+        if boundary is None
+        else assemble(whole, {"boundary": boundary}, {}, None, Choices(), silent).dataset
     )
     if not all(each.isdecimal() for each in whole.grid.ids):
         raise InputError(f"The ids in {grid} are not numbers. Give the grid as downloaded, with its cellId.")

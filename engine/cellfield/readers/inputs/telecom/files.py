@@ -14,9 +14,9 @@ from cellfield.readers.formats.delimited import read_head
 from cellfield.readers.formats.files import format_of, reading
 from cellfield.readers.formats.streams import Block, Rows, delimited_blocks, text_blocks
 from cellfield.readers.parsing.columns import plain
-from cellfield.readers.parsing.dates import DATE_ORDERS, shown_order
 from cellfield.readers.parsing.headers import find_header
-from cellfield.readers.parsing.times import MINUTE, read_times, year_last_dates
+from cellfield.readers.parsing.timing.dates import DATE_ORDERS, shown_order
+from cellfield.readers.parsing.timing.times import MINUTE, read_times, year_last_dates
 
 TIMEZONE = "Europe/Rome"
 ACTIVITIES = {"calls": ("callin", "callout"), "sms": ("smsin", "smsout"), "internet": ("internet",)}

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from cellfield.readers.parsing.columns import HOUR_WORDS, matches, plain
 from cellfield.readers.parsing.tables import Table
-from cellfield.readers.parsing.times import MINUTE, are_times, read_in_any_order
+from cellfield.readers.parsing.timing.times import MINUTE, are_times, read_in_any_order
 
 _TIMELY = re.compile(r".*(time|date|day|stamp|zeit|datum|tag|fecha|data|hora|时间|日期|врем|дата).*|dt|ts")
 _END = re.compile(r"(period|interval)?(end|stop|finish)(date)?(time)?|(结束|终止)时间|endzeit|ende|(.*)fin")

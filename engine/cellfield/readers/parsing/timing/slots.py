@@ -16,8 +16,9 @@ from cellfield.model.series import Timeline
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import HOUR_WORDS, is_bookkeeping, matches, plain
 from cellfield.readers.parsing.tables import Table
-from cellfield.readers.parsing.times import Times, are_times, joined_times, parse_times
-from cellfield.readers.parsing.when import When, find_when, is_end
+from cellfield.readers.parsing.timing.snapping import as_days, without_drift
+from cellfield.readers.parsing.timing.times import Times, are_times, joined_times, parse_times
+from cellfield.readers.parsing.timing.when import When, find_when, is_end
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d\S*)?")
 _WINDOW = re.compile(r"\d\d?(:\d\d)? ?[-–] ?\d\d?(:\d\d)?")
@@ -87,13 +88,19 @@ def row_slots(
             f"{table.name} has one row for each place, yet '{columns[-1]}' differs between them, so it "
             f"may not be the time of the values. To ignore it, give --column {which}.{role}=."
         )
+    ends = is_end(columns[-1])
+    if times.clocked and choices.slot_minutes is None:
+        times, just_short = without_drift(times, codes, items)
+        ends |= just_short
+        # Where no row means that nothing happened, one row a day is an event at its own hour.
+        times = as_days(times, codes, items) if times.dated and choices.missing != "zero" else times
     second = _second_pass(times, codes, items, choices.timezone)
     if second.any():
         table.note(
             f"the clocks go back, and the repeated times are slots of their own: {table.rows(second)}."
         )
     slots, timeline = _timed_slots(table, times, codes, second, choices)
-    if timeline.starts is not None and times.clocked and (is_end(columns[-1]) or _run_to_24(texts, timeline)):
+    if timeline.starts is not None and times.clocked and (ends or _run_to_24(texts, timeline)):
         table.note(f"each time in '{columns[-1]}' is taken as the end of its slot.")
         timeline = replace(timeline, starts=timeline.starts - np.timedelta64(round(timeline.minutes), "m"))
     return slots, timeline
@@ -110,6 +117,11 @@ def column_slots(table: Table, columns: list[str], choices: Choices) -> tuple[In
     times = parse_times(labels, lambda _: f"{table.name}, the header", choices.timezone, choices.date_order)
     second = pd.Series(times.instants).duplicated().to_numpy()
     return _timed_slots(table, times, np.arange(len(labels)), second, choices)
+
+
+def in_order_of_passes(minutes: Integers, second: Integers | Flags) -> Integers:
+    """Keys that sort the `second` pass of an hour, when the clocks go back, after the whole of its first."""
+    return (minutes // 60 * 2 + second) * 60 + minutes % 60
 
 
 def period_labels(columns: list[str]) -> list[str]:
@@ -223,17 +235,14 @@ def _second_pass(times: Times, codes: Integers, items: Integers, timezone: str |
     if timezone:
         possible = local.tz_localize(timezone, ambiguous="NaT", nonexistent="shift_forward").isna()
     else:
+        # Nearly everywhere, clocks go back in the small hours of a Sunday in one of these months.
         possible = (
-            (local.day_of_week == 6) & np.isin(local.hour, [1, 2, 3]) & np.isin(local.month, [4, 9, 10, 11])
+            (local.day_name() == "Sunday") & local.hour.isin([1, 2, 3]) & local.month.isin([4, 9, 10, 11])
         )
     if not possible.any():
         return none
     rows = np.flatnonzero(possible[codes])
-    if (
-        not pd.Series(items[rows].astype(np.int64) << 32 | times.local.astype(np.int64)[codes[rows]] // 60)
-        .duplicated()
-        .any()
-    ):
+    if not pd.DataFrame({"item": items[rows], "time": times.local[codes[rows]]}).duplicated().any():
         return none
     # The two passes may be spelt differently, as when the first ends in DST.
     _, first, alike = np.unique(times.local, return_index=True, return_inverse=True)
@@ -257,11 +266,10 @@ def _timed_slots(
         table.note("times are cut to the whole minute.")
     keys = instants
     if second.any():
-        # The second pass sorts after the whole of the first.
         codes, local = codes + len(local) * second, np.tile(local, 2)
         used, codes = np.unique(codes, return_inverse=True)
         passes, own = np.divmod(used, len(instants))
-        keys, local = (instants[own] // 60 * 2 + passes) * 60 + instants[own] % 60, local[used]
+        keys, local = in_order_of_passes(instants[own], passes), local[used]
     _, first, places = np.unique(keys, return_index=True, return_inverse=True)
     slots, starts = places.astype(np.int32)[codes], local[first]
     gaps = np.diff(np.unique(starts))

@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError
 from cellfield.readers.formats.cells import as_text
-from cellfield.readers.parsing import dates
-from cellfield.readers.parsing.dates import DATE_ORDERS
+from cellfield.readers.parsing.timing import dates
+from cellfield.readers.parsing.timing.dates import DATE_ORDERS
 
 # Times are whole milliseconds since 1970.
 MINUTE = 60_000

@@ -1,0 +1,60 @@
+"""Times that are not quite the starts of slots: a poller's, which drift, and each cell's busiest hour."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cellfield.base.arrays import Integers
+from cellfield.readers.parsing.timing.times import Times
+
+_STEP_SECONDS = (3600, 1800, 900, 600, 300)
+# A time belongs to the nearest multiple of a step if it is off by less than this part of it.
+_DRIFT = 1 / 12
+_FEWEST_SLOTS = 3
+# The share of all places and days that a daily report has a row for.
+_FULL = 0.8
+
+
+def without_drift(times: Times, codes: Integers, items: Integers) -> tuple[Times, bool]:
+    """Times such as 10:00:02 and 10:59:58 on the hour; and whether all fall just short, as ends do."""
+    seconds = times.local.astype(np.int64)
+    for step in _STEP_SECONDS:
+        shifts = (step // 2 - seconds) % step - step // 2
+        if not shifts.any():
+            break
+        steady = shifts.min() == shifts.max()
+        ends = bool(steady and 0 < shifts[0] <= 60)
+        if np.abs(shifts).max() >= step * _DRIFT or (steady and not ends):
+            continue
+        slots = pd.factorize(times.instants.astype(np.int64) + shifts)[0]
+        if slots.max() + 1 < _FEWEST_SLOTS or _pairs(items, slots[codes]) < _pairs(items, codes):
+            continue
+        local = times.local + shifts.astype("timedelta64[s]")
+        instants = (
+            local if times.instants is times.local else times.instants + shifts.astype("timedelta64[s]")
+        )
+        note = f"times up to {np.abs(shifts).max()} s off were rounded to steps of {step // 60} minutes."
+        return replace(times, local=local, instants=instants, notes=(*times.notes, note)), ends
+    return times, False
+
+
+def as_days(times: Times, codes: Integers, items: Integers) -> Times:
+    """The days alone, if each place has one row a day at an hour of its own, as in a busy-hour report."""
+    days = times.local.astype("datetime64[D]")
+    numbers, distinct = pd.factorize(days)
+    if len(distinct) < 2 or len(days) < 2 * len(distinct) or len(items) > (items.max() + 1) * len(distinct):
+        return times
+    if not _pairs(items, numbers[codes]) == len(items) >= _FULL * len(pd.unique(items)) * len(distinct):
+        return times
+    local = days.astype("datetime64[s]")
+    note = (
+        "each place has one row a day, at an hour of its own, so the slots are days. "
+        "To keep the hours, give --slot-minutes 60."
+    )
+    return Times(local, local, clocked=False, notes=(*times.notes, note))
+
+
+def _pairs(items: Integers, slots: Integers) -> int:
+    """How many distinct pairs of an item and a slot the rows have."""
+    return len(pd.unique(items.astype(np.int64) << 32 | slots))
