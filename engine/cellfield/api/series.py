@@ -40,8 +40,8 @@ def series(
 ) -> FieldSeries:
     """Estimate the activity in every square in every slot.
 
-    Kriging fits four typical slots in full and mixes them for each of the others, so a month costs little
-    more than those four. The other methods fit each slot. There are no intervals.
+    Kriging fits a few typical slots in full and mixes them for each of the others, so a month costs little
+    more than those few. The other methods fit each slot. There are no intervals.
 
     Parameters
     ----------

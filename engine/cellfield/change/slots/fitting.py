@@ -1,5 +1,6 @@
 """A method run on one network for any totals, here or on a cluster."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +11,7 @@ from scipy import sparse
 from cellfield.base.arrays import Floats
 from cellfield.base.progress import Progress, part, silent
 from cellfield.base.runners import Runner
-from cellfield.change.slots.pilots import Mixer
+from cellfield.change.slots.pilots import PILOTS, UNDER_RADIO, Mixer
 from cellfield.change.spreading import Spreader
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.model.methods import METHODS
@@ -62,10 +63,19 @@ def held_to(settings: Settings, fit: Fit) -> Settings:
     return settings.changed(coverage=kind) if kind in CHOICES["coverage"] else settings
 
 
-def fit_pilots(fitter: Fitter, totals: Floats, runner: Runner, progress: Progress) -> tuple[Mixer, list[Fit]]:
-    """The busiest pilot chooses the coverage for all of them."""
-    totals = totals[np.argsort(-np.nansum(totals, axis=1), kind="stable")]
+def fit_pilots(
+    fitter: Fitter, pilots: Callable[[int], Floats], runner: Runner, progress: Progress
+) -> tuple[Mixer, list[Fit]]:
+    """`pilots` gives the totals of so many pilots. The busiest chooses the coverage for all of them."""
+
+    def busiest_first(count: int) -> Floats:
+        found = pilots(count)
+        return found[np.argsort(-np.nansum(found, axis=1), kind="stable")]
+
+    totals = busiest_first(PILOTS)
     fits = runner.run([partial(fitter.fit, totals[0])], STEP, part(progress, 0, len(totals)))
+    if fits[0].coverage is not None and fits[0].coverage.soft:
+        totals = np.vstack([totals[0], busiest_first(UNDER_RADIO)[1:]])
     rest = [partial(fitter.following(fits[0]).fit, row) for row in totals[1:]]
     fits += runner.run(rest, STEP, lambda done, step: progress((1 + done * len(rest)) / len(totals), step))
     coverage, grid = fits[0].coverage, fitter.problem.grid

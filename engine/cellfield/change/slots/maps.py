@@ -116,7 +116,7 @@ class SlotMaps:
             method: Mixer | Fitter = fitter
             if len(own) > PILOTS and (quick or settings.method == "kriging"):
                 method, pilots = fit_pilots(
-                    fitter, pilot_totals(record.values, own)[:, stations], runner or Embedded(), step
+                    fitter, partial(pilot_totals, record.values, own, stations), runner or Embedded(), step
                 )
                 settings, fits = fitter.following(pilots[0]).settings, fits + pilots
             mappers.append(_Mapper(method, stations, len(network.grid), people))

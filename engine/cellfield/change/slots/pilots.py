@@ -14,7 +14,8 @@ from cellfield.base.arrays import Floats, Integers
 from cellfield.change.grouping import group
 from cellfield.change.spreading import OUTLYING, Spreader
 
-PILOTS = 4
+# More are hardly more accurate, and each costs a whole fit, which under radio is a slow one.
+PILOTS, UNDER_RADIO = 4, 3
 # Stations and slots enough to tell the kinds of slot apart.
 SAMPLE = 2000
 # Every pilot has at least this weight, so that a station that is silent in one still has activity to scale.
@@ -28,8 +29,8 @@ FENCE = 2.0
 ROBUST_ROUNDS = 3
 
 
-def pilot_totals(values: Floats, slots: Integers, count: int = PILOTS) -> Floats:
-    """Pilots x stations: the mean totals of each group of like slots. `values` has a row for every slot."""
+def pilot_totals(values: Floats, slots: Integers, stations: Integers, count: int) -> Floats:
+    """Pilots x some stations: the mean totals of each group of like slots, from the whole record's."""
     slots = slots[_evenly(len(slots), SAMPLE)]
     sampled = values[:, :: -(-values.shape[1] // SAMPLE)][slots].astype(float)
     known = np.isfinite(sampled)
@@ -43,9 +44,8 @@ def pilot_totals(values: Floats, slots: Integers, count: int = PILOTS) -> Floats
         labels, slots, levels = group(patterns, count)[0], slots[busy], levels[busy]
     else:
         labels, levels = np.zeros(len(slots), int), np.ones(len(slots))
-    return np.array(
-        [_mean(values, slots[labels == kind], levels[labels == kind]) for kind in np.unique(labels)]
-    )
+    means = [_mean(values, slots[labels == kind], levels[labels == kind]) for kind in np.unique(labels)]
+    return np.array(means)[:, stations]
 
 
 def _mean(values: Floats, slots: Integers, levels: Floats) -> Floats:
