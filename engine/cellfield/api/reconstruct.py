@@ -13,6 +13,7 @@ from cellfield.api.calling import (
 )
 from cellfield.base.errors import warn
 from cellfield.dataset import Dataset
+from cellfield.methods.problem import Run
 from cellfield.results.field import Field
 from cellfield.results.reconstruction import fit_field
 
@@ -38,6 +39,7 @@ def reconstruct(
     network: Network = SAVED,
     seed: int = SAVED,
     placement: Placement = SAVED,
+    scheduler: str | None = None,
 ) -> Field:
     """Estimate the activity in every square from the stations' totals.
 
@@ -83,6 +85,9 @@ def reconstruct(
         Whether simulated phones use the nearest mast (``ideal``, the default), or sectors under radio.
     seed, placement
         Which network is simulated, and whether its masts are drawn by ``activity`` or are ``uniform``.
+    scheduler
+        The address of a Dask scheduler, whose workers then krige the blocks of a region of more than
+        300,000 squares. The result is the same.
 
     Returns
     -------
@@ -102,6 +107,6 @@ def reconstruct(
     settings = given(locals())
     chosen = dataset.settings.changed(**settings, method=method or dataset.settings.method)
     warn_unused(dataset, method, settings)
-    field = fit_field(dataset, chosen)
+    field = fit_field(dataset, chosen, Run(scheduler=scheduler))
     warn(field.fit.notes)
     return field

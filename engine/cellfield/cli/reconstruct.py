@@ -1,6 +1,7 @@
 """`cellfield reconstruct`: a field from the totals."""
 
 import argparse
+import logging
 import sys
 from typing import Any
 
@@ -18,6 +19,9 @@ def add_parser(commands: Any) -> None:
     add_inputs(parser)
     add_settings(parser)
     add_output(parser)
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="krige the blocks of a very large region on a Dask cluster"
+    )
     parser.set_defaults(run=run)
 
 
@@ -37,10 +41,14 @@ def run(options: argparse.Namespace) -> None:
     from cellfield.results.reconstruction import fit_field
 
     check_format(options.out)
+    # Dask logs a traceback when it loses its scheduler, which gets a plain message here.
+    logging.getLogger("distributed.client").disabled = True
     dataset = load_inputs(options)
     with progress_bar() as progress:
         field = fit_field(
-            dataset, dataset.settings.changed(**checked_settings(options, dataset)), Run(progress)
+            dataset,
+            dataset.settings.changed(**checked_settings(options, dataset)),
+            Run(progress, scheduler=options.scheduler),
         )
     warn(field.fit.notes)
     if field.chose_coverage:

@@ -120,10 +120,13 @@ class Run:
         Called now and then in a long fit. It raises `Cancelled` when the answer is no longer wanted.
     start
         The same method's last fit on this grid, which may make this one quicker.
+    scheduler
+        The address of a Dask scheduler, for a method that can share out its work.
     """
 
     progress: Progress = silent
     start: "Fit | None" = None
+    scheduler: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +138,8 @@ class Fit:
     lower, upper
         90% intervals per square.
     draws
-        Given a count, that many joint draws of the field (draws x squares), the same at every call.
+        Given a count, that many joint draws of the field (draws x squares), the same at every call. The
+        caller may overwrite them.
     contributions
         By feature: for kriging, the factor on activity of a one standard deviation rise in the feature;
         for the additive methods, the volume added by one unit of it.

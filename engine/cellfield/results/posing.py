@@ -1,16 +1,19 @@
 """A period's problem on a network, and a method run on it."""
 
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 
 import numpy as np
 
 from cellfield.base.arrays import Flags, Floats
+from cellfield.base.cores import on_cores
 from cellfield.base.errors import InputError, listing
+from cellfield.base.progress import Progress, silent
 from cellfield.base.threads import one_blas_thread
 from cellfield.dataset import Dataset
 from cellfield.methods import sharing
-from cellfield.methods.choice import Choice, choose_coverage
+from cellfield.methods.choice import GIVEN, Choice, choose_coverage
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
@@ -48,7 +51,7 @@ def solve(problem: Problem, settings: Settings, run: Run | None = None) -> Fit:
     module, name = method.function.split(":")
     function = getattr(import_module(f"cellfield.methods.{module}"), name)
     with one_blas_thread():
-        choice = choose_coverage(problem, settings)
+        choice = _choice(problem, settings)
         settings = settings.changed(coverage="radio" if choice.radio else "nearest")
         if method.own_radio or not (choice.radio or problem.coverage.soft):
             return _finished(function(problem, settings, run or Run()), problem, settings, choice)
@@ -67,6 +70,27 @@ def footprint(network: Dataset, period: str | None, fit: Fit, station: str) -> F
     problem = pose(network, period)[0]
     rows = np.flatnonzero(problem.stations.ids == station)
     return (fit.coverage or problem.coverage).matrix[rows].sum(axis=0)[: len(network.grid)]
+
+
+def _choice(problem: Problem, settings: Settings) -> Choice:
+    """Where the totals of a large region are to decide, most of a few samples of it do."""
+    if problem.coverage.kind in GIVEN or (settings.coverage or METHODS[settings.method].coverage) != "auto":
+        return choose_coverage(problem, settings)
+    from cellfield.methods.kriging.blocks.layout import is_large, samples_of
+
+    if not is_large(problem):
+        return choose_coverage(problem, settings)
+
+    def vote() -> Choice:
+        tasks = [partial(_sample_choice, sample, settings) for sample in samples_of(problem)]
+        choices = sorted(on_cores(tasks, "Choosing the coverage", silent), key=lambda choice: choice.radio)
+        return choices[len(choices) // 2]
+
+    return problem.cache.get("vote", vote)
+
+
+def _sample_choice(sample: Problem, settings: Settings, _: Progress) -> Choice:
+    return choose_coverage(sample, settings)
 
 
 def _finished(fit: Fit, problem: Problem, settings: Settings, choice: Choice) -> Fit:
@@ -94,9 +118,9 @@ def _pose(network: Dataset, period: str | None) -> tuple[Problem, tuple[str, ...
         raise InputError(f"No station with a patch has a known total{when}, so there is nothing to map.")
     problem = with_totals(problem, totals, when)
     unknown = f"have no known total{when}; their patches are filled from their neighbours"
-    partial = f"are missing for part of the time{when}; their known slots stand in for the rest"
+    patchy = f"are missing for part of the time{when}; their known slots stand in for the rest"
     incomplete = network.totals.incomplete(network.slots_in(period))
-    return problem, _remark(stations, np.isnan(totals), unknown) + _remark(stations, incomplete, partial)
+    return problem, _remark(stations, np.isnan(totals), unknown) + _remark(stations, incomplete, patchy)
 
 
 def _remark(stations: Stations, which: Flags, remark: str) -> tuple[str, ...]:
@@ -105,11 +129,17 @@ def _remark(stations: Stations, which: Flags, remark: str) -> tuple[str, ...]:
 
 
 def _shifted(fit: Fit, extra: Floats) -> Fit:
-    draws = fit.draws
+    def shifted(count: int) -> Floats:
+        assert fit.draws is not None
+        drawn = fit.draws(count)
+        # In place, as a country's draws do not fit in memory twice.
+        drawn += extra
+        return drawn
+
     return replace(
         fit,
         values=fit.values + extra,
         lower=None if fit.lower is None else fit.lower + extra,
         upper=None if fit.upper is None else fit.upper + extra,
-        draws=None if draws is None else lambda count: draws(count) + extra,
+        draws=fit.draws and shifted,
     )

@@ -23,6 +23,8 @@ def fit_field(dataset: Dataset, settings: Settings, run: Run | None = None) -> F
     network, settings = settled(dataset, settings)
     problem, notes = pose(network, settings.period)
     fit = solve(problem, settings, run)
+    if run and run.scheduler is not None and "blocks" not in fit.chosen:
+        notes += ("--scheduler was not used, as only the kriging of a very large region is shared out.",)
     field = Field(
         network, settings, replace(fit, notes=notes + fit.notes), problem.filled, network is not dataset
     )
@@ -52,7 +54,7 @@ def finished(field: Field, run: Run | None = None) -> Field:
     if (people := people_of(field.dataset, field.settings, run)) is None:
         return field
     scale = people.scale(field.values, _network_total(field.dataset, field.settings.period))
-    fit = _mapped(field.fit, lambda values: values * scale.astype(values.dtype), people.assumption)
+    fit = _mapped(field.fit, lambda values: np.multiply(values, scale, out=values), people.assumption)
     return replace(field, fit=fit, solved=field.solved or field.fit, people=people)
 
 
@@ -68,7 +70,7 @@ def people_of(network: Dataset, settings: Settings, run: Run | None = None) -> P
     )
 
     def compute() -> People:
-        night = fit_field(network, at_night, run and Run(run.progress)).values
+        night = fit_field(network, at_night, run and replace(run, start=None)).values
         return find_people(network, feature, night, _network_total(network, NIGHT))
 
     return network.cache.get(("people", feature, at_night), compute)
@@ -90,13 +92,13 @@ def _cut(field: Field) -> Field:
 
 
 def _mapped(fit: Fit, change: Callable[[Floats], Floats], note: str) -> Fit:
-    """The same change to a fit's values, intervals and draws."""
+    """The same change to a fit's values, intervals and draws. It may work in place, to spare memory."""
     draws = fit.draws
     return replace(
         fit,
-        values=change(fit.values),
-        lower=None if fit.lower is None else change(fit.lower),
-        upper=None if fit.upper is None else change(fit.upper),
+        values=change(fit.values.copy()),
+        lower=None if fit.lower is None else change(fit.lower.copy()),
+        upper=None if fit.upper is None else change(fit.upper.copy()),
         draws=None if draws is None else lambda count: change(draws(count)),
         notes=(*fit.notes, note),
     )

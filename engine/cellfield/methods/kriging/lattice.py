@@ -11,6 +11,9 @@ from cellfield.base.caching import Recent, cached_property
 from cellfield.methods.mesh import stiffness
 from cellfield.model.grid import Grid
 
+# On more squares than this, work is shared among the cores. On fewer, a second core is better left to others.
+THREADED_SQUARES = 50_000
+
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
@@ -42,6 +45,11 @@ class Lattice:
             return cls(order, rows[order], columns[order], grid.parts[order], links)
 
         return grid.cache.get("kriging lattice", build)
+
+    @classmethod
+    def unordered(cls, grid: Grid) -> "Lattice":
+        """In the grid's own order, for work that factorises nothing by square."""
+        return cls(np.arange(len(grid)), grid.rows, grid.columns, grid.parts, stiffness(grid))
 
     def __len__(self) -> int:
         return len(self.order)

@@ -1,6 +1,6 @@
 """What kriging under either coverage provides, so that intervals and draws are written once."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Solution(Protocol):
         f, in the grid's order.
     ceilings
         The most that `logs` can be.
+    model
+        What was chosen from the totals. Given it, `solve` finds this solution again sooner.
     """
 
     lattice: Lattice
@@ -38,6 +40,7 @@ class Solution(Protocol):
     effects: Effects
     coverage: Coverage
     chosen: dict[str, float]
+    model: Any
 
     def rebuild(self) -> tuple[Design, Linearised]:
         """Built again on demand, as a fit that held on to them would be a hundred times larger."""

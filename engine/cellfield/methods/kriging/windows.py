@@ -46,6 +46,21 @@ def split(centres: Floats, size: int) -> list[Integers]:
     return halve(np.arange(len(centres)))
 
 
+def split_evenly(centres: Floats, count: int, sizes: Floats, fewest: int = 1) -> list[Integers]:
+    """Cut points across their longer side into `count` groups of like size, unless `fewest` allows fewer."""
+
+    def cut(members: Integers, count: int) -> list[Integers]:
+        if count < 2 or len(members) < 2 * fewest:
+            return [members]
+        along = centres[members, np.ptp(centres[members], axis=0).argmax()]
+        members, first = members[np.argsort(along, kind="stable")], count // 2
+        ends = np.cumsum(sizes[members])
+        middle = np.searchsorted(ends, ends[-1] * first / count, "right").clip(fewest, len(members) - fewest)
+        return cut(members[:middle], first) + cut(members[middle:], count - first)
+
+    return cut(np.arange(len(centres)), count)
+
+
 def expand(shares: sparse.csr_array, rows: Integers, columns: Integers, up: Floats, across: Floats) -> Floats:
     """Each row of shares in the products of the cosines `up` and `across`, given its entries' places."""
     count = shares.shape[0]

@@ -15,14 +15,14 @@ from cellfield.methods.problem import Problem
 
 
 def solve(
-    problem: Problem, features: tuple[str, ...], progress: Progress
+    problem: Problem, features: tuple[str, ...], progress: Progress, model: Model | None = None
 ) -> tuple["PatchSolution", Design, Posterior] | None:
-    """None if no total is positive."""
+    """None if no total is positive. Given the `model` of an earlier solution, nothing is chosen."""
     patches = Patches.of(problem, Lattice.of(problem.grid))
     if patches is None:
         return None
     design, siting = Design.of(patches, problem.features(features)), Siting.of(problem, patches)
-    model = choose(patches, design, siting, progress)
+    model = model or choose(patches, design, siting, progress)
     progress(0.25, "Kriging")
     posterior = Posterior(patches, model, siting)
     logs = keep_totals(patches, posterior.estimate(progress))
@@ -43,7 +43,7 @@ class PatchSolution:
         sd: float,
     ) -> None:
         self._problem, self._features, self._patches = problem, features, patches
-        self._siting, self._model = siting, model
+        self._siting, self.model = siting, model
         self.lattice, self.logs = patches.lattice, logs
         self.values, self.ceilings = patches.field(logs), patches.ceilings
         self.effects, self.coverage = model.effects, problem.coverage
@@ -55,7 +55,7 @@ class PatchSolution:
 
     def rebuild(self) -> tuple[Design, Posterior]:
         design = Design.of(self._patches, self._problem.features(self._features))
-        return design, Posterior(self._patches, self._model, self._siting)
+        return design, Posterior(self._patches, self.model, self._siting)
 
     def settle(self, errors: Floats) -> Floats:
         return sweep(self._patches, self.logs[:, None] + errors) - self.logs[:, None]

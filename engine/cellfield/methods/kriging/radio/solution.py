@@ -30,14 +30,25 @@ STEP = "Choosing kriging's settings"
 
 
 def solve(
-    problem: Problem, features: tuple[str, ...], progress: Progress, model: Model | None = None
+    problem: Problem,
+    features: tuple[str, ...],
+    progress: Progress,
+    model: Model | None = None,
+    *,
+    from_verdict: bool = True,
 ) -> tuple["RadioSolution", Design, Posterior] | None:
-    """None if no total is positive. With a `model`, such as a wider fit's, nothing is chosen."""
-    network = Network.of(problem, radio=not problem.coverage.soft)
+    """None if no total is positive. With a `model`, such as a wider fit's, nothing is chosen.
+
+    The choice starts from the model that the verdict on the coverage found, or else from the usual one.
+    """
+    network = Network.of(problem, radio=problem.coverage.kind not in ("radio", "connections"))
     cells = Cells(network, problem.station_totals[network.order])
     if not len(cells.rows):
         return None
-    start = model or _first_model(problem, network)
+    kind = "connections" if network.signals is None else "radio"
+    start = Model.usual(kind, network.spacing, problem.grid.size, network.priors[0])
+    if from_verdict and kind == "radio":
+        start = model or judge(problem).model
     design = _design(problem, features, cells, start.weights)
     siting = _siting(problem, cells, start.weights)
     model = model or _choose(start, cells, design, siting, progress)
@@ -45,12 +56,6 @@ def solve(
     posterior = Posterior(cells, model, pilot, lambda done, step: progress(0.25 + 0.2 * done, step))
     logs, gains = posterior.estimate(siting)
     return RadioSolution(problem, features, cells, model, start.weights, logs, gains), design, posterior
-
-
-def _first_model(problem: Problem, network: Network) -> Model:
-    if network.signals is not None:
-        return judge(problem).model
-    return Model.usual("connections", network.spacing, problem.grid.size, network.priors[0])
 
 
 def _patches(cells: Cells, weights: Floats) -> Patches:

@@ -5,17 +5,19 @@ tiles' answers in proportion to their cores' shares of it, which leaves no seam.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from cellfield.base.arrays import Floats, Integers
+from cellfield.base.cores import on_cores
 from cellfield.base.progress import Progress
-from cellfield.methods.kriging.lattice import Lattice
+from cellfield.methods.kriging.lattice import THREADED_SQUARES, Lattice
 from cellfield.methods.kriging.radio.cells import Slopes
 from cellfield.methods.kriging.radio.selection import inverse_of
-from cellfield.methods.kriging.windows import centres_of, cosines_around, expand, split
+from cellfield.methods.kriging.windows import centres_of, cosines_around, expand, split_evenly
 
 # The most stations in a network of one tile, in a core, and around a core.
 ONE_TILE, CORE, HALO = 1000, 400, 400
@@ -41,14 +43,17 @@ class Tiles:
     ) -> None:
         count, self._squares = len(slopes.rows), len(lattice)
         centres = centres_of(lattice, slopes.shares)
-        cores = split(centres, count if count <= ONE_TILE else CORE)
+        cores = split_evenly(centres, 1 if count <= ONE_TILE else -(-count // CORE), np.ones(count))
         blend = _blend(lattice, matrix[slopes.rows], centres, cores)
-        overlaps, self._tiles = abs(slopes.gains[:, slopes.rows]), []
-        for number, core in enumerate(cores):
-            progress(number / len(cores), "Kriging")
+        overlaps = abs(slopes.gains[:, slopes.rows])
+
+        def build(number: int, _: Progress) -> tuple[Integers, Integers, _Tile]:
+            core = cores[number]
             rows = np.concatenate([core, _halo(overlaps, core)])
-            tile = _Tile(lattice, slopes.shares[rows], blend[[number]], spectrum, noise(rows))
-            self._tiles.append((core, rows, tile))
+            return core, rows, _Tile(lattice, slopes.shares[rows], blend[[number]], spectrum, noise(rows))
+
+        tasks = [partial(build, number) for number in range(len(cores))]
+        self._tiles = list(on_cores(tasks, "Kriging", progress, spread=len(lattice) > THREADED_SQUARES))
 
     def solve(self, targets: Floats, forces: Floats | None = None) -> tuple[Floats, Floats]:
         """The field and the multipliers λ for each column of targets. Forces give the prior a mean of C F."""
@@ -105,6 +110,7 @@ class _Tile:
         self._shares = shares = sparse.csr_array(
             (shares.data, number[shares.indices], shares.indptr), (shares.shape[0], len(self._squares))
         )
+        self._spread = shares.T
         most = min(EFFORT // shares.shape[0], MOST_COSINES)
         up, up_eigenvalues, rows = cosines_around(lattice.rows[self._squares], most)
         across, across_eigenvalues, columns = cosines_around(lattice.columns[self._squares], most)
@@ -127,17 +133,21 @@ class _Tile:
 
     def solve(self, targets: Floats, forces: Floats | None) -> tuple[Floats, Floats]:
         """The tile's part of the field on the squares `given`, and its multipliers."""
-        mean = 0.0 if forces is None else self._covary(forces[self._squares])
-        multipliers = self._inverse @ (targets if forces is None else targets - self._shares @ mean)
-        field = mean + self._covary(self._shares.T @ multipliers)
-        return self._blend * field[self._given], multipliers
+        if forces is not None:
+            forces = forces[self._squares]
+            targets = targets - self._shares @ self._covary(forces, slice(None))
+        multipliers = self._inverse @ targets
+        pulls = self._spread @ multipliers
+        return self._blend * self._covary(
+            pulls if forces is None else pulls + forces, self._given
+        ), multipliers
 
-    def _covary(self, values: Floats) -> Floats:
-        """C times each column."""
+    def _covary(self, values: Floats, wanted: Integers | slice) -> Floats:
+        """C times each column, on the wanted squares."""
         up, across, count = self._up, self._across, values.shape[1]
         raster = np.zeros((len(up) * len(across), count))
         raster[self._places] = values
         waves = across.T @ (up.T @ raster.reshape(len(up), -1)).reshape(-1, len(across), count)
         waves *= self._variances[..., None]
         raster = (up @ (across @ waves).reshape(up.shape[1], -1)).reshape(-1, count)
-        return raster[self._places] + self._floor * values
+        return raster[self._places[wanted]] + self._floor * values[wanted]

@@ -1,39 +1,29 @@
-"""Kriging one period under the coverage that the settings name."""
+"""Kriging a region in one piece."""
 
 from functools import partial
 
 import numpy as np
 
+from cellfield.base.arrays import Floats
 from cellfield.base.progress import Progress
 from cellfield.methods.kriging import uncertainty
 from cellfield.methods.kriging.exact import solution as exact
 from cellfield.methods.kriging.features import Design
 from cellfield.methods.kriging.radio import solution as radio
 from cellfield.methods.kriging.solution import Linearised, Solution
-from cellfield.methods.problem import Fit, Problem, Run
+from cellfield.methods.problem import Fit, Problem
 from cellfield.model.settings import Settings
 
-Solved = tuple[Solution, Design, Linearised] | None
+Solved = tuple[Solution, Design, Linearised]
 
 
-def fit(problem: Problem, settings: Settings, run: Run) -> Fit:
-    """Estimate the field, with 90% intervals unless the settings turn them off.
-
-    The totals are kept on the problem's patches, unless its shares are soft or the coverage is ``radio``.
-    """
-    return fit_of(solve(problem, settings, run.progress), problem, settings, run.progress)
+def fit_whole(problem: Problem, settings: Settings, noisy: bool, progress: Progress) -> Fit:
+    """Noisy totals keep their sum, and others are each kept on their patch."""
+    solved = (radio.solve if noisy else exact.solve)(problem, settings.features, progress)
+    return _no_activity(problem, settings) if solved is None else fit_of(solved, settings, progress)
 
 
-def solve(problem: Problem, settings: Settings, progress: Progress) -> Solved:
-    """None if there is no activity to spread."""
-    progress(0, "Kriging")
-    noisy = settings.coverage == "radio" or problem.coverage.soft
-    return (radio.solve if noisy else exact.solve)(problem, settings.features, progress)
-
-
-def fit_of(solved: Solved, problem: Problem, settings: Settings, progress: Progress) -> Fit:
-    if solved is None:
-        return _no_activity(problem, settings)
+def fit_of(solved: Solved, settings: Settings, progress: Progress) -> Fit:
     solution, design, linearised = solved
     lower = upper = None
     if settings.intervals:
@@ -42,13 +32,18 @@ def fit_of(solved: Solved, problem: Problem, settings: Settings, progress: Progr
         solution.values,
         lower,
         upper,
-        draws=partial(uncertainty.draws, solution),
+        draws=partial(_draws, solution),
         contributions=dict(
             zip(settings.features, design.factors(solution.effects.mean).tolist(), strict=True)
         ),
         chosen=solution.chosen,
         coverage=solution.coverage,
     )
+
+
+def _draws(solution: Solution, count: int) -> Floats:
+    design, linearised = solution.rebuild()
+    return uncertainty.draws(solution, linearised, design.columns, count)
 
 
 def _no_activity(problem: Problem, settings: Settings) -> Fit:
