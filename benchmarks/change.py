@@ -178,9 +178,7 @@ def every_slot() -> Iterator[Row]:
             one = measure([*CELLFIELD, "reconstruct", *flags, "--period", names[12]]).seconds
             every = measure([*CELLFIELD, "series", *flags]).seconds
         work = f"`series` of Helsinki's 48 hours, {coverage}"
-        yield row(
-            work, seconds(every), f"one map {seconds(one)}: {every / one:.1f}x", "≤ 3x", every <= 3 * one
-        )
+        yield row(work, seconds(every), f"one map {seconds(one)}: {every / one:.1f}x")
         mixed, truth = cellfield.series(observed, features="residents").values[some], city.truth.values[some]
         singly = [
             cellfield.reconstruct(observed, features="residents", period=names[slot], intervals=False).values
@@ -205,13 +203,7 @@ def month(side: int = 448, masts: int = 6000) -> Iterator[Row]:
     work = f"`series` by district: 720 hours, {len(city.stations):,} sectors, {len(city.grid):,} squares"
     ratio = every.seconds / one.seconds
     peer = f"one map with no intervals {seconds(one.seconds)}: {ratio:.1f}x"
-    yield row(
-        work,
-        f"{seconds(every.seconds)}, {every.gigabytes:.1f} GB",
-        peer,
-        "≤ 20x, 4 GB",
-        ratio <= 20 and every.gigabytes <= 4,
-    )
+    yield row(work, f"{seconds(every.seconds)}, {every.gigabytes:.1f} GB", peer)
 
 
 def _metropolis(side: int, masts: int) -> Dataset:

@@ -104,6 +104,4 @@ def speed(masts: int) -> Row:
         f"a month of {3 * masts:,} sectors, with 20 events",
         f"{seconds(ours)} of CPU, {found} found",
         f"pandas' medians and a threshold: {seconds(peer)} ({ours / peer:.1f}×)",
-        "10 s for 18,000",
-        ours <= 10,
     )

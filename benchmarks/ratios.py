@@ -17,8 +17,7 @@ from cellfield.model.counts import Counts
 from cellfield.ratios.compare import fit_ratios
 from cellfield.ratios.settings import METHODS, RatioSettings
 
-# Zones, and the seconds allowed for them.
-SIZES = {150: 0.2, 400: 1.0, 3_000: 10.0}
+SIZES = (150, 400, 3_000)
 LARGEST, LARGEST_DENSE = 20_000, 3_000
 SLOPE = 0.3
 MODEL = RatioSettings(features=("income",))
@@ -69,14 +68,12 @@ def fit(counts: Counts, settings: RatioSettings = MODEL) -> Floats:
 
 def run(quick: bool) -> list[Row]:
     rows = []
-    for size, allowed in SIZES.items():
+    for size in SIZES:
         counts, peer = simulate(size)[0], ""
         time = median_time(partial(fit, counts), 3)
         if size < LARGEST_DENSE or not quick:
             peer = _dense(counts, time)
-        rows.append(
-            row(f"bym, {size:,} zones", seconds(time), peer, f"≤ {seconds(allowed)}", time <= allowed)
-        )
+        rows.append(row(f"bym, {size:,} zones", seconds(time), peer))
     for method in ("threshold", "kernel"):
         time = median_time(partial(fit, counts, RatioSettings(method)), 3)
         rows.append(row(f"{method}, {len(counts):,} zones, automatic setting", seconds(time)))

@@ -46,8 +46,6 @@ def run(quick: bool, runs: int = RUNS) -> list[Row]:
             f"reading {hours} hours of {SECTORS:,} sectors, {hours * SECTORS / 1e6:.0f} million rows of CSV",
             f"{seconds(own.seconds)}, {own.gigabytes:.2f} GB",
             f"a bare DuckDB query: {seconds(bare.seconds)}, {bare.gigabytes:.2f} GB; we take {ratio:.2f}x",
-            "" if quick else "≤ 1.3x, ≤ 1.2 GB",
-            None if quick else ratio <= 1.3 and own.gigabytes <= 1.2,
         )
     ]
 

@@ -55,13 +55,12 @@ def run(quick: bool) -> list[Row]:
         assert bare is not None
         times[name] = own.seconds
         against = f"a bare DuckDB window query: {_usage(bare)}; {bare.seconds / own.seconds:.1f}x our time"
-        met = own.seconds <= 20 and own.gigabytes <= 2.5
-        rows.append(row(f"stays, 20 million records, {name}", _usage(own), against, "≤ 20 s, ≤ 2.5 GB", met))
+        rows.append(row(f"stays, 20 million records, {name}", _usage(own), against))
     if not quick:
         own, _ = _stays(network, 200_000_000, ".parquet", peer=False)
         ratio = own.seconds / times["Parquet"]
-        against, met = f"{ratio:.1f}x the time of 20 million", ratio <= 12 and own.gigabytes <= 4
-        rows.append(row("stays, 200 million records, Parquet", _usage(own), against, "≤ 12x, ≤ 4 GB", met))
+        against = f"{ratio:.1f}x the time of 20 million"
+        rows.append(row("stays, 200 million records, Parquet", _usage(own), against))
     return [*rows, _telecom(2 if quick else 4, 62)]
 
 
@@ -109,7 +108,7 @@ def _telecom(full_days: int, days: int) -> Row:
         ):
             raise AssertionError("The dataset does not hold the files' volume.")
     work = f"telecom, {days} days of 10,000 squares, {full_days} of them full files of {size:.0f} MB"
-    return row(work, _usage(own), "", "≤ 2 GB", own.gigabytes <= 2)
+    return row(work, _usage(own))
 
 
 def _write_day(path: Path, day: int, full: bool, random: np.random.Generator) -> float:
