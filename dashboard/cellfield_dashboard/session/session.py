@@ -5,10 +5,10 @@ from typing import TypeVar
 
 from cellfield.base.caching import Recent
 from cellfield.base.progress import Progress
-from cellfield.methods.problem import Fit, Run
 from cellfield.model.settings import Settings
 from cellfield.results.field import Field
 from cellfield.results.reconstruction import TRUTH, fit_field, true_field
+from cellfield.results.running import Fit, Run
 from cellfield_dashboard.session.desks import Desk
 from cellfield_dashboard.session.state import State
 from cellfield_dashboard.session.zone_files import ZoneFile
@@ -33,7 +33,6 @@ class Session:
         self.large = len(dataset.grid) > LARGE_SQUARES
         self._fields = Recent(min(max(2_000_000 // len(dataset.grid), 6), 48))
         self._others = Recent(3 if self.large else 24)
-        self.studies = Recent(30)
         self._latest: dict[str, Fit] = {}
 
     @staticmethod
@@ -49,8 +48,6 @@ class Session:
             settings.placement,
             settings.network,
             settings.coverage,
-            settings.residents,
-            settings.min_count,
             settings.residents,
             settings.min_count,
             *settings.used().values(),

@@ -12,11 +12,11 @@ from cellfield.base.progress import Progress
 from cellfield.change.difference import Difference, fit_difference
 from cellfield.change.findings import ROUGHNESS, describe_difference
 from cellfield.change.hot_spots import clear_first, hot_spot_layer, threshold_keeping
-from cellfield.methods.problem import Run
 from cellfield.model.settings import Settings
 from cellfield.plotting.scales import Scale, number
 from cellfield.plotting.scene import Scene
 from cellfield.results.reconstruction import TRUTH
+from cellfield.results.running import Run
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.session.recipes import Recipe, invocation, recipe, stated
 from cellfield_dashboard.session.session import Session

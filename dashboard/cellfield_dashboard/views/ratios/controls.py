@@ -10,13 +10,12 @@ import panel as pn
 from cellfield.api.ratio import counts_of
 from cellfield.base.errors import InputError
 from cellfield.base.progress import Progress
+from cellfield.loading.zone_layers import count_columns, is_vector
 from cellfield.model.counts import Counts
 from cellfield.plotting.scales import distance, number
 from cellfield.ratios.covariates import MOST_CATEGORIES
 from cellfield.ratios.result import Ratios
 from cellfield.ratios.settings import RatioSettings
-from cellfield.readers.formats.vectors import is_vector
-from cellfield.readers.inputs.zones import count_columns
 from cellfield_dashboard.charts.lines import Lines
 from cellfield_dashboard.session.periods import first_comparison, has_data
 from cellfield_dashboard.session.recipes import Recipe, invocation, recipe, stated
