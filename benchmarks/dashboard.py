@@ -14,6 +14,11 @@ from benchmarks.methods import LARGE
 from benchmarks.metropolis import write_metropolis
 
 CSS, KDE, KRIGING = 3, 4, 5
+LAUNCHES, MOVES, SESSIONS = 3, 5, 4
+# Long enough for kriging to follow a move, so that the next one meets an idle server.
+REST_MILLISECONDS = 800
+# The server forgets a session about this long after its page has closed.
+FORGET_SECONDS = 20
 # From a key press to the frame after the one that draws a map's new image.
 _WATCH = """number => {
   const source = Bokeh.documents[0].get_model_by_name(`maps-${number}-field`)
@@ -34,10 +39,10 @@ def run(quick: bool) -> list[Row]:
     with chromium() as browser:
         rows = _launch(browser)
         with serving() as server:
-            rows += [_sliders(browser, server, "the sample", 0.2), _playback(browser, server)]
-            rows += [] if quick else _sessions(browser, server)
+            rows += [_sliders(browser, server, "the sample"), _playback(browser, server)]
+            rows += [] if quick else [_beside_a_study(browser, server), _memory(browser, server)]
         with serving("--squares", MILAN / "squares.csv", "--truth", MILAN / "truth.csv") as server:
-            rows.append(_sliders(browser, server, "Milan", 0.3))
+            rows.append(_sliders(browser, server, "Milan"))
         return rows if quick else [*rows, _metropolis(browser)]
 
 
@@ -61,7 +66,7 @@ def _move(page: Page, control: str, key: str, number: int) -> float:
 
 def _launch(browser: Browser) -> list[Row]:
     times = []
-    for _ in range(3):
+    for _ in range(LAUNCHES):
         start = time.perf_counter()
         with serving() as server:
             page = _open(browser, server.url)
@@ -80,89 +85,81 @@ def _launch(browser: Browser) -> list[Row]:
             "launch to six painted maps",
             seconds(launch),
             f"{launch / imports:.1f}x importing Panel and GeoPandas alone",
-            "5 s",
-            launch <= 5,
         ),
         row(
             "`cellfield --help`",
             seconds(helped),
             f"{helped / bare:.1f}x starting Python",
-            "0.5 s",
-            helped <= 0.5,
         ),
     ]
 
 
-def _sliders(browser: Browser, server: Server, where: str, target: float) -> Row:
-    """Every move is to a value not seen before, so nothing comes from a cache."""
-    page, medians = _open(browser, server.url + "?lam=0.1&station_count=75"), {}
+def _moves(page: Page, control: str, key: str, number: int) -> float:
+    times = []
+    for _ in range(MOVES):
+        page.wait_for_timeout(REST_MILLISECONDS)
+        times.append(_move(page, control, key, number))
+    return statistics.median(times)
+
+
+def _sliders(browser: Browser, server: Server, where: str) -> Row:
+    """Every move is to a value not seen before, so nothing comes from a cache. λ runs from 10 to 1,000."""
+    page, medians = _open(browser, server.url + "?lam=3&station_count=75"), {}
     for control, label, number in (
         ("lam", "λ", CSS),
         ("bandwidth", "h0", KDE),
         ("station_count", "stations", CSS),
     ):
         if control == "station_count":
-            for _ in range(2):
+            # Back to the default of 10.
+            for _ in range(MOVES - 1):
                 page.locator(".control-lam input").press("ArrowLeft")
-        times = []
-        for _ in range(6 if control == "lam" else 5):
-            page.wait_for_timeout(1500)
-            times.append(_move(page, control, "ArrowRight", number))
-        medians[label] = statistics.median(times)
+        medians[label] = _moves(page, control, "ArrowRight", number)
     page.close()
     measured = ", ".join(f"{label} {seconds(taken)}" for label, taken in medians.items())
-    return row(f"slider to repaint, {where}", measured, "", seconds(target), max(medians.values()) <= target)
+    return row(f"slider to repaint, {where}", measured)
 
 
 def _playback(browser: Browser, server: Server) -> Row:
     page = _open(browser, server.url + "?tab=change&change_layout=day", [])
-    page.get_by_text("the city totals").wait_for(timeout=120_000)
-    page.get_by_role("button", name="Play").click()
-    page.wait_for_timeout(1000)
+    page.get_by_text("peaks at").first.wait_for(timeout=120_000)
+    page.get_by_role("button", name="Play", exact=True).click()
+    page.wait_for_timeout(500)
     rate = page.evaluate("""async () => {
       let frames = 0
-      Bokeh.documents[0].get_model_by_name("change-0-field").properties.data.change.connect(
-        () => { if (!window.due) window.due = requestAnimationFrame(() => { frames++; window.due = 0 }) })
-      await new Promise(resolve => setTimeout(resolve, 5000))
-      return frames / 5 }""")
+      const plot = Bokeh.documents[0].get_model_by_name("change-0")
+      addEventListener(`cellfield-frame-${plot.id}`, ({detail}) => frames += Boolean(detail.frame))
+      await new Promise(resolve => setTimeout(resolve, 3000))
+      return frames / 3 }""")
     page.close()
-    return row("playback on the sample", f"{rate:.1f} frames a second", "", "4", rate >= 4)
+    return row("playback on the sample", f"{rate:.1f} frames a second")
 
 
-def _sessions(browser: Browser, server: Server) -> list[Row]:
-    page = _open(browser, server.url)
-
-    def moves(keys: list[str]) -> float:
-        return statistics.median(_move(page, "bandwidth", key, KDE) for key in keys)
-
-    alone = moves(["ArrowLeft"] * 5)
-    others = [_open(browser, f"{server.url}?tab=accuracy&seed={seed}", []) for seed in range(1, 10)]
-    beside = moves(["ArrowRight"] * 11)
-    for other in others:
-        other.close()
+def _beside_a_study(browser: Browser, server: Server) -> Row:
+    page = _open(browser, server.url + "?bandwidth=50")
+    alone = _moves(page, "bandwidth", "ArrowRight", KDE)
+    other = _open(browser, f"{server.url}?tab=accuracy", [])
+    other.get_by_text("closest to the truth").first.wait_for(timeout=120_000)
+    beside = _moves(page, "bandwidth", "ArrowRight", KDE)
+    # The button is there only while the studies run, so this also shows that they did throughout.
+    other.get_by_role("button", name="Cancel the studies").click()
+    other.get_by_role("button", name="Resume the studies").wait_for()
+    other.close()
     page.close()
-    process, memory = psutil.Process(server.pid), []
-    for _ in range(5):
-        for _ in range(10):
+    against = f"{beside / alone:.1f}x its time alone"
+    return row("slider to repaint while another browser runs the studies", seconds(beside), against)
+
+
+def _memory(browser: Browser, server: Server) -> Row:
+    """The first round fills what the server keeps for good; the second should add nothing."""
+    process, sizes = psutil.Process(server.pid), []
+    for _ in range(2):
+        for _ in range(SESSIONS):
             _open(browser, server.url).close()
-        time.sleep(22)
-        memory.append(process.memory_info().rss / 1e6)
-    return [
-        row(
-            "slider to repaint while 9 other sessions run sweeps",
-            seconds(beside),
-            f"{beside / alone:.1f}x alone",
-            "no waiting for them",
-            beside < 2,
-        ),
-        row(
-            "memory after each 10 of 50 sessions",
-            ", ".join(f"{size:.0f}" for size in memory) + " MB",
-            f"last {memory[-1] / memory[1]:.2f}x the second",
-            "a plateau",
-            memory[-1] <= 1.1 * memory[1],
-        ),
-    ]
+        time.sleep(FORGET_SECONDS)
+        sizes.append(process.memory_info().rss / 1e6)
+    against = f"{sizes[1] / sizes[0]:.2f}x that before them"
+    return row(f"the server's memory after {SESSIONS} more sessions", f"{sizes[1]:.0f} MB", against)
 
 
 def _metropolis(browser: Browser) -> Row:

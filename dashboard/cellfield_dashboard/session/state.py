@@ -119,7 +119,7 @@ class State(param.Parameterized):
     min_count = param.Integer(0, bounds=(0, 10**9))
 
     # Accuracy
-    topic = param.Selector(objects=["methods", "settings", "held-out"])
+    topic = param.Selector(objects=["methods", "places", "settings", "held-out"])
     error = param.Selector(objects=["mre", "nmae", "top_found"])
 
     def __init__(self, **values: Any) -> None:

@@ -4,15 +4,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from cellfield.base.caching import Recent
 from cellfield.base.progress import Progress
 from cellfield.evaluation.charts import MEASURE_LABELS, charts, method_label
 from cellfield.evaluation.plan import Plan
-from cellfield.evaluation.study import Evaluation, growing
+from cellfield.evaluation.study import Evaluation
 from cellfield.plotting.headings import headings_of
 from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.session.recipes import Recipe, invocation, recipe, stated
 from cellfield_dashboard.session.session import Session
+from cellfield_dashboard.views.accuracy.studies import Studies
 from cellfield_dashboard.views.shared.base import View, side
 from cellfield_dashboard.views.shared.settings import SettingControls
 from cellfield_dashboard.widgets.boxes import across, stack
@@ -33,6 +35,9 @@ WITHOUT_TRUTH = {
     "methods": ("held_out_error", "totals_broken", "held_out_by_lambda", "convergence"),
     "settings": ("cross_validation", "log_density"),
 }
+# The topics with charts that follow the choice of measure.
+MEASURED = ("methods", "settings")
+PLANS_KEPT = 4
 COLUMNS = headings_of("method", "mre", "nmae", "top_found", "totals_broken", "coverage")
 AGAINST_TRUTH = (
     "MRE is the mean relative error per square, which nearly empty squares dominate. NMAE is the sum of all "
@@ -51,7 +56,7 @@ class AccuracyView(View):
         super().__init__(session)
         self.evaluation: Evaluation | None = None
         self._plan: Plan | None = None
-        self._stopped = False
+        self._stopped, self._studies = False, Recent(PLANS_KEPT)
         self._drawn: list[Any] = [None] * 4
         truth = self.dataset.truth is not None
         self._topics = TOPICS if truth else WITHOUT_TRUTH
@@ -69,12 +74,9 @@ class AccuracyView(View):
         )
         self._run = button("Cancel", self._toggle)
         measures = {label: name for name, label in MEASURE_LABELS.items()}
+        self._measure = self.controls.select("error", "Measure", "What the error charts show.", measures)
         self.sidebar = side(
-            *(
-                [self.controls.select("error", "Measure", "What the error charts show.", measures)]
-                if truth
-                else []
-            ),
+            self._measure,
             *SettingControls(self)(
                 "period",
                 "station_count",
@@ -132,7 +134,7 @@ class AccuracyView(View):
         )
 
     def _study(self, plan: Plan, progress: Progress) -> Plan:
-        for evaluation in growing(plan, progress, self.session.studies):
+        for evaluation in self._studies.get(plan, partial(Studies, plan)).run(progress):
             self.session.later(partial(self._grown, plan, evaluation))
         return plan
 
@@ -166,7 +168,8 @@ class AccuracyView(View):
             chart.name: chart
             for chart in charts(tables, evaluation.unit if evaluation else "", self.state.error)
         }
-        names = self._topics[self.state.topic]
+        names = self._topics.get(self.state.topic, self._topics["methods"])
+        self._measure.visible = self.dataset.truth is not None and self.state.topic in MEASURED
         self._rows[1].visible = len(names) > 2
         for place, name in enumerate(names):
             chart = ready.get(name)
