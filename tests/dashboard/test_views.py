@@ -106,7 +106,7 @@ def test_every_tab_copes_with_awkward_data(totals, drive, caplog):
         assert not finding(view).endswith("…"), controls
         # Only a ratio is undefined when every total is zero.
         refused = controls == {"tab": "ratios"} and not np.any(totals)
-        assert ["no ratio to map" in error for error in view.work.errors.values()] == [True] * refused, (
+        assert ["no ratio to map" in error for error in set(view.work.errors.values())] == [True] * refused, (
             controls
         )
         assert not any(

@@ -30,7 +30,9 @@ class Lines:
         self._log, self._ranges = log, {axis: models.Range1d(1, 10) for axis in "xy"}
         axes: Any = {f"{axis}_axis_type": "log" if axis in log else "linear" for axis in "xy"}
         axes |= {f"{axis}_range": span for axis, span in self._ranges.items()}
-        self.plot = figure(name=name, tools="", toolbar_location=None, min_border_right=16, **axes)
+        self.plot = figure(
+            name=name, tools="", toolbar_location=None, min_border_left=44, min_border_right=16, **axes
+        )
         self._sources = [
             models.ColumnDataSource({"x": [], "y": []}, name=f"{name}-{n}") for n in range(count)
         ]
@@ -65,7 +67,7 @@ class Lines:
     def explain(self, axes: str, *names: str) -> None:
         """Say what the axes are, and name the lines."""
         keys = (
-            f'<span style="color:{colour}">━</span>&nbsp;{escape(name)}'
+            f'<span style="color:{colour}" aria-hidden="true">━</span>&nbsp;{escape(name)}'
             for name, colour in zip(names, COLOURS, strict=False)
         )
         self._key.write(" ".join([escape(axes), *keys]))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from html import escape
+from itertools import chain, groupby
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,10 @@ class Maps:
             for title, plot in zip(self._titles, self.plots, strict=True)
         ]
         self._rows = [across(*self._cells[start : start + columns]) for start in range(0, count, columns)]
-        self.panel = stack(*self._rows, margin=(0, 8))
+        # Under a whole row, so that its maps stay equal in size, as they must to share their ranges.
+        self._legends = [Text("legend", visible=False) for _ in self._rows]
+        parts = ((row, legend.pane) for row, legend in zip(self._rows, self._legends, strict=True))
+        self.panel = stack(*chain.from_iterable(parts), margin=(0, 8))
         self._overlays: dict[str, tuple[Hashable, dict[str, Any], models.ColumnDataSource]] = {}
         self._basemap, self._tiles = page_basemap(), list[models.TileRenderer]()
         self._glyphs: dict[tuple[int, str], Any] = {}
@@ -63,7 +67,6 @@ class Maps:
         # Kinds of line that are drawn finely, as there are so many that they would hide the colours.
         self._fine: set[str] = set()
         self._colours_of: dict[int, Colours] = {}
-        self._legends: dict[int, Text] = {}
         self._columns = columns
         self._scale_bar, self._placed = self._add_scale_bar(), False
         self._lassos: list[models.LassoSelectTool] = []
@@ -117,32 +120,32 @@ class Maps:
     def title(self, number: int, name: str, detail: str = "", aside: str = "") -> None:
         self._captions[number] = f"{name}\n{'; '.join(filter(None, [aside, detail]))}"
         self._titles[number].write(
-            f"<div><b>{escape(name)}</b> {escape(aside)}</div><div>{escape(detail)}&nbsp;</div>"
+            f'<div class="lines"><b>{escape(name)}</b> <span class="aside">{escape(aside)}</span> '
+            f'<span class="detail">{escape(detail)}</span></div>'
         )
 
     def explain(self, scales: Sequence[Colours]) -> list[Colours]:
-        """Where the maps differ in scale, put each legend by its map. Gives the scales still without one."""
+        """Put the legends under their maps. Gives the scales still without one.
+
+        Of several rows of maps, only those with an odd scale get a legend, and the common scale is left.
+        """
         own = {
             number: self._colours_of[number]
             for number in self.showing
             if self._colours_of.get(number) in scales
         }
-        uses = Counter(own.values())
-        one_row = len({number // self._columns for number in self.showing}) == 1
-        if len(uses) < 2:
-            own = {}
-        elif not one_row:
-            # Several rows have no room for legends, so only the odd maps get one, in a corner.
-            own = {number: colours for number, colours in own.items() if uses[colours] < max(uses.values())}
-        for number in range(len(self.plots)) if own else self._legends:
-            if number not in self._legends:
-                self._legends[number] = Text("legend")
-                self._cells[number].append(self._legends[number].pane)
-            legend = self._legends[number]
-            legend.write(own[number].legend() if number in own else "")
-            # The maps of a row must stay equal in size, as they share their ranges.
-            legend.pane.visible = number in own or (bool(own) and one_row)
-            legend.pane.css_classes = ["legend", "under-map" if one_row else "on-map"]
+        rows = [[n for n in self.showing if n // self._columns == row] for row in range(len(self._rows))]
+        if own and sum(map(bool, rows)) > 1:
+            [(common, _)] = Counter(own.values()).most_common(1)
+            own = {number: colours for number, colours in own.items() if colours is not common}
+        for numbers, legend in zip(rows, self._legends, strict=True):
+            legend.pane.visible = any(number in own for number in numbers)
+            legend.write(
+                "".join(
+                    f'<div class="under" style="flex:{len(list(run))}">{each.legend() if each else ""}</div>'
+                    for each, run in groupby(numbers, own.get)
+                )
+            )
         return [colours for colours in dict.fromkeys(scales) if colours not in own.values()]
 
     def only(self, numbers: Iterable[int] | None) -> None:

@@ -11,7 +11,7 @@ from bokeh.models import NumberFormatter
 
 from cellfield_dashboard.session.delivery import batched
 from cellfield_dashboard.widgets.boxes import stack
-from cellfield_dashboard.widgets.text import stylesheet
+from cellfield_dashboard.widgets.text import Text, stylesheet
 
 
 class Table:
@@ -23,17 +23,29 @@ class Table:
         self._frame = pd.DataFrame()
         self._columns: dict[str, Any] = {}
 
-    def show(self, frame: pd.DataFrame, titles: Mapping[str, str], wide: str, share: float = 0.38) -> None:
-        """Show the columns that have titles. `wide` gets `share` of the width."""
+    def say(self, text: str) -> None:
+        """Show a line in place of the table."""
+        self.panel.objects, self._columns = [Text("hint", text, margin=4).pane], {}
+
+    def show(
+        self,
+        frame: pd.DataFrame,
+        titles: Mapping[str, str],
+        wide: str,
+        share: float = 0.38,
+        others: Mapping[str, float] | None = None,
+    ) -> None:
+        """Show the columns that have titles. `wide` gets `share` of the width, and `others` theirs."""
         titles = {name: title for name, title in titles.items() if name in frame}
         frame = pd.DataFrame(frame[list(titles)]).reset_index(drop=True)
         numeric = [name for name in titles if pd.api.types.is_numeric_dtype(frame[name])]
+        shares = {wide: share, **(others or {})}
         columns = {
             "titles": {name: escape(title) for name, title in titles.items()},
             "formatters": {name: _digits(frame[name]) if name in numeric else None for name in titles},
             "text_align": dict.fromkeys(numeric, "right"),
             "header_align": dict.fromkeys(numeric, "right"),
-            "widths": {wide: f"{share:.0%}"} if wide in titles else {},
+            "widths": {name: f"{part:.0%}" for name, part in shares.items() if name in titles},
         }
         # Tabulator keeps the columns that it was made with.
         if columns != self._columns:

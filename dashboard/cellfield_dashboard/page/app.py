@@ -1,6 +1,7 @@
 """The page of one browser session: its header, its tabs, and the link that describes them."""
 
 import asyncio
+from collections.abc import Collection
 from importlib import import_module
 from typing import Any
 
@@ -23,7 +24,7 @@ from cellfield_dashboard.session.state import TABS
 from cellfield_dashboard.views.shared.base import View
 from cellfield_dashboard.views.shared.downloads import code_panel, export_panel
 from cellfield_dashboard.views.shared.unavailable import Unavailable
-from cellfield_dashboard.widgets.boxes import stack
+from cellfield_dashboard.widgets.boxes import EXTRAS, FINDING, stack
 from cellfield_dashboard.widgets.controls import button
 from cellfield_dashboard.widgets.text import Text
 
@@ -32,7 +33,9 @@ THEME = {
     "light": {"palette": {"primary": {"main": "#14758c"}}},
     "dark": {"palette": {"primary": {"main": "#56bdd6", "dark": "#7fd0e3", "contrastText": "#0b1e24"}}},
 }
-PRESENTING_TYPE = "1.25"
+# CSS variables. Both name them all, as Bokeh keeps a variable that a later style leaves out.
+PRESENTING = {"--type": "1.25", "--short-titles": "1", "--finding-height": "1.5em"}
+WORKING = {"--type": "1", "--short-titles": "0", "--finding-height": "2.7em"}
 SIDEBAR_WIDTH = 310
 # The link's parameter that names the page's desk, once that has data of its own.
 DESK = "upload"
@@ -145,6 +148,7 @@ class App:
             state.overlays = [*state.overlays, *tiles]
         self.views, self.tour, self._sidebar.objects, self._main.objects = {}, None, [], []
         self._tour_box.clear()
+        self._hide(())
         state.param.watch(self._update, state.controls())
         self._update()
         if refused:
@@ -178,7 +182,7 @@ class App:
         self.page.dark_theme = state.dark
         if state.presenting != self._presenting:
             self._presenting, self.page.sidebar_open = state.presenting, not state.presenting
-            self._stage.styles = {"--type": PRESENTING_TYPE if state.presenting else "1"}
+            self._stage.styles = PRESENTING if state.presenting else WORKING
         self.views[state.tab].update()
 
     def _build(self, tab: str) -> View:
@@ -206,9 +210,12 @@ class App:
 
     def start_tour(self) -> None:
         if self.tour is None:
-            self.tour = Tour(self.session)
+            self.tour = Tour(self.session, self._hide)
             self._tour_box.append(self.tour.panel)
         self.tour.go(0)
+
+    def _hide(self, parts: Collection[str]) -> None:
+        self._main.styles = {part: "none" if part in parts else "flex" for part in (FINDING, EXTRAS)}
 
     def _present(self) -> None:
         self.session.state.presenting = not self.session.state.presenting

@@ -18,20 +18,23 @@ from cellfield_dashboard.session.periods import first_comparison, has_data
 from cellfield_dashboard.session.recipes import stated
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.state import State
+from cellfield_dashboard.widgets.boxes import EXTRAS, FINDING
 
 EVENT = "event day evening", "weekend day evening"
-
-
 VISITORS = "event_visitors", "ordinary_visitors"
 
 
 @dataclass(frozen=True)
 class Step:
-    """`tell` is given a copy of the state, with `controls` set."""
+    """`tell` is given a copy of the state, with `controls` set.
+
+    Its sentence takes the finding's place, and the maps take the toolbar's, unless `hides` says otherwise.
+    """
 
     title: str
     controls: dict[str, Any]
     tell: Callable[[Session, State, Progress], str]
+    hides: tuple[str, ...] = (FINDING, EXTRAS)
 
 
 def steps(session: Session) -> list[Step]:
@@ -51,12 +54,17 @@ def steps(session: Session) -> list[Step]:
         tour.append(Step("On a real network", maps | {"network": "realistic"}, _simulated_radio))
     elif dataset.stations is not None and dataset.stations.areas is None:
         tour.append(
-            Step("Who serves each place", maps | {"layout": "one", "overlays": ["stations"]}, _coverage)
+            Step(
+                "Who serves each place",
+                maps | {"layout": "one", "overlays": ["stations"]},
+                _coverage,
+                (EXTRAS,),
+            )
         )
     if len(dataset.timeline) > 1:
         tour += _through_time(session, usual)
     explore = usual | {"tab": "explore", "look": "smooth", "versus": "", "overlays": []}
-    return [*tour, Step("Any place, any hour", explore | {"place": _a_place(dataset)}, _explore)]
+    return [*tour, Step("Any place, any hour", explore | {"place": _a_place(dataset)}, _explore, (FINDING,))]
 
 
 def _through_time(session: Session, usual: dict[str, Any]) -> list[Step]:
@@ -82,7 +90,12 @@ def _through_time(session: Session, usual: dict[str, Any]) -> list[Step]:
         tour.append(Step("An event", change | event, _change))
     elif not why_no_usual(dataset):
         tour.append(
-            Step("Events, found unasked", usual | {"tab": "events", "event": 1, "overlays": []}, _events)
+            Step(
+                "Events, found unasked",
+                usual | {"tab": "events", "event": 1, "overlays": []},
+                _events,
+                (EXTRAS,),
+            )
         )
     ratios = usual | {
         "tab": "ratios",

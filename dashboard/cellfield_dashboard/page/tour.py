@@ -1,5 +1,6 @@
 """The guided tour: the bar that moves through its steps."""
 
+from collections.abc import Callable, Collection
 from functools import partial
 from html import escape
 
@@ -15,13 +16,15 @@ from cellfield_dashboard.widgets.text import Text
 
 
 class Tour:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, hide: Callable[[Collection[str]], None]) -> None:
+        """`hide` is told which parts of the tabs the step does without."""
+        self._hide = hide
         self._session, self._steps, self.at = session, steps(session), 0
         self.work = Work(
             session.later, lambda: self._say(*self.work.errors.values()) if self.work.errors else None
         )
         self._text = Text(
-            "tour", margin=(6, 16), align="center", styles={"min-width": "min(100% - 32px, 420px)"}
+            "tour", margin=(4, 16), align="center", styles={"min-width": "min(100% - 32px, 420px)"}
         )
         self._back = button("Back", lambda: self.go(self.at - 1))
         self._next = button("Next", lambda: self.go(self.at + 1), variant="contained")
@@ -41,9 +44,11 @@ class Tour:
         self.panel.visible = at < len(self._steps)
         if not self.panel.visible:
             self.work.cancel("step")
+            self._hide(())
             return
         self.at, step, state = at, self._steps[at], self._session.state
         self._back.disabled, self._next.label = at == 0, "Finish" if at == len(self._steps) - 1 else "Next"
+        self._hide(step.hides)
         state.param.update(step.controls)
         frozen = State()
         links.apply(frozen, links.as_texts(state), self._session.dataset)
@@ -52,4 +57,4 @@ class Tour:
 
     def _say(self, sentence: str) -> None:
         title = f"{self.at + 1} of {len(self._steps)} · {self._steps[self.at].title}"
-        self._text.write(f'<div role="status"><b>{title}</b>{escape(sentence)}</div>')
+        self._text.write(f'<div role="status"><b>{title}</b> {escape(sentence)}</div>')

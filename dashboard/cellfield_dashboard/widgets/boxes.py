@@ -4,6 +4,9 @@ from typing import Any
 
 import panel as pn
 
+# CSS variables for `display`, which the tour sets to none: for the finding, and for what no step needs.
+FINDING, EXTRAS = "--finding", "--extras"
+OFF_TOUR = {"display": f"var({EXTRAS}, flex)"}
 _FILL = (
     ":host {{ flex: {share} 1 0px !important; min-height: 0 !important; min-width: 0 !important; {more} }}"
 )

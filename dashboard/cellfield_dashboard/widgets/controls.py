@@ -11,6 +11,7 @@ from cellfield.base import limits
 from cellfield.base.errors import InputError
 from cellfield_dashboard.session.delivery import batched
 from cellfield_dashboard.session.state import State
+from cellfield_dashboard.widgets.boxes import OFF_TOUR
 
 # Drawn by the widget's own box, which spares the page a second component per control.
 _HELP = """:host::after { content: var(--help); display: block; margin-top: var(--help-gap, 2px);
@@ -286,6 +287,5 @@ def upload(
 
 def toolbar(*items: Any) -> pn.Row:
     """A row that wraps on a narrow screen."""
-    return pn.Row(
-        *items, sizing_mode="stretch_width", margin=(2, 8), styles={"flex-wrap": "wrap", "gap": "4px 6px"}
-    )
+    styles = {"flex-wrap": "wrap", "gap": "4px 6px"} | OFF_TOUR
+    return pn.Row(*items, sizing_mode="stretch_width", margin=(2, 8), styles=styles)

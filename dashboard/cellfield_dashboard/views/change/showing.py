@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 # The three maps: a period, its baseline and their difference.
 FIRST, SECOND, CHANGE = range(3)
-_CENTRED = ":host > div { justify-content: center; width: 100%; } figure { max-width: 100%; }"
+_CENTRED = """:host > div { justify-content: center; width: 100%; box-sizing: border-box; }
+figcaption { white-space: normal !important; line-height: 1.2; }
+figure { min-width: min(280px * var(--type, 1), 100%) !important; max-width: 100% !important; }"""
 
 
 class Stage:

@@ -35,7 +35,7 @@ _SMALL = {"font-size": "calc(11px * var(--type, 1))"}
 
 
 def _key(sign: str, colour: str, name: str) -> str:
-    return f'<span style="color:{colour}">{sign}</span>&nbsp;{name}'
+    return f'<span><span style="color:{colour}" aria-hidden="true">{sign}</span>&nbsp;{name}</span>'
 
 
 class CalendarChart:
@@ -85,7 +85,7 @@ class CalendarChart:
         key.write(" ".join([*keys, _key("■", f"{GREY}80", "the whole network's total")]))
         pane = figure_pane(plot, (plot,))
         self.panel = stack(
-            Text("heading", "Calendar", margin=(0, 8)).pane, key.pane, pane, share=1.15, styles=_SMALL
+            Text("heading", "Calendar", margin=(0, 8)).pane, key.pane, pane, share=0.85, styles=_SMALL
         )
 
     def show(self, calendar: Calendar, rank: int) -> None:
@@ -101,7 +101,7 @@ class CalendarChart:
         self._shading.data = {"image": [calendar.shades.astype(np.float32)], "dw": [days]}
         self._gaps.data = {"x": calendar.gaps.tolist()}
         dates, step = pd.DatetimeIndex(calendar.dates), 7 * -(-days // (7 * MOST_DATES))
-        form = "%a %d %b" + "\n%Y" * (dates.year.nunique() > 1)
+        form = "%a\n%d %b" + " %y" * (dates.year.nunique() > 1)
         first = int((dates.day_of_week == 0).argmax())
         ticks = {
             day + 0.5: dates[day].strftime(form)
@@ -181,7 +181,7 @@ class CourseChart:
         self._plot.x_range.update(start=min(times[0], left), end=max(times[-1], right))
         self._plot.y_range.update(start=0, end=1.06 * float(np.nanmax([*lines.values()])))
         keys = _key("━", COLOURS[kind], "observed"), _key("╍", GREY, "usual")
-        self._title.write(f"<div><b>Through time</b> {' '.join(keys)}</div><div>{unit}</div>")
+        self._title.write(f'<div class="lines"><b>Through time</b> {" ".join(keys)}</div><div>{unit}</div>')
 
 
 def _milliseconds(times: Any) -> Any:

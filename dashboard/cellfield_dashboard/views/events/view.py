@@ -13,11 +13,11 @@ from cellfield.change.events.mapping import EventMap, map_event
 from cellfield.change.events.result import Event, Events
 from cellfield.change.events.search import find_events
 from cellfield.change.usual.record import why_no_usual
-from cellfield.methods.problem import Run
 from cellfield.model.methods import METHODS
 from cellfield.model.periods import ALL
 from cellfield.model.settings import Settings
 from cellfield.plotting.scales import Scale
+from cellfield.results.running import Run
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.session.periods import period_options
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from cellfield.writers.report import Section
 
 MOST_LISTED = 300
+NARROW_COLUMNS = {"rank": 0.1, "kind": 0.15}
 OBSERVED, USUAL, DIFFERENCE = range(3)
 TITLES = {OBSERVED: "During the event", USUAL: "Its usual", DIFFERENCE: "Difference"}
 METHOD = (
@@ -71,6 +72,8 @@ class EventsView(FieldView):
             Text("heading", margin=(0, 8)),
         )
         self.maps.keys["outlines"] = "event"
+        # These maps are too narrow for a title of one line.
+        self.maps.panel.styles = {"--short-titles": "0"}
         controls = self.controls
         help = "Only events that touch it are listed."
         self.sidebar = side(
@@ -203,7 +206,7 @@ class EventsView(FieldView):
         titles = {"rank": "#", "kind": "Kind", "when": "When", "district": "District", "excess": excess}
         if not rows["district"].ne("").any():
             del titles["district"]
-        self._list.show(rows, titles, wide="when", share=0.4 if years else 0.34)
+        self._list.show(rows, titles, wide="when", share=0.34, others=NARROW_COLUMNS)
         more = f" (the first {MOST_LISTED})" if len(events) > MOST_LISTED else ""
         self._list_title.say(f"Ranked by excess over the usual{more}")
 

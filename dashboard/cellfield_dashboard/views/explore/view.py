@@ -137,7 +137,6 @@ class ExploreView(View):
 
     def refresh(self) -> None:
         state = self.state
-        self.finding.pane.styles = {"--finding-height": "1.5em"} if state.presenting else {}
         settings = self.dataset.settings.changed(
             method="kriging", intervals=True, period=None, features=state.features, **self._people.settings()
         )

@@ -60,7 +60,7 @@ def error_detail(field: Field, truth: Floats | None) -> str:
         if field.fit.coverage and field.fit.coverage.soft:
             return "grand total kept"
         broken = measures.totals_broken(field)
-        return f"totals off by {broken:.0%}" if broken > 0.005 else "totals kept"
+        return f"totals off by {broken:.0%}" if broken > 0.005 else "patch totals kept"
     mre, nmae = (
         measures.mean_relative_error(field.values, truth),
         measures.normalised_error(field.values, truth),
@@ -71,7 +71,7 @@ def error_detail(field: Field, truth: Floats | None) -> str:
 def interval_detail(mapped: Mapped) -> str:
     typical = f"typically {typical_interval(mapped.field)}"
     if mapped.truth is None:
-        return f"{typical} per square, less for sums"
+        return f"{typical} per square"
     return f"{typical}; {measures.interval_coverage(mapped.field, mapped.truth):.0%} hold the truth"
 
 

@@ -26,7 +26,7 @@ from cellfield_dashboard.views.maps.mapped import Mapped, error_detail, facts, i
 from cellfield_dashboard.views.shared.base import Exports, heading, side
 from cellfield_dashboard.views.shared.fields import FieldView, show_station
 from cellfield_dashboard.views.shared.people import PeopleControls
-from cellfield_dashboard.widgets.boxes import across
+from cellfield_dashboard.widgets.boxes import OFF_TOUR, across
 from cellfield_dashboard.widgets.controls import button, toolbar
 from cellfield_dashboard.widgets.text import Text
 
@@ -39,14 +39,17 @@ ASIDES = {
     "patched": "each total spread evenly",
     "em": "multimno's estimator",
     "ssr": "smoothed",
-    "css": "smoothed, totals kept",
-    "kde": "spread from each station",
-    "kriging": "sets itself, totals kept",
+    "css": "smoothed, patch totals kept",
+    "kde": "spread from stations",
+    "kriging": "sets itself, patch totals kept",
 }
 # Under radio no method keeps each total.
 UNDER_RADIO = {"css": "smoothed", "kriging": "allows for radio coverage"}
 # Seconds that kriging waits, so that the quick maps have both cores.
 KRIGING_DELAY = 0.2
+_ASIDE = """:host { flex: none !important; width: calc(270px * var(--type, 1)) !important;
+min-height: 0 !important; overflow-y: auto; scrollbar-width: thin; }
+@media (max-width: 699.9px) { :host { display: none !important; } }"""
 _SLIM = {"& .MuiSelect-select": {"py": "4px", "fontSize": "0.8125rem"}}
 
 
@@ -63,7 +66,14 @@ class MapsView(FieldView):
         self._error.set(Scale(-100, 100, diverging=True), "error, in per cent of the truth")
         self._residuals = Lines("residuals", 2, "y", height=125)
         self._residuals.explain("Residuals by iteration:", "primal", "dual")
-        self._facts = Text("prose", width=270, margin=(4, 16, 4, 0))
+        self._facts = Text("prose")
+        self._aside = pn.Column(
+            self._facts.pane,
+            margin=(4, 16, 4, 0),
+            sizing_mode="stretch_height",
+            styles=OFF_TOUR,
+            stylesheets=[_ASIDE],
+        )
         controls, settings = self.controls, self.settings
         rho_help, iteration_help = (
             "Changes the path below, not the final map.",
@@ -109,7 +119,7 @@ class MapsView(FieldView):
         layouts = controls.segments(
             "layout", {"Side by side": "all", "Enlarged": "one", "By district": "districts"}
         )
-        self.stage.append(across(self.maps.panel, self._facts.pane))
+        self.stage.append(across(self.maps.panel, self._aside))
         self.main = self.frame(toolbar(layouts, self._method, self._show, self.overlay_buttons()), self.stage)
         self.maps.on_double_tap(self._enlarge)
         self.maps.on_tap(self._tapped)
@@ -266,7 +276,7 @@ class MapsView(FieldView):
         maps.read_out({place: label for place, (_, label) in enumerate(scales)})
         network = next((each.field.dataset for name, each in self._mapped.items() if name == "patched"), None)
         maps.decorate(state.overlays, network)
-        self._facts.pane.visible, self._show.visible = state.layout == "one", state.layout != "districts"
+        self._aside.visible, self._show.visible = state.layout == "one", state.layout != "districts"
         if state.layout == "one":
             self._facts.write(facts(chosen.field) if chosen else "")
         for control in self._admm:

@@ -29,7 +29,7 @@ from cellfield_dashboard.session.recipes import Recipe
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.views.ratios.controls import RatioControls
 from cellfield_dashboard.views.shared.base import Exports, View
-from cellfield_dashboard.widgets.boxes import across, stack
+from cellfield_dashboard.widgets.boxes import OFF_TOUR, across, stack
 from cellfield_dashboard.widgets.controls import button, toolbar
 from cellfield_dashboard.widgets.text import Text
 
@@ -58,6 +58,11 @@ class RatiosView(View):
         self._models: pd.DataFrame | None = None
         self._ratio, self._counts, self._other = Colours(), Colours(), Colours(SECONDARY)
         self._coefficients, self._comparison = Table("coefficients"), Table("models")
+        for table, text in (
+            (self._coefficients, "Fitting the model…"),
+            (self._comparison, "Comparing the models…"),
+        ):
+            table.say(text)
         self._side = RatioControls(self, TERMS)
         self.sidebar = self._side.panel
         self.beside = [button("Reset zoom", self.maps.reset)]
@@ -75,7 +80,7 @@ class RatiosView(View):
                 ("Models compared: a lower DIC is better", self._comparison, 1),
             )
         ]
-        below = across(*tables, margin=(4, 8, 0, 8), share=0.5)
+        below = across(*tables, margin=(4, 8, 0, 8), share=0.5, styles=OFF_TOUR)
         self._stage = stack(tools, self.maps.panel, below)
         self._reason = Text("reason", margin=120, sizing_mode="stretch_both")
         self.main = self.frame(self._stage, self._reason.pane)
@@ -168,6 +173,8 @@ class RatiosView(View):
     def show_status(self) -> None:
         if self.work.errors and not self._results:
             self._draw()
+        if "models" in self.work.errors:
+            self._comparison.say("The models could not be compared.")
         super().show_status()
 
     def _draw(self) -> None:

@@ -16,7 +16,7 @@ from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.session.recipes import Recipe
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.work import Work
-from cellfield_dashboard.widgets.boxes import stack
+from cellfield_dashboard.widgets.boxes import FINDING, stack
 from cellfield_dashboard.widgets.controls import Controls
 from cellfield_dashboard.widgets.terms import on_page
 from cellfield_dashboard.widgets.text import Text, bullets, count
@@ -104,11 +104,12 @@ class View(ABC):
         maps = self.shown_maps()
         rest = maps.explain(scales) if maps else dict.fromkeys(scales)
         self._legend.write("".join(colours.legend() for colours in rest) + extra)
+        self._fit_footer()
 
     def frame(self, *parts: Any, legend: bool = True) -> pn.Column:
         """The finding, any problem, the tab's own parts, and a footer with the legend and the status."""
         self._legend.pane.visible = legend
-        self._status.pane.css_classes = ["status", *["one-line"] * (not legend)]
+        self._fit_footer()
         footer = pn.Row(
             self._legend.pane, self._status.pane, sizing_mode="stretch_width", margin=(0, 0, 2, 8)
         )
@@ -117,9 +118,13 @@ class View(ABC):
             *self.beside,
             sizing_mode="stretch_width",
             margin=(0, 12, 0, 0),
-            styles={"flex-wrap": "wrap"},
+            styles={"flex-wrap": "wrap", "display": f"var({FINDING}, flex)"},
         )
         return stack(top, self._problem.pane, *parts, footer)
+
+    def _fit_footer(self) -> None:
+        """With no legend beside it, the status takes one line."""
+        self._status.pane.css_classes = ["status", *["one-line"] * (not self._legend.pane.object)]
 
     def reworded(self, message: str) -> str:
         """The engine's message for someone with controls in place of flags, and no sight of the server."""

@@ -77,8 +77,16 @@ class SettingControls:
             return []
         counts = [count for count in COUNTS if count <= len(dataset.grid) // 2.5]
         own = "" if dataset.stations is None else f"the {len(dataset.stations):,} given"
-        help = "Simulated from the truth; more add to the same."
-        return [self._controls.slider("station_count", "Stations", help, counts, "{:,}".format, own).widget]
+        help, state = "Simulated from the truth; more add to the same.", self._view.state
+        widget = self._controls.slider("station_count", "Stations", help, counts, "{:,}".format, own).widget
+
+        def name(*_: Any) -> None:
+            sectored = state.network == "realistic" and state.station_count is not None
+            widget.label = "Masts, with sectors" if sectored else "Stations"
+
+        name()
+        state.param.watch(name, ["network", "station_count"])
+        return [widget]
 
     def _network(self) -> list[Any]:
         options = {"Ideal: the nearest mast": "ideal", "Realistic: sectors and radio": "realistic"}
