@@ -85,7 +85,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name == "__version__":
-        return import_module("importlib.metadata").version("cellfield")
+        return import_module("cellfield.base.version").version()
     if name not in _MODULES:
         raise AttributeError(f"module 'cellfield' has no attribute {name!r}")
     return getattr(import_module(f"cellfield.{_MODULES[name]}"), name)

@@ -25,6 +25,9 @@ from cellfield.network.simulation import simulate_stations
 if TYPE_CHECKING:
     import geopandas as gpd
 
+# About how many squares the entries of a dataset's cache have in all, so that a large grid keeps fewer.
+CACHED_SQUARES = 4_000_000
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
@@ -132,7 +135,7 @@ class Dataset:
     @cached_property
     def cache(self) -> Recent:
         """For what is derived from the dataset: simulated networks, problems, overlaps."""
-        return Recent(int(np.clip(4_000_000 // len(self.grid), 3, 16)))
+        return Recent(int(np.clip(CACHED_SQUARES // len(self.grid), 3, 16)))
 
     @property
     def default_station_count(self) -> int:
@@ -180,6 +183,7 @@ class Dataset:
         if margin is None:
             return None
         wide = self._with(margin.stations, grid=margin.grid, features=margin.features, truth=None)
+        # The widened region is never widened again.
         wide.__dict__["_with_margin"] = None
         return wide
 
@@ -222,6 +226,10 @@ class Dataset:
                 f"the period on {days} days" if days > 1 else "the period"
             )
         return f"{quantity} per {per}"
+
+    def min_count(self, settings: Settings) -> float:
+        """The settings' `min_count` for values that are not scaled to people; 0 if those are volumes."""
+        return settings.min_count if self.quantity == "people" else 0
 
     def _days(self, slots: Integers) -> int:
         """How many days some slots fall on. One night across midnight is one."""

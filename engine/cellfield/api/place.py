@@ -6,7 +6,16 @@ from typing import TypeAlias
 import numpy as np
 import shapely
 
-from cellfield.api.calling import SAVED, CoverageName, Features, Network, Placement, given, on_dataset
+from cellfield.api.calling import (
+    SAVED,
+    CoverageName,
+    Features,
+    Network,
+    Placement,
+    given,
+    on_dataset,
+    warn_unused,
+)
 from cellfield.base.errors import InputError, warn
 from cellfield.dataset import Dataset
 from cellfield.places.areas import Gazetteer, around
@@ -65,13 +74,15 @@ def place(
     >>> card.to_dataframe()["name"].tolist()
     ['Old Town', 'Great Park']
     """
-    settings = dataset.settings.changed(**given(locals()), method="kriging", intervals=True)
+    asked = given(locals())
+    warn_unused(dataset, "kriging", asked)
+    settings = dataset.settings.changed(**asked, method="kriging", intervals=True)
     gazetteer, survey = Gazetteer(dataset.observed(settings)), Survey(dataset, settings)
     texts = [_text(each) for each in (where, versus) if each is not None]
     areas = [gazetteer.find(text if radius is None else around(radius, text)) for text in texts]
     field = survey.field(settings.period)
     card = Card(field, tuple(figures_of(area, field, survey.history(), survey.events()) for area in areas))
-    warn(card.notes)
+    warn(field.fit.notes)
     return card
 
 

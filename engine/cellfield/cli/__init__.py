@@ -37,9 +37,9 @@ class _Parser(argparse.ArgumentParser):
 
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
-        from importlib.metadata import version
+        from cellfield.base.version import version
 
-        print(f"cellfield {version('cellfield')}")
+        print(f"cellfield {version()}")
         parser.exit()
 
 

@@ -78,7 +78,5 @@ def percent_error(estimate: Floats, truth: Floats) -> Floats:
 
 def district_sums(dataset: Dataset, estimate: Floats, truth: Floats) -> tuple[Floats, Floats]:
     """Each district's estimated and true sum, over the squares whose truth is known."""
-    known = np.isfinite(truth)
-    return dataset.district_overlap @ np.where(known, estimate, 0), dataset.district_overlap @ np.nan_to_num(
-        truth
-    )
+    known, shares = np.isfinite(truth), dataset.district_overlap
+    return shares @ np.where(known, estimate, 0), shares @ np.where(known, truth, 0)

@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Floats
+from cellfield.base.suppress import suppressed
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Problem
 from cellfield.model.methods import METHODS
@@ -64,6 +66,10 @@ class Plan:
     @property
     def truth(self) -> Floats:
         return self.dataset.truth_in(self.settings.period)
+
+    def shown(self, values: Floats) -> Floats:
+        """Values of squares or districts as a table may give them: NaN where they are too few people."""
+        return np.where(suppressed(values, self.dataset.min_count(self.settings)), np.nan, values)
 
 
 def main_variants(variants: dict[str, Any]) -> dict[str, Any]:

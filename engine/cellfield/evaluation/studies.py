@@ -47,9 +47,9 @@ def current_network(plan: Plan, progress: Progress) -> Tables:
         "cross_section": _cross_section(plan, fields),
     }
     if plan.dataset.districts is not None:
-        tables["errors_by_district"] = by_district = _by_district(plan, fields)
-        groups = by_district.groupby("method", sort=False)
-        errors["district_nmae"] = [normalised_error(rows["estimate"], rows["truth"]) for _, rows in groups]
+        tables["errors_by_district"] = _by_district(plan, fields)
+        sums = (district_sums(plan.dataset, field.values, truth) for field in fields.values())
+        errors["district_nmae"] = [normalised_error(*each) for each in sums]
     return {"errors": errors, **tables}
 
 
@@ -135,7 +135,7 @@ def _by_district(plan: Plan, fields: dict[str, Field]) -> pd.DataFrame:
     assert plan.dataset.districts is not None
     tables = []
     for name, field in fields.items():
-        estimate, truth = district_sums(plan.dataset, field.values, plan.truth)
+        estimate, truth = map(plan.shown, district_sums(plan.dataset, field.values, plan.truth))
         columns = {"estimate": estimate, "truth": truth, "error_percent": percent_error(estimate, truth)}
         tables.append(pd.DataFrame({"method": name, "district": plan.dataset.districts["name"], **columns}))
     return pd.concat(tables, ignore_index=True)
@@ -151,7 +151,13 @@ def _cross_section(plan: Plan, fields: dict[str, Field]) -> pd.DataFrame:
     lines = {"truth": truth} | {name: field.values for name, field in main_variants(fields).items()}
     return pd.concat(
         [
-            pd.DataFrame({"method": name, "km": km, "value": np.where(squares >= 0, values[squares], np.nan)})
+            pd.DataFrame(
+                {
+                    "method": name,
+                    "km": km,
+                    "value": np.where(squares >= 0, plan.shown(values[squares]), np.nan),
+                }
+            )
             for name, values in lines.items()
             if name not in ("ssr", "kde")
         ],

@@ -7,7 +7,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from cellfield.base.caching import Recent
-from cellfield.base.errors import InputError, listing
+from cellfield.base.errors import InputError, listing, public
 from cellfield.base.progress import Progress, part
 from cellfield.base.summary import summary_html
 from cellfield.evaluation.bandwidth import best_bandwidth
@@ -16,6 +16,7 @@ from cellfield.evaluation.held_out import best_lambda
 from cellfield.evaluation.plan import Plan, Tables
 from cellfield.evaluation.studies import STUDIES
 from cellfield.plotting.charts import Chart
+from cellfield.plotting.notebook import plot_chart, show_chart
 from cellfield.results.posing import pose
 
 if TYPE_CHECKING:
@@ -75,29 +76,22 @@ class Evaluation:
             return f"Cross-validation gives adaptive KDE a bandwidth h0 of {chosen['bandwidth']:g} m."
         return "The methods cannot be ranked on these totals."
 
+    @public
     def save(self, folder: str | PathLike[str], *, bom: bool = False) -> None:
         """Write each table as CSV, each chart as PNG, and a one-file report."""
         from cellfield.evaluation.report import write_evaluation
 
         write_evaluation(self, folder, bom=bom)
 
+    @public
     def plot(self, ax: "Axes | None" = None, *, chart: str | None = None) -> "Axes":
         """Draw the chart of one of the `tables`, by default the first, on given or new Matplotlib axes."""
-        from cellfield.plotting.drawing.axes import new_axes
-        from cellfield.plotting.drawing.curves import draw_chart
+        return plot_chart(ax, self._chart(chart), self.credit)
 
-        chosen = self._chart(chart)
-        axes = new_axes(6.4, 4) if ax is None else ax
-        draw_chart(axes, chosen)
-        axes.set_title(chosen.title, loc="left")
-        return axes
-
+    @public
     def interactive(self, *, chart: str | None = None) -> Any:
         """The same chart as a HoloViews overlay, which gives values on hovering."""
-        from cellfield.plotting.interactive import for_notebook, interactive_chart
-
-        for_notebook()
-        return interactive_chart(self._chart(chart), frame_width=480, frame_height=300)
+        return show_chart(self._chart(chart), self.credit)
 
     def _chart(self, name: str | None) -> Chart:
         found = {each.name: each for each in charts(self.tables, self.unit)}

@@ -143,6 +143,5 @@ class Grid:
 
     def _places(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         up, across = (np.asarray(y) - self.south) / self.height, (np.asarray(x) - self.west) / self.width
-        return np.nan_to_num(up, nan=-1, posinf=-1, neginf=-1), np.nan_to_num(
-            across, nan=-1, posinf=-1, neginf=-1
-        )
+        # A point that could not be projected is put off the lattice.
+        return np.where(np.isfinite(up), up, -1), np.where(np.isfinite(across), across, -1)

@@ -105,8 +105,9 @@ class Layer:
     def to_xarray(self) -> "xr.Dataset":
         import xarray as xr
 
+        about = {"unit": self.unit} | ({"credit": self.credit} if self.credit else {})
         if self.grid is None:
-            return xr.Dataset.from_dataframe(self.table.set_index(self.table.columns[0]))
+            return xr.Dataset.from_dataframe(self.table.set_index(self.table.columns[0])).assign_attrs(about)
         grid = self.grid
         rasters = {
             name: (("y", "x"), grid.raster(self.table[name].to_numpy(float))) for name in self.value_columns
@@ -115,7 +116,7 @@ class Layer:
             "y": grid.south + (np.arange(grid.shape[0]) + 0.5) * grid.height,
             "x": grid.west + (np.arange(grid.shape[1]) + 0.5) * grid.width,
         }
-        return xr.Dataset(rasters, coordinates, attrs={"crs": grid.crs.to_wkt(), "unit": self.unit})
+        return xr.Dataset(rasters, coordinates, attrs={"crs": grid.crs.to_wkt(), **about})
 
 
 def square_table(grid: Grid, **columns: Any) -> pd.DataFrame:

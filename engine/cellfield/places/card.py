@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.atomic import write_bytes
-from cellfield.base.errors import warn
+from cellfield.base.errors import public, warn
 from cellfield.model.layer import Layer
 from cellfield.places.figures import Figures
 from cellfield.places.times import period_words
-from cellfield.places.wording import compared, event_line, unit_of
+from cellfield.places.wording import compared, event_line, facts_of, interval_of, unit_of
+from cellfield.plotting.scales import number
 from cellfield.plotting.scene import Scene
 from cellfield.results.field import Field
 from cellfield.results.result import Result
@@ -49,7 +50,7 @@ class Card(Result):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the user should know of this card, as it was warned."""
+        """What the user should know of this card: its warnings, and which coverage the totals chose."""
         return self.field.notes
 
     @property
@@ -81,6 +82,7 @@ class Card(Result):
         ]
         return pd.DataFrame(rows, columns=["name", "kind", "start", "end", "description"])
 
+    @public
     def save(
         self,
         path: str | PathLike[str],
@@ -113,6 +115,14 @@ class Card(Result):
             geometry=gpd.GeoSeries([place.area.shape for place in self.places], crs=squares.crs),
             log=False,
         )
+
+    def _facts(self, layer: Layer) -> dict[str, str]:
+        facts = {"Unit": self.unit}
+        for place in self.places:
+            parts = ["" if place.withheld else number(place.value), interval_of(place, self.field)]
+            parts += [f"{heading}: {fact}" for heading, fact in facts_of(place).items()]
+            facts[place.area.name] = " · ".join(filter(None, parts))
+        return facts | {"Compared": self.comparison}
 
 
 def _row(place: Figures) -> dict[str, object]:

@@ -1,6 +1,7 @@
 """Maps and charts as HoloViews objects. Imported on first need, as HoloViews takes a second to load."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,8 @@ def for_notebook() -> None:
         hv.extension("bokeh", logo=False)
 
 
-def interactive_map(layer: Layer, scene: Scene) -> Any:
-    """A map that zooms, with a hover that gives each value and any interval."""
+def interactive_map(layer: Layer, scene: Scene, names: Sequence[str] = ()) -> Any:
+    """A map that zooms, and gives values on hovering. `names` label the values 1, 2, … on the colour bar."""
     hv = _holoviews()
     scale, palette = scene.colours(layer)
     west, south, east, north = scene.extent(layer)
@@ -39,6 +40,12 @@ def interactive_map(layer: Layer, scene: Scene) -> Any:
         tools=["hover"],
         backend="bokeh",
     )
+    if names:
+        from bokeh.models import FixedTicker
+
+        labels = {value: plain(name) for value, name in enumerate(names, start=1)}
+        ticks = {"ticker": FixedTicker(ticks=list(labels)), "major_label_overrides": labels}
+        fill = fill.opts(colorbar_opts=ticks, backend="bokeh")
     parts = [fill]
     if scene.districts and layer.districts is not None and layer.names is None:
         style = OVERLAYS["districts"]
@@ -117,7 +124,13 @@ def _curve(line: Line) -> Any:
         "line_dash": "dashed" if line.dashed else "solid",
         "interpolation": "steps-mid" if line.steps else "linear",
     }
-    hover = {"tools": ["hover"], "hover_tooltips": [("", line.label), ("x", "@x"), ("y", "@y")]}
+    timed = np.asarray(line.x).dtype.kind == "M"
+    tips = [("", line.label), ("x", "@x{%F %H:%M}" if timed else "@x"), ("y", "@y")]
+    hover = {
+        "tools": ["hover"],
+        "hover_tooltips": tips,
+        "hover_formatters": {"@x": "datetime"} if timed else {},
+    }
     return hv.Curve((line.x, line.y), label=line.label).opts(
         color=line.colour, line_width=2, backend="bokeh", **style, **hover
     )

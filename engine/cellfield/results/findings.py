@@ -1,16 +1,10 @@
 """The figures and sentences that summarise a field."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
 from cellfield.results.field import Field
-
-if TYPE_CHECKING:
-    pass
-
 
 AREA_SHARE = 0.1
 

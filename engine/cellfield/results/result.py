@@ -28,8 +28,9 @@ class Result(ABC):
 
     def to_dataframe(self) -> pd.DataFrame:
         """A table with the columns of the command's CSV."""
-        return self.layer().table
+        return self.layer().table.copy()
 
+    @public
     def to_geodataframe(self) -> "gpd.GeoDataFrame":
         """The same table with each square's or zone's polygon."""
         return self.layer().to_geodataframe()
@@ -64,6 +65,7 @@ class Result(ABC):
 
         warn(write(self.layer(), path, Scene(title, style=style), bom=bom))
 
+    @public
     def plot(
         self,
         ax: "Axes | None" = None,
@@ -107,10 +109,8 @@ class Result(ABC):
         from cellfield.plotting.drawing.fonts import font_notes
         from cellfield.plotting.drawing.layouts import plot_map
 
-        layer, scene = (
-            self.layer().of(column),
-            Scene(title, style=style, districts=districts, context=context),
-        )
+        layer = self.layer().of(column)
+        scene = Scene(title, style=style, districts=districts, context=context)
         # Zones with no shapes are refused before an empty figure is opened.
         scene.extent(layer)
         axes = new_axes(7, 7) if ax is None else ax
@@ -118,6 +118,7 @@ class Result(ABC):
         warn(font_notes(axes.get_figure(root=True)))
         return axes
 
+    @public
     def interactive(self, *, column: str | None = None, title: str | None = None) -> Any:
         """The map in a form that zooms and gives values on hovering.
 
@@ -145,6 +146,10 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         layer = self.layer()
+        return summary_html(layer.title, self._facts(layer), getattr(self, "notes", ()), layer.credit)
+
+    def _facts(self, layer: Layer) -> dict[str, str]:
+        """What a notebook's summary lists."""
         known = layer.values[np.isfinite(layer.values)]
         unknown, rows = len(layer.table) - len(known), "Zones" if layer.grid is None else "Squares"
         facts = {rows: f"{len(layer.table):,}" + (f", {unknown:,} unknown or withheld" if unknown else "")}
@@ -153,4 +158,4 @@ class Result(ABC):
             low, middle, high = map(number, np.quantile(known, [0, 0.5, 1]))
             facts["Values"] = f"from {low} to {high}, with a median of {middle}"
         facts["Columns"] = ", ".join(map(str, layer.table.columns))
-        return summary_html(layer.title, facts, getattr(self, "notes", ()), layer.credit)
+        return facts

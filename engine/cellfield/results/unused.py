@@ -6,6 +6,7 @@ from typing import Any
 from cellfield.base.errors import listing
 from cellfield.dataset import Dataset
 from cellfield.model.methods import METHODS
+from cellfield.results.reconstruction import TRUTH
 
 OF_SIMULATION = ("seed", "placement", "network")
 OF_ADMM = ("rho", "max_iterations")
@@ -24,6 +25,10 @@ def unused_settings(dataset: Dataset, given: Mapping[str, Any]) -> list[str]:
         if readers and method not in readers:
             notes.append(f"{_flag(name)} has no effect on the method {method}. It is for {listing(readers)}.")
     reasons = {}
+    if method == TRUTH:
+        reasons["residents"] = "the truth is shown as it is"
+        if dataset.quantity != "people":
+            reasons["min_count"] = "the truth is a volume and not a number of people"
     if method == "css" and given.get("solver", settings.solver) == "osqp":
         reasons |= dict.fromkeys(OF_ADMM, "css is solved by OSQP, and it is for ADMM")
     if (stations := dataset.stations) is not None and not given.get("station_count", settings.station_count):

@@ -1,14 +1,17 @@
 """One event on the map, beside what was usual there and then."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cellfield.base.arrays import Floats
+from cellfield.base.errors import public
 from cellfield.base.progress import part
 from cellfield.change.events.findings import when
 from cellfield.change.slots.fitting import held_to
+from cellfield.dataset import Dataset
 from cellfield.methods.problem import Run
 from cellfield.model.layer import Layer, square_table
 from cellfield.model.series import Series
@@ -19,6 +22,7 @@ from cellfield.results.result import Result
 
 if TYPE_CHECKING:
     from cellfield.change.events.result import Events
+    from cellfield.results.sums import Sums, Zones
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +41,26 @@ class EventMap(Result):
 
     @property
     def unit(self) -> str:
-        return f"{self.observed.unit}, less the usual"
+        return self.unit_per("square")
+
+    @public
+    def sum_by(self, zones: "Zones" = "districts") -> "Sums":
+        """The excess over the usual in each district, or in each polygon of a file or GeoDataFrame."""
+        from cellfield.results.sums import sum_by
+
+        return sum_by(self, zones)
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.observed.dataset
+
+    def unit_per(self, per: str) -> str:
+        return f"{self.observed.unit_per(per)}, less the usual"
+
+    def summed(self, add: Callable[[Floats], Floats], draws: int) -> tuple[Floats, None]:
+        """The excess in some sums of squares; NaN where either field withholds its own."""
+        observed, usual = (field.summed(add, draws)[0] for field in (self.observed, self.usual))
+        return observed - usual, None
 
     @property
     def notes(self) -> tuple[str, ...]:

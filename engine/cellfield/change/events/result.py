@@ -8,8 +8,10 @@ import pandas as pd
 
 from cellfield.base.arrays import Floats
 from cellfield.base.caching import cached_property
-from cellfield.base.errors import InputError, warn
+from cellfield.base.errors import InputError, public, warn
+from cellfield.base.suppress import suppressed
 from cellfield.change.events.extent import Extent
+from cellfield.change.events.findings import describe_event, describe_events
 from cellfield.change.events.whereabouts import Place
 from cellfield.change.usual.record import Record
 from cellfield.dataset import Dataset
@@ -61,13 +63,15 @@ class Events(Result):
     def __repr__(self) -> str:
         return f"<Events: {len(self):,} in {self.dataset.name!r}>"
 
+    @public
     def course(self, rank: int = 1) -> pd.DataFrame:
         """An event's stations through time, from a day or so before it until as long after.
 
         Returns
         -------
         pandas.DataFrame
-            The columns ``time``, ``observed`` and ``usual``. Unknown totals are left out of both sums.
+            The columns ``time``, ``observed`` and ``usual``. Unknown totals are left out of both sums,
+            and a sum of too few people is NaN.
 
         Examples
         --------
@@ -83,16 +87,18 @@ class Events(Result):
         slots = np.flatnonzero((timeline.starts >= first) & (timeline.starts < end))
         sides = np.array([side[event.extent.stations][:, slots] for side in self.sides(event)], float)
         known = np.isfinite(sides).all(axis=0)
-        observed, usual = np.where(known.any(axis=0), event.place.inside @ np.where(known, sides, 0), np.nan)
+        sums = np.where(known.any(axis=0), event.place.inside @ np.where(known, sides, 0), np.nan)
+        observed, usual = np.where(suppressed(sums, self.dataset.min_count(self.settings)), np.nan, sums)
         return pd.DataFrame({"time": timeline.starts[slots], "observed": observed, "usual": usual})
 
+    @public
     def map(self, rank: int = 1, method: str | None = None) -> "EventMap":
         """Map an event against its usual, by any method of `cellfield.reconstruct`.
 
         Returns
         -------
         EventMap
-            It converts, plots and saves as a field does. Its columns are
+            It converts, plots, sums and saves as a field does. Its columns are
             ``square_id, lon, lat, difference, estimate, usual``.
 
         Examples
@@ -148,6 +154,10 @@ class Events(Result):
             districts=dataset.districts,
             context=dataset.context,
         )
+
+    def _facts(self, layer: Layer) -> dict[str, str]:
+        largest = describe_event(self, 1) if self.found else ""
+        return {"Found": describe_events(self), "Largest": largest, "Columns": ", ".join(layer.table.columns)}
 
     @cached_property
     def table(self) -> pd.DataFrame:

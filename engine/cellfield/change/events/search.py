@@ -4,6 +4,7 @@ import numpy as np
 
 from cellfield.base.errors import InputError, listing
 from cellfield.base.progress import Progress, part, silent
+from cellfield.base.suppress import suppressed
 from cellfield.change.events.extent import (
     MOST_EVENTS,
     Extent,
@@ -33,9 +34,18 @@ def find_events(dataset: Dataset, settings: Settings, progress: Progress = silen
     found, notes = network.cache.get(
         ("events", settings.coverage), lambda: _search(record, settings.coverage, part(progress, 1, 2))
     )
-    return Events(
-        record, tuple(event for event in found if chosen[event.extent.slots].any()), settings, notes
-    )
+    least = network.min_count(settings)
+    touching = [event for event in found if chosen[event.extent.slots].any()]
+    listed = tuple(event for event in touching if not _too_few(event, least))
+    if withheld := len(touching) - len(listed):
+        notes += (f"Events that tell of {least:g} people or fewer are withheld: {withheld:,}.",)
+    return Events(record, listed, settings, notes)
+
+
+def _too_few(event: Event, least: float) -> bool:
+    """Whether its usual or its observed count is withheld. An outage's zero is no count of people."""
+    counts = [event.usual] + [event.usual + event.excess] * (event.extent.kind != "outage")
+    return bool(suppressed(np.array(counts), least).any())
 
 
 def _search(record: Record, coverage: str | None, progress: Progress) -> tuple[list[Event], tuple[str, ...]]:
@@ -47,17 +57,21 @@ def _search(record: Record, coverage: str | None, progress: Progress) -> tuple[l
     if extents:
         ground = Ground(record, extents, coverage)
         events = [_event(record, extent, place) for extent in extents if (place := ground.place(extent))]
-    notes = {
-        "These dates behave like weekends, and were compared with them: "
-        f"{listing(record.holidays)}.": record.holidays,
-        "Rises that only carry the phones of stations asleep or with no total just then are not listed: "
-        f"{len(local) - len(kept):,}. If an absent total means an outage, give --missing zero.": len(local)
-        > len(kept),
-        f"Events beyond the boundary are not listed: {len(extents) - len(events):,}.": len(extents)
-        > len(events),
-        f"The search stopped at the {MOST_EVENTS:,} clearest surges and drops.": len(local) == MOST_EVENTS,
-    }
-    return sorted(events, key=lambda event: -abs(event.excess)), tuple(note for note in notes if notes[note])
+    notes = []
+    if record.holidays:
+        notes.append(
+            f"These dates behave like weekends, and were compared with them: {listing(record.holidays)}."
+        )
+    if handovers := len(local) - len(kept):
+        notes.append(
+            "Rises that only carry the phones of stations asleep or with no total just then are not listed: "
+            f"{handovers:,}. If an absent total means an outage, give --missing zero."
+        )
+    if beyond := len(extents) - len(events):
+        notes.append(f"Events beyond the boundary are not listed: {beyond:,}.")
+    if len(local) == MOST_EVENTS:
+        notes.append(f"The search stopped at the {MOST_EVENTS:,} clearest surges and drops.")
+    return sorted(events, key=lambda event: -abs(event.excess)), tuple(notes)
 
 
 def _event(record: Record, extent: Extent, place: Place) -> Event:

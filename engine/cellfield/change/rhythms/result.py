@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Floats
-from cellfield.base.errors import warn
+from cellfield.base.errors import public, warn
 from cellfield.change.places import Places
 from cellfield.change.rhythms.groups import Groups
 from cellfield.change.rhythms.naming import COLOURS
@@ -74,6 +74,7 @@ class Rhythms(Result):
             }
         )
 
+    @public
     def save(
         self,
         path: str | PathLike[str],
@@ -85,6 +86,7 @@ class Rhythms(Result):
         """As `Field.save`. A figure or report has the map beside the curves, and is never smoothed."""
         warn(self.write(path, Scene(title), bom=bom))
 
+    @public
     def plot(
         self, ax: "Axes | None" = None, *, title: str | None = None, legend: bool = True, **options: Any
     ) -> "Axes":
@@ -93,6 +95,14 @@ class Rhythms(Result):
 
         shown = {name: options[name] for name in ("districts", "context") if name in options}
         return plot_groups(self, ax, Scene(title, **shown), legend)
+
+    @public
+    def interactive(self, *, column: str | None = None, title: str | None = None) -> Any:
+        """The map as a HoloViews overlay, in a colour for each group."""
+        from cellfield.plotting.interactive import for_notebook, interactive_map
+
+        for_notebook()
+        return interactive_map(self.layer().of(column), self.scene(Scene(title)), self.groups.names)
 
     def write(self, path: str | PathLike[str], scene: Scene, *, bom: bool = False) -> tuple[str, ...]:
         """`save` for the commands and the dashboard: gives the notes. Not public."""
@@ -165,6 +175,13 @@ class Rhythms(Result):
         *first, last = (f"{row.rhythm} ({row.share:.0%})" for row in table.itertuples())
         listed = f"{', '.join(first)} and {last}"
         return f"There are {len(table)} rhythms. By their share of the activity, they are {listed}."
+
+    def _facts(self, layer: Layer) -> dict[str, str]:
+        per = self.places.per
+        return {"Finding": self.finding} | {
+            f"{row.group}. {row.rhythm}": f"{row.places:,} {per}{'s' * (row.places != 1)}. {row.description}"
+            for row in self.summary().itertuples()
+        }
 
     @property
     def _levels(self) -> Floats:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from cellfield.base.arrays import Floats
 from cellfield.base.caching import cached_property
-from cellfield.base.errors import warn
+from cellfield.base.errors import InputError, public, warn
 from cellfield.base.progress import Progress, silent
 from cellfield.base.runners import open_runner
 from cellfield.base.summary import summary_html
@@ -18,13 +19,28 @@ from cellfield.change.places import Places
 from cellfield.change.slots.maps import SlotMaps, record_settings
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
+from cellfield.plotting.charts import Chart, Line
+from cellfield.plotting.notebook import plot_chart, show_chart
+from cellfield.plotting.palettes import CATEGORIES
 from cellfield.plotting.scene import Scene
 from cellfield.results.reconstruction import TRUTH
+from cellfield.results.result import Result
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.axes import Axes
 
     from cellfield.results.sums import Zones
+
+
+@dataclass(frozen=True, eq=False)
+class _Slot(Result):
+    """One slot's map."""
+
+    content: Layer
+
+    def layer(self) -> Layer:
+        return self.content
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +81,7 @@ class FieldSeries:
         """What the user should know of these maps, as it was warned."""
         return self.places.notes + self.maps.notes
 
+    @public
     def sum_by(self, zones: "Zones" = "districts") -> "FieldSeries":
         """The same slots for each district, or for each polygon of a file or GeoDataFrame."""
         places = Places.of(self.maps.dataset, zones)
@@ -86,6 +103,7 @@ class FieldSeries:
             time=self._axis()
         )
 
+    @public
     def save(
         self,
         path: str | PathLike[str],
@@ -105,6 +123,40 @@ class FieldSeries:
             As for `Field.save`.
         """
         warn(self.write(path, Scene(title, style=style), bom=bom))
+
+    @public
+    def plot(self, ax: "Axes | None" = None, *, time: str | None = None, title: str | None = None) -> "Axes":
+        """Draw the course through time with Matplotlib, or map one slot.
+
+        Parameters
+        ----------
+        ax, title
+            As for `Field.plot`.
+        time
+            One of `times`, to map. With none, the line is the whole region's sum; after `sum_by`, there is
+            a line for each of the eight busiest zones.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import cellfield
+        >>> day = cellfield.series("sample", "patched", period="2025-06-11")
+        >>> len(day.plot().lines)
+        1
+        """
+        if time is not None:
+            return self._slot(time).plot(ax, title=title)
+        return plot_chart(ax, self._chart(title), self.maps.example.credit)
+
+    @public
+    def interactive(self, *, time: str | None = None, title: str | None = None) -> Any:
+        """What `plot` draws, as a HoloViews overlay that zooms and gives values on hovering."""
+        if time is not None:
+            return self._slot(time).interactive(title=title)
+        return show_chart(self._chart(title), self.maps.example.credit)
 
     def write(
         self,
@@ -139,6 +191,33 @@ class FieldSeries:
             return
         with open_runner(self.scheduler) as runner:
             yield from self.maps.blocks(self.places.shares, progress, runner)
+
+    def _slot(self, time: str) -> _Slot:
+        """Of an hour that repeats when the clocks go back, the earlier."""
+        chosen = self.maps.timeline.select(time, self.maps.dataset.named_periods)
+        name = self.times[chosen[0]]
+        if name != self.times[chosen[-1]]:
+            raise InputError(f"'{time}' holds {len(chosen):,} slots. Name one of them, such as '{name}'.")
+        layer, values = self.layer(), self.maps.only(chosen[:1]).values(self.places.shares)[0]
+        return _Slot(
+            replace(layer, table=layer.table.assign(estimate=values), title=f"{layer.title}: {name}")
+        )
+
+    def _chart(self, title: str | None) -> Chart:
+        layer = self.layer()
+        if (names := layer.names) is None:
+            whole = sparse.csr_array(np.ones((1, len(layer.table))))
+            names, values, unit = ["Whole region"], self.maps.values(whole), self.maps.unit_per("region")
+            unit = unit.replace(" per region", " in the region")
+        else:
+            values, unit = self.values, self.unit
+        busiest = np.argsort(-np.nansum(values, axis=0), kind="stable")
+        lines = [
+            Line(names[place], self._axis(), values[:, place], colour)
+            for place, colour in zip(busiest, CATEGORIES, strict=False)
+        ]
+        own = layer.title + (f": the {len(lines)} busiest" if len(lines) < len(names) else "")
+        return Chart("course", own if title is None else title, "", unit, lines)
 
     def _axis(self) -> Floats:
         timeline = self.maps.timeline

@@ -19,6 +19,8 @@ from cellfield.plotting.styles import FAINT_INK
 _ONE_WIDE, _SEVERAL_WIDE, _TALLEST = 7.0, 10.5, 7.0
 _GAP, _BAR_WIDTH, _BAR_HEIGHT, _CAPTION_LINE, _UNDER_BAR, _UNDER_MAPS = 0.2, 3.1, 0.11, 0.15, 0.32, 0.38
 _KEY_WIDTH, _KEY_LINE = 1.35, 0.17
+# Under a map on a user's axes: room for the scale bar, the credit and the colour bar's caption.
+_UNDER_PLOT = 1.15
 
 
 def page_width(panels: Sequence[Panel]) -> float:
@@ -72,11 +74,18 @@ def plot_map(axes: Any, layer: Layer, scene: Scene, *, legend: bool = True) -> N
     if legend:
         scale, palette = scene.colours(layer)
         ends = open_ends(scale, [layer.values])
-        colour_bar(
-            axes.figure, scale, palette, layer.unit, extend=ends, ax=axes, shrink=0.6, aspect=30, pad=0.03
-        )
+        place = {"ax": axes, "shrink": 0.6, "aspect": 30, "pad": _bar_gap(axes)}
+        colour_bar(axes.figure, scale, palette, layer.unit, extend=ends, **place)
         if keys:
             add_keys(axes, keys, loc="upper left", bbox_to_anchor=(1.02, 1))
+
+
+def _bar_gap(axes: Any) -> float:
+    """The gap over the colour bar, as a share of the axes' height. A layout engine finds it by itself."""
+    figure = axes.get_figure(root=True)
+    if figure.get_layout_engine():
+        return 0.03
+    return min(_UNDER_PLOT / (axes.get_position(original=True).height * figure.get_figheight()), 0.4)
 
 
 def _add_colour_bars(page: Page, panels: Sequence[Panel]) -> tuple[float, float]:
