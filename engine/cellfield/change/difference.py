@@ -9,7 +9,7 @@ from scipy import sparse
 
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.caching import cached_property
-from cellfield.base.errors import InputError
+from cellfield.base.errors import InputError, public
 from cellfield.base.progress import part
 from cellfield.base.threads import one_blas_thread
 from cellfield.change.contrast.evidence import Evidence
@@ -76,6 +76,7 @@ class Difference(Result):
     def unit(self) -> str:
         return self.unit_per("square")
 
+    @public
     def hot_spots(self, threshold: float | None = None) -> "gpd.GeoDataFrame":
         """Connected areas that gain or lose more than `threshold`, the largest change first.
 
@@ -88,6 +89,7 @@ class Difference(Result):
 
         return hot_spots(self, threshold)
 
+    @public
     def sum_by(self, zones: "Zones" = "districts") -> "Sums":
         """The change of each district, or of each polygon of a file or GeoDataFrame, by area overlap.
 
@@ -217,13 +219,11 @@ class Difference(Result):
     @cached_property
     def _evidence(self) -> Evidence:
         def factor(field: Field, side: Floats) -> float:
-            """From the side's totals to what is compared, but for a market share that both sides have."""
-            mapped = (field.solved or field.fit).values[: len(side)] * (
-                field.people.factor if field.people else 1
-            )
-            return (1.0 if self.measure == "share" else float(side.sum())) / (
-                float(mapped.sum()) or 1.0
-            ) or 1.0
+            """What turns a side's totals into the compared unit, leaving out the market share of both."""
+            market = field.people.factor if field.people else 1
+            mapped = float(((field.solved or field.fit).values[: len(side)] * market).sum())
+            compared = 1.0 if self.measure == "share" else float(side.sum())
+            return compared / (mapped or 1.0) or 1.0
 
         first, second = map(factor, self.fields, self.sides)
         return Evidence.of(self.fields, (first, second), self.source.variations if self.source else None)
@@ -248,16 +248,15 @@ def fit_difference(
             raise InputError(
                 "A usual day is learnt from the stations' totals. Choose a --method other than truth."
             )
-        return Difference((true_field(dataset, period), true_field(dataset, baseline)), measure)
+        first, second = (true_field(dataset, each, settings) for each in (period, baseline))
+        return Difference((first, second), measure)
     settings = settings.changed(method=method or settings.method)
     network, checked = settled(dataset, settings)
     sides = find_sides(network, period, baseline, mend, part(run.progress, 0, 5))
 
     def field(side: int, **more: Any) -> Field:
-        own, step = (
-            sides.networks[side],
-            replace(run, progress=lambda done, name: run.progress((1 + 2 * (side + done)) / 5, name)),
-        )
+        own = sides.networks[side]
+        step = replace(run, progress=lambda done, name: run.progress((1 + 2 * (side + done)) / 5, name))
         more["period"] = sides.periods[side]
         if own is network:
             return fit(dataset, settings.changed(**more), step)

@@ -45,6 +45,7 @@ def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataF
     net = difference.contrast(first, second)
     names, spans = _districts(dataset, members)
     lon, lat = (members @ axis / squares for axis in grid.lonlat)
+    signs = np.repeat([1.0, -1.0], [gained, lost])
     spots = gpd.GeoDataFrame(
         {
             "district": names,
@@ -52,9 +53,7 @@ def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataF
             "net_change": net,
             "lon": lon.round(7),
             "lat": lat.round(7),
-            "clear": difference.clear(members, np.repeat([1.0, -1.0], [gained, lost]), picked=True).astype(
-                int
-            ),
+            "clear": difference.clear(members, signs, picked=True).astype(int),
             "districts": spans,
         },
         geometry=outlines(grid, labels),

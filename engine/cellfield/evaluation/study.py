@@ -96,7 +96,11 @@ class Evaluation:
     def _chart(self, name: str | None) -> Chart:
         found = {each.name: each for each in charts(self.tables, self.unit)}
         if (chosen := found.get(name or next(iter(found), ""))) is None:
-            raise InputError(f"There is no chart '{name}'. Choose from {listing(found, 20) or 'none'}.")
+            if not found:
+                raise InputError(
+                    "This evaluation has no charts. Its `notes` say which studies were left out."
+                )
+            raise InputError(f"There is no chart '{name}'. Choose from {listing(found, 20)}.")
         return chosen
 
     def _repr_html_(self) -> str:

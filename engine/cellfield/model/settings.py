@@ -1,6 +1,5 @@
 """The settings of a reconstruction: one object for the library, the commands and the dashboard."""
 
-import math
 from dataclasses import dataclass, fields, replace
 from numbers import Integral, Real
 from typing import Any
@@ -83,5 +82,5 @@ class Settings:
         value: Any = getattr(self, name)
         number = "a whole number" if kind is Integral else "a number"
         fits = isinstance(value, kind) and not isinstance(value, bool)
-        if not (fits and math.isfinite(getattr(self, name)) and low <= getattr(self, name) <= high):
+        if not (fits and low <= getattr(self, name) <= high):
             raise InputError(f"The setting {name} must be {number} from {low:g} to {high:g}, not {value}.")

@@ -38,8 +38,8 @@ class People:
     level
         What sets the sum at other times. ``region``: it holds its residents. ``network``: use per person
         rises and falls with the whole network's total. ``none``: the totals already count people.
-    night_total
-        The whole network's total at night.
+    night_totals
+        Each station's total at night; NaN is unknown.
     assumption
         All that in a sentence, to stand beside the numbers.
     """
@@ -48,18 +48,27 @@ class People:
     counted: Flags
     residents: float
     level: str
-    night_total: float
+    night_totals: Floats
     assumption: str
 
-    def scale(self, values: Floats, network_total: Floats | float) -> Floats:
-        """What to multiply a field by. `values` may be slots x squares, with a network total per slot."""
+    def scale(self, values: Floats, totals: Floats) -> Floats:
+        """What to multiply a field by, given its stations' totals. Both may have a row per slot."""
         if self.level == "none":
             return self.factor
         if self.level == "network":
-            wanted, found = self.night_total, np.asarray(network_total)
+            wanted, found = _comparable_sums(self.night_totals, totals)
         else:
             wanted, found = self.residents, values @ (self.factor * self.counted)
         return self.factor * (wanted / np.where(found > 0, found, np.inf))[..., None]
+
+
+def _comparable_sums(night: Floats, totals: Floats) -> tuple[Floats, Floats]:
+    """Both sums over the stations known in both, or else a station with no total would pass for less use."""
+    both = np.isfinite(night) & np.isfinite(totals)
+    # With no station in common, each side's own are all there is to go by.
+    used = both | ~both.any(axis=-1, keepdims=True)
+    at_night, now = (np.nansum(np.where(used, each, 0), axis=-1, dtype=float) for each in (night, totals))
+    return at_night, now
 
 
 def has_night(dataset: Dataset) -> bool:
@@ -70,7 +79,7 @@ def has_night(dataset: Dataset) -> bool:
     return True
 
 
-def find_people(dataset: Dataset, feature: str, night: Floats | None, night_total: float = 0.0) -> People:
+def find_people(dataset: Dataset, feature: str, night: Floats | None) -> People:
     """The scaling by a feature that counts residents, given the night's field if the data has a night."""
     residents = _residents(dataset, feature)
     counted = np.isfinite(residents)
@@ -81,7 +90,7 @@ def find_people(dataset: Dataset, feature: str, night: Floats | None, night_tota
             f"Assumes that {holds} in this period, and that the operator's market share is the same "
             "everywhere, as the data has no night to check it by."
         )
-        return People(np.ones(len(residents)), counted, whole, "region", 0.0, assumption)
+        return People(np.ones(len(residents)), counted, whole, "region", np.empty(0), assumption)
     night = np.where(counted, np.nan_to_num(night), 0)
     homes, activity = (blurred(dataset.grid, each) for each in (np.where(counted, residents, 0), night))
     # Far from all activity, the ratio falls back on the whole region's.
@@ -95,7 +104,7 @@ def find_people(dataset: Dataset, feature: str, night: Floats | None, night_tota
     else:
         level, rest = "region", "at every hour"
     assumption = f"Assumes that {holds} {rest}. Market share is corrected from the night's map."
-    return People(factor, counted, whole, level, night_total, assumption)
+    return People(factor, counted, whole, level, dataset.totals_in(NIGHT), assumption)
 
 
 def blurred(grid: Grid, values: Floats) -> Floats:

@@ -53,7 +53,7 @@ def finished(field: Field, run: Run | None = None) -> Field:
         field = _cut(field)
     if (people := people_of(field.dataset, field.settings, run)) is None:
         return field
-    scale = people.scale(field.values, _network_total(field.dataset, field.settings.period))
+    scale = people.scale(field.values, field.dataset.totals_in(field.settings.period))
     fit = _mapped(field.fit, lambda values: np.multiply(values, scale, out=values), people.assumption)
     return replace(field, fit=fit, solved=field.solved or field.fit, people=people)
 
@@ -71,17 +71,15 @@ def people_of(network: Dataset, settings: Settings, run: Run | None = None) -> P
 
     def compute() -> People:
         night = fit_field(network, at_night, run and replace(run, start=None)).values
-        return find_people(network, feature, night, _network_total(network, NIGHT))
+        return find_people(network, feature, night)
 
     return network.cache.get(("people", feature, at_night), compute)
 
 
-def _network_total(network: Dataset, period: str | None) -> float:
-    return float(np.nansum(network.totals_in(period)))
-
-
 def _cut(field: Field) -> Field:
-    size, whole = len(field.dataset.grid), _network_total(field.dataset, field.settings.period)
+    size, totals = len(field.dataset.grid), field.dataset.totals_in(field.settings.period)
+    # The map includes what was filled in for unknown totals, so the whole must too.
+    whole = float(np.nansum(totals) + field.values[field.filled].sum())
     outside = float(np.clip(1 - field.values[:size].sum() / whole, 0, 1)) if whole else 0.0
     note = (
         f"The network goes on beyond the boundary. About {outside:.0%} of the stations' activity lies "
@@ -104,9 +102,13 @@ def _mapped(fit: Fit, change: Callable[[Floats], Floats], note: str) -> Fit:
     )
 
 
-def true_field(dataset: Dataset, period: str | None) -> Field:
-    """The truth in the form of a field, so that it can be compared, summed and written like one."""
+def true_field(dataset: Dataset, period: str | None, settings: Settings | None = None) -> Field:
+    """The truth in the form of a field, so that it can be compared, summed and written like one.
+
+    Of the settings, by default the dataset's, only `min_count` applies.
+    """
     values = dataset.truth_in(period)
     # Hours and units must be the truth's, whose slots may differ from the stations'.
     alone = dataset if dataset.totals is None else replace(dataset, stations=None, totals=None)
-    return Field(alone, Settings(period=period), Fit(values), np.zeros(len(values), bool), is_truth=True)
+    own = Settings(period=period, min_count=dataset.min_count(settings or dataset.settings))
+    return Field(alone, own, Fit(values), np.zeros(len(values), bool), is_truth=True)

@@ -40,7 +40,12 @@ from cellfield.store.manifest import FEATURE_PREFIX, PARTS, SERVICE, parse_manif
 if TYPE_CHECKING:
     import geopandas as gpd
 
-_DAMAGED = (ValueError, TypeError, KeyError, IndexError, pa.ArrowException, ShapelyError)
+_DAMAGED = (ValueError, TypeError, LookupError, OverflowError, pa.ArrowException, ShapelyError)
+# No place on the Earth is further than this from a projection's origin, in metres.
+_FURTHEST = 1e9
+# A square's centre is kept as it was given, so it may be off its place on the lattice by up to these squares.
+_MOST_OFF = 2
+_LONGEST_SLOT_MINUTES = 10 * 366 * 24 * 60
 
 
 def open_dataset(source: FilePath) -> Dataset:
@@ -160,6 +165,9 @@ def _grid(about: dict[str, Any], table: pa.Table, name: str) -> Grid:
     )
     if min(rows.min(), columns.min()) < 0 or (grid.index >= 0).sum() != len(grid):
         raise ValueError("its squares do not each have a place on the lattice")
+    across, up = grid.x - west - (columns + 0.5) * width, grid.y - south - (rows + 0.5) * height
+    if max(width, height) > _FURTHEST or (np.hypot(across, up) > _MOST_OFF * max(width, height)).any():
+        raise ValueError("its squares are not where its grid puts them")
     return grid
 
 
@@ -223,7 +231,9 @@ def _series(manifest: dict[str, Any], tables: dict[str, pa.Table], part: str, id
         timeline = Timeline((), starts, float(about.get("minutes", 60)), about.get("dated", True))
         if np.isnat(starts).any():
             raise ValueError(f"a slot of its {part} has no time")
-    if len(timeline) != len(values) or not 0 < timeline.minutes < np.inf or (values < 0).any():
+    if not 0 < timeline.minutes <= _LONGEST_SLOT_MINUTES:
+        raise ValueError(f"a slot of its {part} cannot last {timeline.minutes:g} minutes")
+    if len(timeline) != len(values) or (values < 0).any():
         raise ValueError(f"its {part} do not match their slots, or are negative")
     return Series(values, timeline)
 
@@ -261,8 +271,8 @@ def _check_ids(table: pa.Table, ids: Texts, part: str) -> None:
 
 def _positions(table: pa.Table) -> tuple[Floats, Floats]:
     x, y = _numbers(table["x"]), _numbers(table["y"])
-    if np.isnan(x + y).any():
-        raise ValueError("a position is missing")
+    if not (np.abs([x, y]) < _FURTHEST).all():
+        raise ValueError("a position is missing, or not on the Earth")
     return x, y
 
 

@@ -1,6 +1,8 @@
 """What every result offers: a plot, an interactive form, a summary, and silence on too few people."""
 
+import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import holoviews as hv
 import numpy as np
@@ -11,9 +13,11 @@ from matplotlib.figure import Figure
 
 import cellfield
 from cellfield import InputError
+from cellfield.evaluation.held_out import LAMBDAS
 from cellfield.evaluation.plan import Plan
 from cellfield.evaluation.studies import current_network
-from cellfield.model.series import Series
+from cellfield.model.series import Series, Timeline
+from cellfield.model.settings import Settings
 from cities import two_towns
 
 pytestmark = pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")
@@ -41,7 +45,7 @@ def results(town):
     field, events = cellfield.reconstruct(town, period="night"), cellfield.events(town)
     series = cellfield.series(town, period="2025-06-04")
     counts = town.districts.assign(walkers=[30, 50], people=[100, 90])
-    errors = pd.DataFrame({"method": ["patched"], "mre": 0.5, "nmae": 0.4, "top_found": 0.3})
+    errors = pd.DataFrame({"method": "css", "lam": LAMBDAS, "held_out_error": np.linspace(0.5, 0.3, 9)})
     return {
         "field": field,
         "sums": field.sum_by(),
@@ -54,7 +58,7 @@ def results(town):
         "card": cellfield.place(town, "West", versus="East <b>", period="night"),
         "events": events,
         "ratios": cellfield.ratio(counts, "walkers", "people", method="raw"),
-        "evaluation": cellfield.Evaluation({"errors": errors}, credit=town.attribution),
+        "evaluation": cellfield.Evaluation({"held_out_by_lambda": errors}, credit=town.attribution),
     }
 
 
@@ -140,7 +144,28 @@ def test_an_evaluation_tells_nothing_of_too_few_people(town):
     assert values.isna().any() and values.min() > LEAST
 
 
-def test_methods_name_arguments_and_not_flags(results, tmp_path):
+def test_a_truth_of_people_is_withheld_too(town):
+    truth = Series(np.array([[5.0, 50] * 100, [20, 80] * 100]), Timeline(("a", "b")))
+    city = replace(town, stations=None, totals=None, truth=truth, settings=Settings())
+    np.testing.assert_array_equal(cellfield.series(city, "truth", min_count=5).values[0, :2], [np.nan, 50])
+    change = cellfield.difference(city, "b", "a", method="truth", min_count=5).to_dataframe()["difference"]
+    np.testing.assert_array_equal(change[:2], [np.nan, 30])
+
+
+def test_a_card_does_not_warn_of_the_coverage_that_was_chosen():
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", cellfield.CellfieldWarning)
+        card = cellfield.place(two_towns(1), "West", period="night", coverage="auto")
+    assert card.notes == (card.field.coverage_reason,)
+
+
+def test_the_version_is_the_projects():
+    assert (
+        f'version = "{cellfield.__version__}"' in (Path(__file__).parents[3] / "pyproject.toml").read_text()
+    )
+
+
+def test_methods_name_arguments_and_not_flags():
     series = cellfield.series(two_towns(1, districts=None), "patched")
     with pytest.raises(InputError, match="Give `districts`"):
         series.sum_by()

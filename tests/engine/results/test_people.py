@@ -44,6 +44,19 @@ def test_with_no_night_the_market_share_is_taken_as_even():
     assert field.values.sum() == pytest.approx(640) and "no night" in field.credit
 
 
+def test_an_unknown_total_does_not_pass_for_less_use():
+    """The network goes on beyond the region, and twenty stations out there have no total at noon."""
+    places = [(column, row) for column in range(-10, 20, 4) for row in range(-10, 20, 4)]
+    totals = np.array([[10.0], [30.0]]) * np.ones(len(places))
+    totals[1, :20] = np.nan
+    dataset = with_totals(np.ones((8, 8)), places, totals[0], features={"homes": np.full(64, 5.0)})
+    dataset = replace(dataset, totals=Series(totals, Timeline(("night", "noon"))))
+    assert people(dataset, "noon").people.level == "network"
+    assert people(dataset, "noon").values.sum() == pytest.approx(320)
+    slots = cellfield.series(dataset, "patched", residents="homes").values
+    np.testing.assert_allclose(slots.sum(axis=1), 320)
+
+
 def test_the_blur_is_a_gaussian():
     grid, random = grid_of(np.ones((3, 150))), np.random.default_rng(0)
     values = random.lognormal(size=len(grid)) * (1 + grid.columns)

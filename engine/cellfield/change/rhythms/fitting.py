@@ -54,11 +54,9 @@ def fit_rhythms(
         settings=maps.example.settings.changed(station_count=settings.station_count),
     )
     notes = places.notes + tuple(note for note in maps.notes if note not in maps.gaps)
-    if not usual.weekend.any() or usual.weekend.all():
+    if network.timeline.dated and (not usual.weekend.any() or usual.weekend.all()):
         days = "weekends" if usual.weekend.any() else "weekdays"
-        notes += (
-            f"The data has only {days}, so the rhythms are of the day and not of the week.",
-        ) * network.timeline.dated
+        notes += (f"The data has only {days}, so the rhythms are of the day and not of the week.",)
     return Rhythms(example, period, places, profiles, whole, groups, notes)
 
 

@@ -53,7 +53,7 @@ class _Mapper:
             )
         fields = fields[:, : self.squares]
         if self.people is not None:
-            fields = fields * self.people.scale(fields, np.nansum(totals, axis=1))
+            fields = fields * self.people.scale(fields, totals)
         return fields, notes
 
 
@@ -98,7 +98,7 @@ class SlotMaps:
             if dataset.truth is None:
                 raise InputError("This dataset has no truth.")
             slots = slots_of(dataset, dataset.truth, settings.period)
-            example = true_field(dataset, _plain_slot(dataset.truth, slots))
+            example = true_field(dataset, _plain_slot(dataset.truth, slots), settings)
             return cls(example, settings.period, dataset.truth, slots)
         network, settings = settled(dataset, settings.changed(intervals=False))
         if network.totals is None:
