@@ -193,3 +193,30 @@ def test_ratio_chooses_the_sheet_and_the_rows_of_its_counts(tmp_path, command):
     assert pd.read_csv(tmp_path / "o.csv").ratio.tolist() == [0.03, 0.04]
     with pytest.raises(InputError, match="No input has the column 'month'"):
         cellfield.ratio(counts, "u", "v", "raw", where={"month": 1})
+
+
+def test_a_mast_that_lists_its_azimuths_serves_all_round():
+    read = town(None, stations().assign(azimuth="0/120/240"))
+    assert read.stations.azimuths is None and said(read, "several azimuths")
+    with pytest.raises(InputError, match="--column azimuth="):
+        town(None, stations().assign(azimuth="see plan"))
+
+
+def test_a_grand_total_may_sum_the_azimuths_too():
+    rows = stations().assign(azimuth=200)
+    read = town(None, pd.concat([rows, pd.DataFrame([{"station_id": "Total", "azimuth": 1000, "total": 9}])]))
+    assert read.totals.values.sum() == rows.total.sum()
+
+
+def test_records_are_placed_by_the_callers_cell_and_not_by_a_serial_or_the_callee():
+    calls = pd.DataFrame({"A_NUMBER": range(390_000, 390_012)}).merge(
+        ROWS.time.drop_duplicates()[:14], "cross"
+    )
+    calls = calls.assign(
+        id=range(len(calls)), callee_antenna=calls.index % 3 + 1, place=calls.A_NUMBER % 3 + 1
+    )
+    plan = SITES[["lon", "lat"]][:3].assign(cell_id=[1, 2, 3])
+    counts = cellfield.count_stays(
+        calls.rename(columns={"place": "location_id"}), stations=plan, periods="morning", min_count=0
+    )
+    assert counts.total.tolist() == [4, 4, 4]

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pandas as pd
 import pytest
 
-from cellfield import count_stays, load
+from cellfield import CellfieldWarning, count_stays, load
 from cellfield.base.resources import resource
 
 
@@ -31,7 +31,9 @@ def count():
             frame = count_stays(records, **{"min_count": 0} | settings)
         totals = {(row.station_id, row.period): row.total for row in frame.itertuples()}
         assert len(totals) == len(frame)
-        return totals, "\n".join(str(each.message) for each in caught)
+        # Other threads' warnings are caught too, such as a cluster's about a killed worker's sockets.
+        own = (each for each in caught if each.category is CellfieldWarning)
+        return totals, "\n".join(str(each.message) for each in own)
 
     return run
 

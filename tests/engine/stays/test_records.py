@@ -236,7 +236,7 @@ def test_a_station_table_gives_the_positions(read, count, tmp_path):
         (
             CLEAN.assign(imsi=1, msisdn=2).drop(columns="user_id").to_csv(),
             {},
-            "imsi, msisdn.*columns={.user.: NAME}",
+            "imsi, msisdn.*user.: NAME",
         ),
         (CSV, {"columns": {"station": "user_id"}}, "holds users"),
         (CSV, {"columns": {"user": "1", "lon": "1"}}, "two roles"),

@@ -18,6 +18,8 @@ _KEYLIKE = re.compile(
 )
 _SAMPLE_ROWS = 50_000
 _MOST_COLUMNS, _MOST_PAIRS, _TRIED_PAIRS = 300, 30, 4
+# Finding a place for all rows counts this much, beside the number of distinct ids that match.
+_ROWS_WEIGHT = 0.4
 # A cell's number within its area or node has at most five digits.
 _LOCAL_DIGITS = 5
 
@@ -94,7 +96,10 @@ def find_key(
         return None
 
     def merit(key: _Key) -> tuple[float, int]:
-        return key.counts().shared * key.pairs[0].weight, -len(key.pairs)
+        counts = key.counts()
+        # A serial number holds every small id once, but finds a place for few of its rows.
+        found = 1 + _ROWS_WEIGHT * counts.rows / len(key.their_codes)
+        return counts.shared * key.pairs[0].weight * found, -len(key.pairs)
 
     best = sorted(max(keys, key=merit).pairs, key=lambda pair: known.columns.index(pair.own))
     return [pair.own for pair in best], [pair.theirs for pair in best]
@@ -135,9 +140,9 @@ def _pairs(known: Table, other: Table, own: list[str], theirs: list[str], *, vet
             # Small whole numbers match by chance, so their headers must bear the match out.
             if small and not (alike or keyed or vetted):
                 continue
-            weight = (
-                (1.25 if alike else 1) * (1 + keyed / 20) * (0.3 if small and not alike and keyed < 2 else 1)
-            )
+            # Headers that agree count most, then those that speak of ids. The last two only break ties.
+            weight = (1.25 if alike else 1) * (1 + keyed / 20)
+            weight *= 0.3 if small and not alike and keyed < 2 else 1
             weight *= 0.1 if is_row_number(name) or is_row_number(their_name) else 1
             weight *= 1.02 if matches([name], "station_id") else 1
             weight *= 0.97 if their_name in other.derived else 1

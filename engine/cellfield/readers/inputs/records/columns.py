@@ -20,7 +20,10 @@ _PERSON = "user|subscriber|customer|caller|person|device|phone|mobile|utente|nut
 USER_HEADERS = (
     rf"{_HASHED}({_PERSON})(id|hash|key|code|no|number)?|id({_PERSON})|uid|用户(id|编号|标识|号码)?",
     rf"{_HASHED}(imsi|msisdn|imei|maid|isdn)(hash|id)?|手机号码?",
+    "(a|aparty|calling|callingparty|served)(number|no|msisdn|imsi)|aparty|主叫(号码)?",
 )
+# A call's record also says who was called, and where they were.
+_OTHER_PARTY = (".*(callee|called|counterpart|recipient|receiver|bparty|被叫|对端).*|b(number|no|msisdn)",)
 ROLES = {
     "user": (*USER_HEADERS, "id"),
     "time": (*SHARED_ROLES["time"], r"(record|recorded|observed|call|connection)(time|at|timestamp)"),
@@ -83,7 +86,7 @@ def choose_columns(sample: Table, choices: Mapping[str, str], plan: Plan | None)
     if "user" not in found:
         raise _lacking(sample, "user")
     headed = {role: found.pop(role)[0] for role in ("time", "date") if role in found}
-    unpersonal = [header for header in free() if not matches([header], USER_HEADERS)]
+    unpersonal = [header for header in free() if not matches([header], USER_HEADERS + _OTHER_PARTY)]
     when = find_when(
         sample,
         headed,

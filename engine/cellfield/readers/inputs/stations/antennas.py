@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cellfield.base.arrays import Floats, Integers
+from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError
 from cellfield.model.stations import INDOOR, MACRO, SMALL
 from cellfield.readers.inputs.stations.bands import megahertz
@@ -61,6 +61,7 @@ _KINDS = {
     SMALL: r"small|mi[ck]ro|pi[ck]o|lamp|微|皮|小基站",
     MACRO: r"ma[ck]ro|outdoor|rooftop|greenfield|宏|室外|exterior",
 }
+_METRES_PER_FOOT = 0.3048
 _YES = ("1", "true", "t", "yes", "y", "是")
 _COMPASS = {
     name: 22.5 * place
@@ -69,6 +70,8 @@ _COMPASS = {
     )
 }
 _ALL_ROUND = re.compile(r"omni.*|indoor|ibs|nd|rundstrahler|全向|室分|室内")
+# A plan with a row for each mast may list its sectors' azimuths, as in 0/120/240.
+_SEVERAL = re.compile(r"\d{1,3}(?: ?[/;|] ?\d{1,3})+|\d{1,3}(?:[,-] ?\d{1,3}){2,}")
 _POINTING = (
     "(ant|antenna|sector|cell|main|beam)?(dir|direction|direccion|direzione|direcao|orientation|orientacion|orientamento|heading|angle|(haupt)?(strahl)?richtung|kierunek|方向)(deg|degrees)?",
 )
@@ -87,7 +90,7 @@ class Antennas(NamedTuple):
 
 
 def read_antennas(table: Table, choices: Choices, taken: Collection[str], masts: Integers) -> Antennas:
-    """`masts` tells which rows stand together. No property is a reason to refuse a file."""
+    """`masts` tells which rows stand together, or is -1. No property is a reason to refuse a file."""
     free = [name for name in table.columns if name not in {*taken, *choices.stated(table, "stations")}]
     found = _columns(table, choices, free)
     properties: dict[str, Floats] = {}
@@ -108,15 +111,15 @@ def read_antennas(table: Table, choices: Choices, taken: Collection[str], masts:
                 f"a {name.replace('_', ' ')}: {table.rows(odd)}."
             )
         properties[name], columns[name] = np.where(odd, np.nan, values), parts
-    for column in [found["frequency"]] if "frequency" in found else []:
+    if column := found.get("frequency"):
         codes, texts = table.coded(column)
         properties["frequency"] = np.array([megahertz(text, column) for text in texts], float)[codes]
         columns["frequency"] = [column]
     properties["kind"], columns["kind"] = _kinds(table, found)
     azimuth = _azimuth_column(table, choices, [name for name in free if name not in found.values()], masts)
-    azimuths = _azimuths(table, azimuth) if azimuth else np.full(len(table), np.nan)
+    azimuths = _azimuths(table, azimuth, masts >= 0) if azimuth else np.full(len(table), np.nan)
     # An all-round or indoor antenna often has 0 in place of no azimuth.
-    all_round = (properties["kind"] == INDOOR) | (properties.get("beam_width", azimuths * 0) >= 360)
+    all_round = (properties["kind"] == INDOOR) | (properties.get("beam_width", 0) >= 360)
     if "directionality" in found:
         all_round |= (
             table.text(found["directionality"])
@@ -165,16 +168,16 @@ def _measure(table: Table, name: str, column: str) -> Floats:
             known.max() <= 66 and ((values > 30) & (values % 5 != 0))[codes].mean() > 0.5
         )
         if "dbw" in unit or "dbm" in unit or in_decibels:
-            values = 10 ** (np.minimum(values / (10 if np.median(known) > 100 else 1), 200) / 10) / (
-                1 if "dbw" in unit else 1000
-            )
+            # Some vendors count in tenths of a decibel. The cap keeps a code such as 9999 finite.
+            decibels = np.minimum(values / (10 if np.median(known) > 100 else 1), 200)
+            values = 10 ** (decibels / 10) / (1 if "dbw" in unit else 1000)
     elif name == "tilt":
         # Remote tilt is often kept in tenths of a degree, and some plans count downwards as negative.
         values = (
             values / (10 if np.nanmedian(np.abs(values[codes])) > 20 else 1) * (-1 if known.max() <= 0 else 1)
         )
     elif re.search(r"ft\b|feet", unit):
-        values = values * 0.3048
+        values = values * _METRES_PER_FOOT
     elif re.search(r"km\b", unit):
         values = values * 1000
     return values[codes]
@@ -200,14 +203,8 @@ def _azimuth_column(table: Table, choices: Choices, free: list[str], masts: Inte
     if choices.chosen(table, "stations", "azimuth") is not None:
         return choices.column(table, "stations", "azimuth")
     # multimno's plans have an azimuth_signal_strength_back_loss, which is no direction.
-    if (
-        len(
-            named := [
-                name for name in matches(free, "azimuth") if not re.search("loss|width|beam", plain(name))
-            ]
-        )
-        == 1
-    ):
+    named = [name for name in matches(free, "azimuth") if not re.search("loss|width|beam", plain(name))]
+    if len(named) == 1:
         return named[0]
     if named:
         return choices.column(table, "stations", "azimuth")
@@ -243,7 +240,14 @@ def _fan_out(values: Floats, masts: Integers) -> bool:
 def _bearings(table: Table, column: str, *, quiet: bool) -> Floats:
     codes, words = table.coded(column)
     words = words.str.lower()
-    worded = (words.isin(list(_COMPASS)) | words.str.fullmatch(_ALL_ROUND.pattern)).to_numpy(bool)[codes]
+    several = words.str.fullmatch(_SEVERAL.pattern)
+    if several.any() and not quiet:
+        table.note(
+            f"'{column}' lists several azimuths, as in '{words[several].iloc[0]}', so those serve all round."
+        )
+    worded = (several | words.isin(list(_COMPASS)) | words.str.fullmatch(_ALL_ROUND.pattern)).to_numpy(bool)[
+        codes
+    ]
     values = words.map(_COMPASS).to_numpy(float)[codes]
     if not worded.all():
         values[~worded] = (table.take(~worded) if worded.any() else table).numbers(
@@ -252,10 +256,15 @@ def _bearings(table: Table, column: str, *, quiet: bool) -> Floats:
     return values
 
 
-def _azimuths(table: Table, column: str) -> Floats:
-    values = _bearings(table, column, quiet=False)
+def _azimuths(table: Table, column: str, placed: Flags) -> Floats:
+    try:
+        values = _bearings(table, column, quiet=False)
+    except InputError as error:
+        raise InputError(f"{error} To ignore the column, give --column azimuth=.") from None
     # Plans write these for an antenna that points nowhere.
     values[np.isin(values, (-1, 999, 9999, -999, -9999, 65535))] = np.nan
+    # A row of grand totals sums the azimuths too.
+    values[~placed] = np.nan
     if (wrong := np.abs(values) > 360).any():
         raise InputError(
             f"{table.name}, {table.rows(wrong)}: '{column}' is not an azimuth from 0 to 360 degrees. "

@@ -16,6 +16,8 @@ from cellfield.readers.inputs.values import Values
 
 # Values are added in pieces of about this many, which bounds the memory beside them.
 _PIECE = 1_000_000
+# In a station's key: the tenths of a degree that stand for no azimuth, and room for each kind of cell.
+_ALL_ROUND, _KINDS = 3601, 4
 
 
 def merge_cells(cells: Cells, volumes: Floats, crs: pyproj.CRS) -> tuple[Stations, Integers]:
@@ -49,8 +51,9 @@ def merge_cells(cells: Cells, volumes: Floats, crs: pyproj.CRS) -> tuple[Station
 
 def station_keys(masts: Integers, azimuths: Floats, kinds: Floats | None) -> Integers:
     """What makes a station: its mast, its azimuth to a tenth of a degree, and its kind, macro if unknown."""
-    tenths = np.rint(np.nan_to_num(azimuths, nan=361) * 10).astype(np.int64)
-    return (masts * 4000 + tenths) * 4 + (0 if kinds is None else np.nan_to_num(kinds).astype(np.int64))
+    tenths = np.rint(np.nan_to_num(azimuths * 10, nan=_ALL_ROUND)).astype(np.int64)
+    kind = 0 if kinds is None else np.nan_to_num(kinds).astype(np.int64)
+    return (masts * (_ALL_ROUND + 1) + tenths) * _KINDS + kind
 
 
 def by_version(values: Values, ids: Integers, starts: Floats) -> Values:

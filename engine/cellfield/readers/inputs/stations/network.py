@@ -69,9 +69,11 @@ def read_stations(
     key = totals.key_in(table) if totals else id_columns(table, "stations", choices)
     rows = with_known_places(rows, key)
     x, y = rows.to(crs)
-    places = pd.factorize(np.nan_to_num(x, posinf=0, neginf=0) + 1j * np.nan_to_num(y, posinf=0, neginf=0))[0]
+    places = _places(x, y)
     service, dated = read_service(table, choices, alone=totals is not None)
-    antennas = read_antennas(table, choices, [*key, *rows.columns, *dated], places)
+    antennas = read_antennas(
+        table, choices, [*key, *rows.columns, *dated], np.where(np.isfinite(x), places, -1)
+    )
     columns = ValueColumns([])
     if totals is None:
         columns = value_columns(
@@ -109,6 +111,12 @@ def read_stations(
     return stations, values
 
 
+def _places(x: Floats, y: Floats) -> Integers:
+    """A code for each distinct position. Rows with none share one."""
+    east, north = (np.nan_to_num(each, posinf=0, neginf=0) for each in (x, y))
+    return pd.factorize(east + 1j * north)[0]
+
+
 def _placed_rows(
     rows: Positions,
     key: list[str],
@@ -125,7 +133,7 @@ def _placed_rows(
         if unplaced.any()
         else unplaced
     )
-    sums = sums | _mast_subtotals(table, key, columns, x + 1j * y)
+    sums = sums | _mast_subtotals(table, key, columns, x, y)
     kept, lost = without_summaries(table, columns, sums, ledger), rows.strays() | ~np.isfinite(x + y)
     if grid is not None:
         far = _far_from(grid, x, y)
@@ -145,12 +153,12 @@ def _placed_rows(
     return kept & ~lost
 
 
-def _mast_subtotals(table: Table, key: list[str], columns: ValueColumns, places: np.ndarray) -> Flags:
+def _mast_subtotals(table: Table, key: list[str], columns: ValueColumns, x: Floats, y: Floats) -> Flags:
     """The rows with an id like Total whose volume is that of the other rows at their position."""
     named = np.any([np.zeros(len(table), bool), *(table.holding(name, SUM_LABELS) for name in key)], axis=0)
     if not (named.any() and columns.names):
         return np.zeros(len(table), bool)
-    masts = pd.factorize(places, use_na_sentinel=False)[0]
+    masts = _places(x, y)
     volumes = np.nansum([table.numbers(name, quiet=True) for name in columns.names], axis=0)
     whole, parts = (np.bincount(masts, volumes * rows) for rows in (named, ~named))
     return named & ((whole > 0) & np.isclose(whole, parts, rtol=ROUNDING))[masts]

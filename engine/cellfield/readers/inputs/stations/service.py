@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from cellfield.base.arrays import Flags, Floats, Integers
+from cellfield.model.periods import DAY
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import matches
 from cellfield.readers.parsing.tables import Table
@@ -26,7 +27,6 @@ _HEADERS = {
 }
 # Open ends, as minutes since 1970.
 ALWAYS, FOREVER = -np.inf, np.inf
-DAY_MINUTES = 24 * 60
 
 
 def read_service(table: Table, choices: Choices, *, alone: bool) -> tuple[Floats, list[str]]:
@@ -34,9 +34,8 @@ def read_service(table: Table, choices: Choices, *, alone: bool) -> tuple[Floats
     service, columns = np.tile([ALWAYS, FOREVER], (len(table), 1)), []
     for side, (role, tiers) in enumerate(_HEADERS.items()):
         stated = choices.several(table, "stations", role)
-        for column in (matches(table.columns, tiers if alone else tiers[:1]) if stated is None else stated)[
-            :1
-        ]:
+        found = matches(table.columns, tiers if alone else tiers[:1]) if stated is None else stated
+        for column in found[:1]:
             minutes = _minutes(table, column, choices, last_day=bool(side))
             service[:, side] = np.where(np.isnan(minutes), service[:, side], minutes)
             columns.append(column)
@@ -50,9 +49,7 @@ def succession(ids: Integers, service: Floats) -> tuple[Floats, Flags]:
     next_start = np.append(service[1:, 0], FOREVER)
     # A plan may give only the starts, or end one version on the day that the next begins.
     unended = np.isinf(service[:, 1]).all()
-    clash = follows & (
-        (next_start <= service[:, 0]) | ((service[:, 1] > next_start + DAY_MINUTES) & ~unended)
-    )
+    clash = follows & ((next_start <= service[:, 0]) | ((service[:, 1] > next_start + DAY) & ~unended))
     service[:, 1] = np.where(follows & ~clash, np.minimum(service[:, 1], next_start), service[:, 1])
     return service, clash
 
@@ -92,4 +89,4 @@ def _minutes(table: Table, column: str, choices: Choices, *, last_day: bool) -> 
         minutes[known] = times.local.astype("datetime64[m]").astype(np.int64)
     # A last day of service is a whole day of service.
     whole_days = ~pd.Series(texts).str.contains(":").to_numpy(bool)
-    return np.where(known, minutes + DAY_MINUTES * (last_day & whole_days), np.nan)[codes]
+    return np.where(known, minutes + DAY * (last_day & whole_days), np.nan)[codes]

@@ -1,6 +1,5 @@
 """Totals from files of their own, joined to a list of ids."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -194,8 +193,7 @@ class TotalsFiles:
 
 def files_of(totals: Any) -> list[Any]:
     """The argument `totals` as a list of files, folders or frames."""
-    single = isinstance(totals, str | os.PathLike) or not isinstance(totals, list | tuple)
-    return [totals] if single else list(totals)
+    return list(totals) if isinstance(totals, list | tuple) else [totals]
 
 
 def quoted(columns: list[str]) -> str:
