@@ -6,6 +6,7 @@ import panel as pn
 
 # CSS variables for `display`, which the tour sets to none: for the finding, and for what no step needs.
 FINDING, EXTRAS = "--finding", "--extras"
+# This style overrides a box's own `visible`.
 OFF_TOUR = {"display": f"var({EXTRAS}, flex)"}
 _FILL = (
     ":host {{ flex: {share} 1 0px !important; min-height: 0 !important; min-width: 0 !important; {more} }}"

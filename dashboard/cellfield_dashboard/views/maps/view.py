@@ -26,7 +26,7 @@ from cellfield_dashboard.views.maps.mapped import Mapped, error_detail, facts, i
 from cellfield_dashboard.views.shared.base import Exports, heading, side
 from cellfield_dashboard.views.shared.fields import FieldView, show_station
 from cellfield_dashboard.views.shared.people import PeopleControls
-from cellfield_dashboard.widgets.boxes import OFF_TOUR, across
+from cellfield_dashboard.widgets.boxes import OFF_TOUR, across, stack
 from cellfield_dashboard.widgets.controls import button, toolbar
 from cellfield_dashboard.widgets.text import Text
 
@@ -48,8 +48,7 @@ UNDER_RADIO = {"css": "smoothed", "kriging": "allows for radio coverage"}
 # Seconds that kriging waits, so that the quick maps have both cores.
 KRIGING_DELAY = 0.2
 _ASIDE = """:host { flex: none !important; width: calc(270px * var(--type, 1)) !important;
-min-height: 0 !important; overflow-y: auto; scrollbar-width: thin; }
-@media (max-width: 699.9px) { :host { display: none !important; } }"""
+scrollbar-width: thin; } @media (max-width: 699.9px) { :host { display: none !important; } }"""
 _SLIM = {"& .MuiSelect-select": {"py": "4px", "fontSize": "0.8125rem"}}
 
 
@@ -67,13 +66,8 @@ class MapsView(FieldView):
         self._residuals = Lines("residuals", 2, "y", height=125)
         self._residuals.explain("Residuals by iteration:", "primal", "dual")
         self._facts = Text("prose")
-        self._aside = pn.Column(
-            self._facts.pane,
-            margin=(4, 16, 4, 0),
-            sizing_mode="stretch_height",
-            styles=OFF_TOUR,
-            stylesheets=[_ASIDE],
-        )
+        self._aside = stack(self._facts.pane, scroll=True, margin=(4, 16, 4, 0))
+        self._aside.stylesheets = [*self._aside.stylesheets, _ASIDE]
         controls, settings = self.controls, self.settings
         rho_help, iteration_help = (
             "Changes the path below, not the final map.",
@@ -276,7 +270,8 @@ class MapsView(FieldView):
         maps.read_out({place: label for place, (_, label) in enumerate(scales)})
         network = next((each.field.dataset for name, each in self._mapped.items() if name == "patched"), None)
         maps.decorate(state.overlays, network)
-        self._aside.visible, self._show.visible = state.layout == "one", state.layout != "districts"
+        self._aside.styles = OFF_TOUR if state.layout == "one" else {"display": "none"}
+        self._show.visible = state.layout != "districts"
         if state.layout == "one":
             self._facts.write(facts(chosen.field) if chosen else "")
         for control in self._admm:
