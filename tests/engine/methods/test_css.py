@@ -66,6 +66,21 @@ def test_admm_agrees_with_osqp_and_is_feasible(seed, tied, lam, features):
     np.testing.assert_allclose(dataset.coverage.matrix @ admm, dataset.totals_in(None), rtol=1e-9)
 
 
+@pytest.mark.parametrize(("tied", "features"), [(False, "all"), (True, ())])
+def test_a_large_lambda_is_solved_outright_with_squares_at_zero(tied, features):
+    dataset = network(1, tied)
+    totals = dataset.coverage.matrix @ np.where(
+        dataset.coverage.matrix[[3]].sum(axis=0), 0, dataset.truth_in(None) ** 3
+    )
+    dataset = replace(dataset, totals=Series(totals[None]))
+    quick, osqp = (
+        fit_field(dataset, Settings("css", lam=500, features=features, solver=solver))
+        for solver in ("admm", "osqp")
+    )
+    assert (quick.values[dataset.coverage.matrix.T @ (totals == 0) == 0] == 0).any()
+    assert len(quick.residuals) <= 2 and apart(quick.values, osqp.values) < 1e-3
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_projection_is_the_nearest_feasible_field(seed):
     """p is the projection of v exactly if (v − p)·(q − p) ≤ 0 for every feasible q."""

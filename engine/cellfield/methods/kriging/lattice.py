@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from cellfield.base.arrays import Flags, Floats, Integers
@@ -88,6 +89,28 @@ class Lattice:
     @cached_property
     def _diffusion(self) -> sparse.csr_array:
         return sparse.csr_array(sparse.eye_array(len(self)) - self.stiffness / 8)
+
+
+class Saddle:
+    """Solves [[Q, Bᵀ], [B, −N]] [field, −λ] = [forces, targets], for squares in a lattice's order."""
+
+    def __init__(self, precision: sparse.sparray, shares: sparse.csr_array, noise: sparse.sparray) -> None:
+        # A patch is eliminated just after its last square: no pivot is then zero, and little fills in.
+        lasts = shares.indices[shares.indptr[1:] - 1]
+        self._order = np.argsort(np.concatenate([np.arange(shares.shape[1]), lasts]), kind="stable")
+        self._positions = np.argsort(self._order)
+        system = sparse.block_array([[precision, shares.T], [shares, -noise]], format="csr")
+        self._factors = splu(
+            system[self._order][:, self._order].tocsc(),
+            permc_spec="NATURAL",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+
+    def solve(self, forces: Floats, targets: Floats) -> tuple[Floats, Floats]:
+        """The field and λ, for one right-hand side or a column of each."""
+        solution = self._factors.solve(np.concatenate([forces, targets])[self._order])[self._positions]
+        return solution[: len(forces)], -solution[len(forces) :]
 
 
 def _dissect(first: Integers, second: Integers) -> Integers:

@@ -8,11 +8,13 @@ from scipy import sparse
 from cellfield.base.arrays import Floats
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.methods.splines.projection import Projection
-from cellfield.methods.splines.roughness import Roughness
+from cellfield.methods.splines.roughness import DIRECT_SQUARES, Roughness
 from cellfield.model.settings import Settings
 
 TOLERANCE = 1e-3
 RELAXATION = 1.6
+# Between these values of λ, solving outright is quicker than ADMM and does not drown in rounding.
+OUTRIGHT_LAMBDAS = 50.0, 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,8 @@ def fit(problem: Problem, settings: Settings, run: Run) -> Fit:
     if settings.solver == "osqp":
         scaled = _osqp(patched, problem.matrix, totals, roughness, settings.lam)
     else:
-        scaled = _admm(patched, project, roughness, settings, run)
+        answer = _outright(problem, patched, totals, roughness, settings)
+        scaled = _admm(patched, project, roughness, settings, run, answer)
     values = unit * project.exactly(scaled.values)
     return Fit(
         values,
@@ -48,14 +51,39 @@ def fit(problem: Problem, settings: Settings, run: Run) -> Fit:
     )
 
 
-def _admm(patched: Floats, project: Projection, roughness: Roughness, settings: Settings, run: Run) -> Fit:
-    """Alternate smoothing with projection, until the two agree and have stopped moving."""
+def _outright(
+    problem: Problem, patched: Floats, totals: Floats, roughness: Roughness, settings: Settings
+) -> _Iterate | None:
+    """The answer itself, where that is quick. Whoever sets ρ or the cap is after ADMM's own path."""
+    lam, steered = settings.lam, settings.rho or settings.max_iterations != Settings.max_iterations
+    if steered or len(patched) > DIRECT_SQUARES or not OUTRIGHT_LAMBDAS[0] <= lam <= OUTRIGHT_LAMBDAS[1]:
+        return None
+    # Imported here, as it brings in all of kriging.
+    from cellfield.methods.splines.head_start import minimiser
+
+    if (field := minimiser(problem, patched, totals, roughness, lam)) is None:
+        return None
+    return _Iterate(field, field, 2 * (patched - field - lam * roughness.slope(field)))
+
+
+def _admm(
+    patched: Floats,
+    project: Projection,
+    roughness: Roughness,
+    settings: Settings,
+    run: Run,
+    answer: _Iterate | None,
+) -> Fit:
+    """Alternate smoothing with projection, until the two agree and have stopped moving.
+
+    An `answer` that was found another way has to pass the same test, and does so at once.
+    """
     rho = settings.rho or default_rho(settings.lam)
-    start = run.start.state if run.start else None
+    start = answer or (run.start.state if run.start else None)
     if not isinstance(start, _Iterate) or len(start.smooth) != len(patched):
         start = _Iterate(patched, patched, np.zeros_like(patched))
     smooth, feasible, dual = start.smooth, start.feasible, start.multiplier / rho
-    smoothen = roughness.smoother(2 * settings.lam / (2 + rho), smooth)
+    smoothen = roughness.smoother(2 * settings.lam / (2 + rho), smooth, briefly=answer is not None)
     anchor, pull, size = 2 / (2 + rho) * patched, rho / (2 + rho), _norm(patched) or 1.0
     residuals: list[tuple[float, float]] = []
     worst = np.inf

@@ -19,32 +19,42 @@ MOST_SHRINKAGE = 0.25
 
 
 class Roughness:
-    """min over β of |K(f − Wβ)|² + s|KWβ|², which is fᵀ(K² − UGUᵀ)f with U = K²W and s the shrinkage."""
+    """min over β of |K(f − Wβ)|² + s|KWβ|², which is fᵀ(K² − UGUᵀ)f with U = K²W and s the shrinkage.
+
+    U is `pull`, and G is `inverse`.
+    """
 
     def __init__(self, problem: Problem, names: tuple[str, ...]) -> None:
         self._grid, self.laplacian = problem.grid, stiffness(problem.grid)
         self.features = Additive.of(problem, names)
         self.bent = self.laplacian @ self.features.columns
         self.shrinkage = MOST_SHRINKAGE * _unexplained(problem, self.features.columns) ** 2
-        self._pull = self.laplacian @ self.bent
-        self._inverse = invert((1 + self.shrinkage) * self.bent.T @ self.bent, len(problem.grid))
+        self.pull = self.laplacian @ self.bent
+        self.inverse = invert((1 + self.shrinkage) * self.bent.T @ self.bent, len(problem.grid))
 
     def coefficients(self, field: Floats) -> Floats:
-        return self._inverse @ (self._pull.T @ field)
+        return self.inverse @ (self.pull.T @ field)
 
-    def smoother(self, weight: float, start: Floats) -> Callable[[Floats], Floats]:
-        """right ↦ the f that minimises |f − right|² + weight·R(f), or a few steps to it from the last f."""
+    def slope(self, field: Floats) -> Floats:
+        """Half the gradient of the roughness."""
+        return self.laplacian @ (self.laplacian @ field) - self.pull @ self.coefficients(field)
+
+    def smoother(self, weight: float, start: Floats, *, briefly: bool = False) -> Callable[[Floats], Floats]:
+        """right ↦ the f that minimises |f − right|² + weight·R(f), or a few steps to it from the last f.
+
+        If it is to be used only `briefly`, no factorisation pays.
+        """
         # K's eigenvalues are below 8; conjugate gradients need steps in proportion to √condition.
         steps = int(np.ceil(0.8 * np.sqrt(1 + 64 * weight)))
-        if steps > DIRECT_STEPS and len(start) <= DIRECT_SQUARES:
+        if steps > DIRECT_STEPS and len(start) <= DIRECT_SQUARES and not briefly:
             return self._direct(weight)
         bending = Bending.of(self._grid)
         places, residual = bending.places, np.zeros(bending.length, np.float32)
         pull, inverse = (
-            np.zeros((len(self._inverse), len(residual)), np.float32),
-            np.float32(weight * self._inverse),
+            np.zeros((len(self.inverse), len(residual)), np.float32),
+            np.float32(weight * self.inverse),
         )
-        pull[:, places] = self._pull.T
+        pull[:, places] = self.pull.T
 
         def apply(field: Floats) -> Floats:
             image = bending.plus_identity(weight, field)
@@ -53,9 +63,7 @@ class Roughness:
             return image
 
         field = start
-        last = start + weight * (
-            self.laplacian @ (self.laplacian @ start) - self._pull @ self.coefficients(start)
-        )
+        last = start + weight * self.slope(start)
 
         def smoothen(right: Floats) -> Floats:
             # Only changes are in single precision, and they shrink, so its rounding does not add up.
@@ -69,11 +77,11 @@ class Roughness:
     def _direct(self, weight: float) -> Callable[[Floats], Floats]:
         identity = sparse.eye_array(self.laplacian.shape[0])
         factors = factorise(identity + weight * (self.laplacian @ self.laplacian))
-        if not self._inverse.size:
+        if not self.inverse.size:
             return factors.solve
         # The features change the system by a low rank: Woodbury's identity.
-        solved, inverse = factors.solve(self._pull), weight * self._inverse
-        core = np.linalg.solve(np.eye(len(inverse)) - inverse @ (self._pull.T @ solved), inverse)
+        solved, inverse = factors.solve(self.pull), weight * self.inverse
+        core = np.linalg.solve(np.eye(len(inverse)) - inverse @ (self.pull.T @ solved), inverse)
         return lambda right: factors.solve(right) + solved @ (core @ (solved.T @ right))
 
 

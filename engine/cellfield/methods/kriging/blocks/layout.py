@@ -24,15 +24,15 @@ CORE_SQUARES, STATION_SQUARES = 125_000, 3
 MOST_SQUARES = 220_000
 # Fewer masts than this make no core, as they could not choose a model.
 FEWEST_MASTS = 50
-# The rings whose totals a block uses. Under radio it also needs the ground of RIM more rings, where those
-# stations are still heard, and the stations of RIVALS rings beyond that, which compete for that ground.
-HALO, RIM, RIVALS = 3, 2, 2
-# What a block's estimate counts for in its core and its first rings, relative to the other blocks'.
-RING_WEIGHTS = 1.0, 0.5, 0.15
+# The rings whose ground is in a block. Under radio, the last RIM of them give no totals, as their stations
+# are heard beyond it; and the stations of RIVALS more rings compete for its ground.
+RINGS, RIM, RIVALS = 3, 1, 2
+# What a block's estimate counts for in its core and its first ring, relative to the other blocks'.
+RING_WEIGHTS = 1.0, 0.4
 # Masts are neighbours if their patches touch, or if one is among this many nearest to the other.
 NEAREST_MASTS = 4
 # The coverage is chosen on this many samples, each of at most about so many stations and squares.
-SAMPLES, SAMPLE_STATIONS, SAMPLE_SQUARES = 3, 600, 60_000
+SAMPLES, SAMPLE_STATIONS, SAMPLE_SQUARES = 3, 500, 60_000
 # The ring of a mast that is in no ring of a block.
 BEYOND = 127
 
@@ -83,13 +83,12 @@ class Masts:
 
         return problem.coverage.cache.get("masts", build)
 
-    def block(self, core: Integers, halo: int, radio: bool) -> "Block":
+    def block(self, core: Integers, ground: int, radio: bool) -> "Block":
         rings = np.full(len(self.places), BEYOND, np.int8)
         rings[core] = 0
-        ground = halo + RIM * radio
         for ring in range(1, ground + RIVALS * radio + 1):
             rings[(self.links @ (rings < ring) > 0) & (rings == BEYOND)] = ring
-        return Block(self, rings, halo, ground)
+        return Block(self, rings, ground - RIM * radio, ground)
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +175,7 @@ def blocks_of(problem: Problem, radio: bool) -> list[Block]:
     def divide(members: Integers, count: int) -> list[Block]:
         blocks = []
         for group in split_evenly(masts.places[members], count, sizes[members], FEWEST_MASTS):
-            block = masts.block(members[group], HALO, radio)
+            block = masts.block(members[group], RINGS, radio)
             if block.size > MOST_SQUARES and len(group) >= 2 * FEWEST_MASTS:
                 blocks += divide(members[group], 2)
             elif masts.squares[members[group]].any():
@@ -196,4 +195,4 @@ def samples_of(problem: Problem) -> list[Problem]:
     # A group with few positive totals could not tell.
     telling = np.flatnonzero(counts >= counts.max() / 2)
     picked = np.unique(telling[(2 * np.arange(SAMPLES) + 1) * len(telling) // (2 * SAMPLES)])
-    return [masts.block(groups[number], 0, radio=True).cut(problem).problem for number in picked]
+    return [masts.block(groups[number], RIM + 1, radio=True).cut(problem).problem for number in picked]

@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from cellfield.base.arrays import Floats
 from cellfield.base.caching import cached_property
 from cellfield.base.progress import Progress
 from cellfield.methods.kriging.exact.selection import Model
+from cellfield.methods.kriging.lattice import Saddle
 from cellfield.methods.kriging.patches import Patches
 from cellfield.methods.kriging.siting import Siting
 from cellfield.methods.kriging.variance import integrate_variance
@@ -41,17 +41,7 @@ class Posterior:
         self._stiffness = patches.lattice.bridged(patches.anchored)
         precision = model.covariance.precision(self._stiffness) + sparse.diags_array(self._curvature)
         noise = model.covariance.nugget * shares @ shares.T + sparse.diags_array(model.noise)
-        # A patch is eliminated just after its last square: no pivot is then zero, and little fills in.
-        lasts = shares.indices[shares.indptr[1:] - 1]
-        self._order = np.argsort(np.concatenate([np.arange(len(logs)), lasts]), kind="stable")
-        self._positions = np.argsort(self._order)
-        system = sparse.block_array([[precision, shares.T], [shares, -noise]], format="csr")
-        self._factors = splu(
-            system[self._order][:, self._order].tocsc(),
-            permc_spec="NATURAL",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
+        self._saddle = Saddle(precision, shares, noise)
 
     def estimate(self, progress: Progress) -> Floats:
         """log f: the targets are moved, with Anderson's acceleration, until A exp(u) gives the totals."""
@@ -118,6 +108,5 @@ class Posterior:
 
     def _solve(self, forces: Floats, targets: Floats) -> tuple[Floats, Floats]:
         """The field with its nugget, and λ."""
-        solution = self._factors.solve(np.concatenate([forces, targets])[self._order])[self._positions]
-        field, multipliers = solution[: len(forces)], -solution[len(forces) :]
+        field, multipliers = self._saddle.solve(forces, targets)
         return field + self._model.covariance.nugget * (self._shares.T @ multipliers), multipliers

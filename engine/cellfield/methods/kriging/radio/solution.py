@@ -5,20 +5,24 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from cellfield.base.arrays import Floats
+from cellfield.base.arrays import Floats, Integers
 from cellfield.base.progress import Progress, silent
 from cellfield.methods.kriging.features import Design
 from cellfield.methods.kriging.patches import Patches, exponential
 from cellfield.methods.kriging.radio.cells import TINY, Cells, Network
 from cellfield.methods.kriging.radio.posterior import Posterior
-from cellfield.methods.kriging.radio.selection import Model, Pilot, improve, sample_of
+from cellfield.methods.kriging.radio.selection import WINDOW_SIZE, Model, Pilot, improve, sample_of
 from cellfield.methods.kriging.radio.verdict import judge
 from cellfield.methods.kriging.siting import Siting
+from cellfield.methods.kriging.windows import centres_of, split_evenly
 from cellfield.methods.problem import Problem
 from cellfield.network.coverage import Coverage
 
 # Steps of Fisher scoring in each round of the choice of a model.
 ROUNDS = 2, 2
+# A large network's model is chosen on this many windows. With half as many, which of them were picked moved
+# the map's error by up to 5%.
+WINDOWS = 16
 # What a total holds beyond this many times its fitted value is put on its station's own ground.
 SURPLUS = 4.0
 # The gap between a total and its fitted value is passed among neighbours this often, so that it is smooth.
@@ -79,8 +83,17 @@ def _siting(problem: Problem, cells: Cells, weights: Floats) -> Siting:
     return Siting(matrix[serving], counts * (matrix.sum(axis=0) > 0) * 1.0)
 
 
+def _sample(cells: Cells) -> list[Integers]:
+    """Compact groups of stations: all of a small network, and `WINDOWS` full ones across a large one."""
+    if sum(map(len, sample := sample_of(cells))) == len(cells.rows):
+        return sample
+    centres = centres_of(cells.network.lattice, cells.network.usual[cells.rows])
+    groups = split_evenly(centres, -(-len(centres) // WINDOW_SIZE), np.ones(len(centres)))
+    return [cells.rows[groups[number]] for number in np.unique(np.arange(WINDOWS) * len(groups) // WINDOWS)]
+
+
 def _choose(model: Model, cells: Cells, design: Design, siting: Siting, progress: Progress) -> Model:
-    sample, trend = sample_of(cells), np.zeros(len(design.columns))
+    sample, trend = _sample(cells), np.zeros(len(design.columns))
     for done, steps in enumerate(ROUNDS):
         progress(0.1 + 0.15 * done / len(ROUNDS), STEP)
         pilot = Pilot.of(cells, model.weights, trend)
