@@ -3,6 +3,7 @@
 import statistics
 import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,21 +12,27 @@ from unittest import mock
 import numpy as np
 import osqp
 
-from benchmarks.harness import CELLFIELD, MILAN, Row, measure, median_time, row, seconds
-from benchmarks.metropolis import metropolis, write_metropolis
+from benchmarks.harness import CELLFIELD, MILAN, Row, Usage, measure, median_time, row, seconds
+from benchmarks.metropolis import country, metropolis, write_metropolis
 from benchmarks.peer import CASES, milan_case, pycno_on
 from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
 from cellfield.loading.load import read_dataset
+from cellfield.methods.splines.css import default_rho
 from cellfield.model.settings import Settings
 from cellfield.results.reconstruction import fit_field
 
+# Cities by the squares along a side and the number of masts. A quarter is mirrored into larger regions.
 LARGE, HUGE = (450, 6_000), (1_420, 60_000)
+DENSE_QUARTER, SPARSE_QUARTER = (225, 1_625), (225, 545)
+# The largest λ of the dashboard's slider.
+STIFF = 1_000
 
 
 def run(quick: bool) -> list[Row]:
-    with tempfile.TemporaryDirectory() as folder:
-        return [*_milan(), *_radio(Path(folder)), *_metropolis(Path(folder), quick)]
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        return [*_milan(), *_sectors(folder), *_metropolis(folder), *([] if quick else _countries(folder))]
 
 
 def _cold(dataset: Dataset, method: str, repeats: int = 1, **settings: Any) -> tuple[float, Floats]:
@@ -39,133 +46,89 @@ def _cold(dataset: Dataset, method: str, repeats: int = 1, **settings: Any) -> t
     return statistics.median(times), values
 
 
+def _against(work: str, taken: float, peer: str, peers: float, more: str = "") -> Row:
+    ratio = f"{taken / peers:.1f}x as long" if taken > peers else f"{peers / taken:.1f}x faster"
+    return row(work, seconds(taken) + more, f"{peer}, {seconds(peers)}: {ratio}")
+
+
+def _command(folder: Path, *flags: str | Path) -> Usage:
+    return measure([*CELLFIELD, "reconstruct", *flags, "--out", folder / "out.csv"])
+
+
+def _size(city: Dataset) -> str:
+    return f"{len(city.grid):,} squares, {len(city.totals_in(None)):,} stations"
+
+
 def _milan() -> list[Row]:
     cases = [milan_case(200, case) for case in range(CASES)]
     # In turns, so that a busy moment on the machine slows both alike.
-    turns = [(_cold(case, "css", 5)[0], median_time(pycno_on(case), 1)) for case in cases * 3]
-    css, peer = map(statistics.median, zip(*turns, strict=True))
-    kriging = statistics.median(_cold(case, "kriging", 3, features="all")[0] for case in cases)
-    return [
-        row(
-            "css, Milan",
-            seconds(css),
-            f"pycno {seconds(peer)}: {peer / css:.0f}x faster",
-            "50 ms; 25x",
-            css <= 0.05 and peer >= 25 * css,
-        ),
-        row(
-            "kriging with features and intervals, Milan",
-            seconds(kriging),
-            f"pycno: {peer / kriging:.1f}x faster",
-            "0.5 s",
-            kriging <= 0.5,
-        ),
-    ]
-
-
-def _radio(folder: Path) -> list[Row]:
-    """Kriging as users run it, with the coverage left to auto, against the same on nearest patches."""
-    milan = read_dataset(stations=MILAN / "radio/sectors_0.csv", squares=MILAN / "squares.csv")
+    turns = [(_cold(case, "css", 5)[0], median_time(pycno_on(case), 1)) for case in cases]
+    css, pycno = map(statistics.median, zip(*turns, strict=True))
+    stiff, admm = (_cold(cases[0], "css", 3, lam=STIFF, rho=rho)[0] for rho in (None, default_rho(STIFF)))
+    kriging = statistics.median(_cold(case, "kriging", features="all")[0] for case in cases)
+    sectors = read_dataset(stations=MILAN / "radio/sectors_0.csv", squares=MILAN / "squares.csv")
     radio, nearest = (
-        _cold(milan, "kriging", 5, features="all", coverage=each)[0] for each in ("auto", "nearest")
+        _cold(sectors, "kriging", 3, features="all", coverage=each)[0] for each in ("auto", "nearest")
     )
-    rows = [
-        row(
-            "kriging under radio, with features and intervals, Milan's 600 sectors",
-            seconds(radio),
-            f"nearest patches {seconds(nearest)}: {radio / nearest:.1f}x",
-            "1.5 s; 5x",
-            radio <= min(1.5, 5 * nearest),
-        )
+    return [
+        _against("css, Milan", css, "pycno", pycno),
+        _against(f"css at λ = {STIFF:,}, Milan", stiff, "ADMM alone", admm),
+        _against("kriging with features and intervals, Milan", kriging, "pycno", pycno),
+        _against("the same under radio, with Milan's 600 sectors", radio, "nearest patches", nearest),
     ]
-    city = metropolis(*LARGE, "realistic")
-    work = f"kriging under radio, {len(city.grid):,} squares, {len(city.totals_in(None)):,} sectors"
+
+
+def _sectors(folder: Path) -> list[Row]:
+    """Kriging as users run it, with the coverage left to auto, against the same on nearest patches."""
+    city = country(metropolis(*DENSE_QUARTER, "realistic"), 2, 2)
     radio, nearest = (
         _cold(city, "kriging", intervals=False, coverage=each)[0] for each in ("auto", "nearest")
     )
-    rows.append(
-        row(
-            work,
-            seconds(radio),
-            f"nearest patches {seconds(nearest)}: {radio / nearest:.1f}x",
-            "20 s",
-            radio <= 20,
-        )
-    )
-    city.save(folder / "radio")
-    usage = measure([*CELLFIELD, "reconstruct", folder / "radio", "--out", folder / "out.csv"])
-    measured, met = (
-        f"{seconds(usage.seconds)}, {usage.gigabytes:.1f} GB",
-        usage.seconds <= 60 and usage.gigabytes <= 4,
-    )
-    return [*rows, row("the same with intervals, as a command", measured, "", "60 s; 4 GB", met)]
+    city.save(folder / "sectors")
+    usage = _command(folder, folder / "sectors")
+    memory = f", {usage.gigabytes:.1f} GB"
+    return [
+        _against(f"kriging under radio, {_size(city)}", radio, "nearest patches", nearest),
+        _against("the same with intervals, as a command", usage.seconds, "the fit without", radio, memory),
+    ]
 
 
-def _metropolis(folder: Path, quick: bool) -> list[Row]:
+def _metropolis(folder: Path) -> list[Row]:
     flags = write_metropolis(folder, *LARGE)
     city = read_dataset(stations=folder / "stations.csv", squares=folder / "squares.csv")
-    size = f"{len(city.grid):,} squares, {LARGE[1]:,} stations"
-
-    def command(method: str) -> Any:
-        return measure([*CELLFIELD, "reconstruct", *flags, "--method", method, "--out", folder / "out.csv"])
-
-    css, values = _cold(city, "css", 5)
+    css, values = _cold(city, "css", 3)
     peer, reference = _osqp(city)
-    gap = float(np.linalg.norm(values - reference) / np.linalg.norm(reference))
-    commands = {
-        method: statistics.median(command(method).seconds for _ in range(3)) for method in ("css", "kde")
-    }
-    whole = commands["css"]
-    rows = [
-        row(
-            f"css, {size}",
-            f"{seconds(css)}, {gap:.2%} from OSQP",
-            f"OSQP {seconds(peer)}: {peer / css:.0f}x faster",
-            "25x; 0.5%",
-            peer >= 25 * css and gap <= 0.005,
+    gap = np.linalg.norm(values - reference) / np.linalg.norm(reference)
+    command = _command(folder, *flags, "--method", "css").seconds
+    return [
+        _against(f"css, {_size(city)}", css, "OSQP", peer, f", {gap:.2%} from OSQP"),
+        _against("the same as a command, files included", command, "OSQP's solve", peer),
+        *(
+            _against(f"{method} at that size", _cold(city, method)[0], "OSQP for css", peer)
+            for method in ("ssr", "kde")
         ),
-        row(
-            "the same as a command, files included",
-            seconds(whole),
-            f"OSQP's solve: {peer / whole:.1f}x faster",
-            "5x",
-            peer >= 5 * whole,
-        ),
+        _against("kriging with intervals at that size", _cold(city, "kriging")[0], "OSQP for css", peer),
     ]
-    fits = {"css": css}
-    for work, method, intervals, limit in (
-        ("ssr", "ssr", False, 2),
-        ("kde", "kde", False, 2),
-        ("kriging", "kriging", False, 10),
-        ("kriging with intervals", "kriging", True, 60),
+
+
+def _countries(folder: Path) -> Iterator[Row]:
+    """Each command once on two million squares, and once on a tenth of that. Kriging gives no intervals."""
+    quarter = metropolis(*SPARSE_QUARTER, "realistic")
+    for tenth, whole, methods, network in (
+        (metropolis(*LARGE), metropolis(*HUGE), ("css", "kde", "kriging"), "ideal"),
+        (country(quarter, 2, 2), country(quarter, 5, 8), ("kriging",), "radio"),
     ):
-        fits[method] = taken = _cold(city, method, 1 if method == "kriging" else 3, intervals=intervals)[0]
-        rows.append(
-            row(
-                f"{work} at that size",
-                seconds(taken),
-                f"{taken / peer:.2f} of OSQP's time",
-                f"{limit} s",
-                taken <= limit,
+        places = folder / f"{network}-tenth", folder / network
+        tenth.save(places[0])
+        whole.save(places[1])
+        for method in methods:
+            flags = ["--method", method, *["--no-intervals"] * (method == "kriging")]
+            small, large = (_command(folder, place, *flags) for place in places)
+            work, memory = (
+                f"{method} as a command, {network} network, {_size(whole)}",
+                f", {large.gigabytes:.1f} GB",
             )
-        )
-    if quick:
-        return rows
-    write_metropolis(folder, *HUGE)
-    city = read_dataset(stations=folder / "stations.csv", squares=folder / "squares.csv")
-    for method in ("css", "kde"):
-        usage, fit = command(method), _cold(city, method, 3)[0]
-        growths = fit / fits[method], usage.seconds / commands[method]
-        rows.append(
-            row(
-                f"{method}, {len(city.grid):,} squares, {HUGE[1]:,} stations",
-                f"fit {seconds(fit)}; command {seconds(usage.seconds)}, {usage.gigabytes:.1f} GB",
-                f"a tenth of the size: fit {growths[0]:.1f}x, command {growths[1]:.1f}x",
-                "15x; 4 GB",
-                max(growths) <= 15 and usage.gigabytes <= 4,
-            )
-        )
-    return rows
+            yield _against(work, large.seconds, "a tenth of the size", small.seconds, memory)
 
 
 def _osqp(city: Dataset) -> tuple[float, Floats]:

@@ -16,7 +16,7 @@ from cellfield.dataset import Dataset
 from cellfield.methods.kriging import uncertainty
 from cellfield.methods.kriging.blocks import layout
 from cellfield.methods.problem import Run
-from cellfield.model.series import Series
+from cellfield.model.series import Series, Timeline
 from cellfield.model.settings import Settings
 from cellfield.results.reconstruction import fit_field
 from kriging_cases import SIDE, block, covered, krige, nmae, observe, random_field, scatter, stations_at
@@ -141,9 +141,22 @@ def test_blocks_show_progress_and_can_be_cancelled(in_blocks):
     assert seen == sorted(seen) and seen[-1] < 1
 
 
+def test_a_difference_and_its_intervals_stand_on_blocks(in_blocks):
+    city, before = dataset_of(problem := strip()), np.exp(random_field(STRIP, 2))
+    after = before * np.where(STRIP.columns < 60, 2, 1)
+    totals = np.array([problem.coverage.matrix @ each for each in (before, after)])
+    in_blocks(1000)
+    city = replace(city, totals=Series(totals, Timeline(labels=("before", "after"))))
+    change = cellfield.difference(city, period="after", baseline="before", coverage="nearest")
+    assert change.fields[0].fit.chosen["blocks"] == 2
+    assert covered(change.lower - 1e-6, change.upper + 1e-6, after - before).mean() > 0.7
+    slots = cellfield.series(city, coverage="nearest").to_dataframe()["estimate"]
+    assert slots.sum() == pytest.approx(totals.sum(), rel=1e-5)
+
+
 def test_a_cluster_gives_the_same_field_though_a_worker_is_killed(in_blocks, tmp_path):
     city, settings, killed = dataset_of(strip()), Settings(coverage="nearest"), []
-    with pytest.warns(cellfield.CellfieldWarning, match="--scheduler was not used|scheduler.* was not used"):
+    with pytest.warns(cellfield.CellfieldWarning, match="scheduler.* was not used"):
         cellfield.reconstruct(city, "patched", scheduler="unused")
     in_blocks(500)
     local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "memory_limit": 0}

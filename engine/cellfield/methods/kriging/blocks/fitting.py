@@ -85,11 +85,9 @@ class Kriger:
             shares,
         )
 
-    def draw(
-        self, piece: Piece, model: Any, count: int, seed: int, progress: Progress
-    ) -> tuple[Floats, Floats]:
+    def draw(self, piece: Piece, model: Any, count: int, seed: int) -> tuple[Floats, Floats]:
         """The core's estimate under the model that `fit` chose, and core x draws."""
-        if (solved := self._solve(piece.problem, progress, model)) is None:
+        if (solved := self._solve(piece.problem, silent, model)) is None:
             unknown = _unknown(piece.problem)[piece.core]
             densities = np.random.default_rng(seed).choice(self.densities, count)
             return unknown * np.median(self.densities), np.outer(unknown, densities)

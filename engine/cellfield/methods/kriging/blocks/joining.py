@@ -1,16 +1,15 @@
 """One fit from the fits of overlapping blocks: a blend with no seam, which keeps the totals."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from cellfield.base.arrays import Floats
 from cellfield.base.cores import on_cores
-from cellfield.base.progress import Progress, silent
+from cellfield.base.progress import Progress
 from cellfield.base.runners import open_runner
 from cellfield.methods.kriging.blocks.fitting import BlockFit, Kriger
 from cellfield.methods.kriging.blocks.layout import MOST_SQUARES, Block
@@ -21,8 +20,6 @@ from cellfield.methods.kriging.uncertainty import empty_draws
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.model.settings import Settings
 from cellfield.network.coverage import Coverage
-
-_Result = TypeVar("_Result")
 
 
 def fit_blocks(problem: Problem, blocks: list[Block], settings: Settings, noisy: bool, run: Run) -> Fit:
@@ -58,19 +55,14 @@ def _fit_each(kriger: Kriger, problem: Problem, blocks: list[Block], run: Run) -
         return kriger.fit(block.cut(problem, features), progress)
 
     if run.scheduler is None:
-        return list(_here([partial(fit, block) for block in blocks], blocks, step, run.progress))
+        # Blocks that too few masts have left oversized take turns, to spare memory.
+        spread = max(block.size for block in blocks) <= MOST_SQUARES
+        return list(on_cores([partial(fit, block) for block in blocks], step, run.progress, spread=spread))
     with open_runner(run.scheduler) as runner, warnings.catch_warnings():
         # Each block travels with its task, so that it outlives a lost worker.
         warnings.filterwarnings("ignore", "Sending large graph")
         tasks = [partial(kriger.fit, block.cut(problem, features)) for block in blocks]
         return runner.run(tasks, step, run.progress)
-
-
-def _here(
-    tasks: Sequence[Callable[[Progress], _Result]], blocks: list[Block], step: str, progress: Progress
-) -> Iterator[_Result]:
-    """Blocks that too few masts have left oversized take turns, to spare memory."""
-    return on_cores(tasks, step, progress, spread=max(block.size for block in blocks) <= MOST_SQUARES)
 
 
 def _blend(parts: list[BlockFit], name: str) -> Floats:
@@ -139,16 +131,14 @@ def _draws(
 ) -> Floats:
     """Each square takes the draws of its own block, as a blend of independent draws would vary too little."""
     drawn = empty_draws(count, len(values))
-
-    def draw(number: int, progress: Progress) -> None:
-        piece = blocks[number].cut(problem, kriger.settings.features)
-        estimate, fields = kriger.draw(piece, models[number], count, number, progress)
+    # One block at a time, as the draws already fill much of the memory. Its batches share the cores.
+    for seed, (block, model) in enumerate(zip(blocks, models, strict=True)):
+        piece = block.cut(problem, kriger.settings.features)
+        estimate, fields = kriger.draw(piece, model, count, seed)
         core = piece.squares[piece.core]
         if kriger.noisy:
             fields *= np.divide(values[core], estimate, np.ones(len(core)), where=estimate > 0)[:, None]
         drawn.T[core] = fields
-
-    list(_here([partial(draw, number) for number in range(len(blocks))], blocks, "Drawing", silent))
     if kriger.noisy:
         drawn *= _to_grand_total(problem, coverage, drawn)[:, None]
     return drawn
