@@ -165,9 +165,9 @@ def _grid(about: dict[str, Any], table: pa.Table, name: str) -> Grid:
     )
     if min(rows.min(), columns.min()) < 0 or (grid.index >= 0).sum() != len(grid):
         raise ValueError("its squares do not each have a place on the lattice")
-    across, up = grid.x - west - (columns + 0.5) * width, grid.y - south - (rows + 0.5) * height
-    if max(width, height) > _FURTHEST or (np.hypot(across, up) > _MOST_OFF * max(width, height)).any():
-        raise ValueError("its squares are not where its grid puts them")
+    for centres, edge, places, side in ((grid.x, west, columns, width), (grid.y, south, rows, height)):
+        if side > _FURTHEST or (np.abs(centres - edge - (places + 0.5) * side) > _MOST_OFF * side).any():
+            raise ValueError("its squares are not where its grid puts them")
     return grid
 
 

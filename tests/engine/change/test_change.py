@@ -9,7 +9,7 @@ from cellfield.change.course import Course
 from cellfield.change.slots.maps import SlotMaps
 from cellfield.dataset import Dataset
 from cellfield.model.series import Series, Timeline
-from cities import SOUTH, WEST, grid_of
+from cities import SOUTH, WEST, grid_of, hourly
 
 
 def two_periods(before, after, **more):
@@ -45,6 +45,24 @@ def test_hot_spots_are_connected_ranked_and_named():
     np.testing.assert_allclose(spots["area_km2"], [0.01, 0.03, 0.01, 0.01])
     np.testing.assert_allclose(spots.area / 1e6, spots["area_km2"])
     assert change.hot_spots(100).empty
+
+
+def test_hot_spots_in_per_cent_are_ranked_by_volume():
+    city = two_periods([[1, 50, 1000]], [[4, 50, 1500]])
+    spots = cellfield.difference(city, "after", "before", "truth", measure="percent").hot_spots(10)
+    assert spots["net_change"].tolist() == [50, 300]
+
+
+def test_a_change_is_withheld_if_either_period_has_too_few():
+    city = two_periods([[5, 50, 50]], [[50, 5, 60]], quantity="people")
+    change = cellfield.difference(city, "after", "before", "truth", min_count=5)
+    np.testing.assert_array_equal(change.to_dataframe()["difference"], [np.nan, np.nan, 10])
+
+
+def test_volumes_of_unequal_windows_are_compared_per_hour():
+    steady = Dataset(grid_of(np.ones((1, 2))), truth=Series(np.full((24, 2), 7.0), hourly("2024-03-01", 24)))
+    change = cellfield.difference(steady, "morning", "night", "truth")
+    assert change.values.tolist() == [0, 0] and change.unit.endswith("per hour")
 
 
 @pytest.mark.parametrize("method", ["truth", "css", "kriging"])

@@ -28,6 +28,8 @@ def test_with_no_luck_a_sector_serves_where_it_points():
 
 def test_a_simulated_network_keeps_the_volume_and_repeats(sample):
     settings = sample.settings.changed(station_count=30, network="realistic")
+    # An ideal network of the same masts must not be taken for it.
+    assert len(sample.observed(settings.changed(network="ideal")).stations) == 30
     network = sample.observed(settings)
     assert len(network.stations) > 60
     assert network.totals_in(None).sum() == pytest.approx(sample.truth_in(None).sum())

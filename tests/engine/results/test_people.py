@@ -57,6 +57,12 @@ def test_an_unknown_total_does_not_pass_for_less_use():
     np.testing.assert_allclose(slots.sum(axis=1), 320)
 
 
+def test_squares_with_unknown_residents_hold_people_beyond_those_counted():
+    homes = np.where(town().grid.columns < 4, 10.0, np.nan)
+    field = people(replace(town(), features={"homes": homes}), "noon")
+    assert field.values[np.isfinite(homes)].sum() == pytest.approx(160) and field.values.sum() > 200
+
+
 def test_the_blur_is_a_gaussian():
     grid, random = grid_of(np.ones((3, 150))), np.random.default_rng(0)
     values = random.lognormal(size=len(grid)) * (1 + grid.columns)

@@ -99,7 +99,7 @@ def test_any_manifest_is_read_or_refused_plainly():
 
 
 @pytest.mark.parametrize(
-    "line", [f"lam = {'9' * 400}", f"west = {'9' * 400}", "west = 0", "width = 1e-300", "minutes = 1e300"]
+    "line", [f"lam = {'9' * 400}", f"west = {'9' * 400}", "west = 0", "height = 1e-300", "minutes = 1e300"]
 )
 def test_a_number_that_cannot_be_right_is_refused(line, tmp_path):
     path = shutil.copytree(SAVED[1], tmp_path / "city") / "dataset.toml"
