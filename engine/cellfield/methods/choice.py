@@ -21,10 +21,17 @@ NEAREST, RADIO = (
 
 @dataclass(frozen=True)
 class Choice:
-    """Whether radio replaces the problem's own coverage, and a sentence on why."""
+    """Whether radio replaces the problem's own coverage, and a sentence on why.
+
+    Attributes
+    ----------
+    hedged
+        Nearest patches are kept, but radio is likely enough that intervals must allow for it.
+    """
 
     radio: bool
     reason: str
+    hedged: bool = False
 
     def described(self, problem: Problem, used: Coverage, values: np.ndarray) -> str:
         """The reason, and under radio how far a field's activity strays from the nearest stations."""
@@ -48,8 +55,21 @@ def choose_coverage(problem: Problem, settings: Settings) -> Choice:
     from cellfield.methods.kriging.radio.verdict import judge
 
     verdict = judge(problem)
+    if verdict.radio and verdict.close:
+        return Choice(
+            True,
+            f"The totals fit radio coverage a little better than nearest patches, so {RADIO}. If they were "
+            "simulated on nearest patches, give --coverage nearest.",
+        )
     if verdict.radio:
         return Choice(True, f"The totals fit radio coverage better than nearest patches, so {RADIO}.")
     if verdict.log_odds is None:
         return Choice(False, f"The totals are too few to tell how phones choose a station, so {NEAREST}.")
-    return Choice(False, f"The totals show no clear sign of radio coverage, so {NEAREST}.")
+    if verdict.close:
+        return Choice(
+            False,
+            f"The totals fit radio coverage and nearest patches about equally well. In the map {NEAREST}, "
+            "and any intervals allow for both. If the totals are measured, give --coverage radio.",
+            hedged=True,
+        )
+    return Choice(False, f"The totals fit nearest patches better than radio coverage, so {NEAREST}.")

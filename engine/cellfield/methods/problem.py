@@ -28,6 +28,9 @@ class Problem:
         All the dataset's features by name; `features` picks from them.
     patch_notes
         Warnings that hold only if the totals are kept on the patches.
+    record
+        Each station's mean over all the slots, if there are several. The coverage is judged on it, so that
+        every period of a network gets the same one.
     """
 
     grid: Grid
@@ -36,6 +39,7 @@ class Problem:
     station_totals: Floats
     feature_values: Mapping[str, Floats] = field(default_factory=dict)
     patch_notes: tuple[str, ...] = ()
+    record: Floats | None = None
 
     @cached_property
     def cache(self) -> Recent:

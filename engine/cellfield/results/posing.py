@@ -14,6 +14,7 @@ from cellfield.base.threads import one_blas_thread
 from cellfield.dataset import Dataset
 from cellfield.methods import sharing
 from cellfield.methods.choice import GIVEN, Choice, choose_coverage
+from cellfield.methods.hedging import hedged
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
@@ -54,7 +55,10 @@ def solve(problem: Problem, settings: Settings, run: Run | None = None) -> Fit:
         choice = _choice(problem, settings)
         settings = settings.changed(coverage="radio" if choice.radio else "nearest")
         if method.own_radio or not (choice.radio or problem.coverage.soft):
-            return _finished(function(problem, settings, run or Run()), problem, settings, choice)
+            fit = _finished(function(problem, settings, run or Run()), problem, settings, choice)
+            if choice.hedged and fit.lower is not None:
+                return hedged(fit, function(problem, settings.changed(coverage="radio"), Run()))
+            return fit
         shared = sharing.under_radio(problem) if choice.radio else problem
         fit = function(sharing.keepable(shared) if method.keeps_totals else shared, settings, run or Run())
         if method.by_patch:
@@ -112,7 +116,9 @@ def _finished(fit: Fit, problem: Problem, settings: Settings, choice: Choice) ->
 def _pose(network: Dataset, period: str | None) -> tuple[Problem, tuple[str, ...]]:
     totals, stations = network.totals_in(period), network.stations
     assert stations is not None and network.totals is not None
-    problem = Problem(network.grid, stations, network.coverage, totals, network.features)
+    problem = Problem(
+        network.grid, stations, network.coverage, totals, network.features, record=_record(network)
+    )
     when = f" in the period '{period}'" if period else ""
     if not len(problem.rows):
         raise InputError(f"No station with a patch has a known total{when}, so there is nothing to map.")
@@ -121,6 +127,16 @@ def _pose(network: Dataset, period: str | None) -> tuple[Problem, tuple[str, ...
     patchy = f"are missing for part of the time{when}; their known slots stand in for the rest"
     incomplete = network.totals.incomplete(network.slots_in(period))
     return problem, _remark(stations, np.isnan(totals), unknown) + _remark(stations, incomplete, patchy)
+
+
+def _record(network: Dataset) -> Floats | None:
+    """None if stations come and go, as no one coverage then made their means."""
+    series, stations = network.totals, network.stations
+    assert series is not None and stations is not None
+    starts = network.timeline.starts if network.timeline.dated else None
+    if len(series.values) == 1 or (starts is not None and not stations.in_service(starts[[0, -1]]).all()):
+        return None
+    return network.cache.get("record", lambda: series.combine(np.arange(len(series.values)), add=False))
 
 
 def _remark(stations: Stations, which: Flags, remark: str) -> tuple[str, ...]:

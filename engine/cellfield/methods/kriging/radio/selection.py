@@ -39,6 +39,8 @@ FAINT = 1.5
 WILD = 3.0
 # What a small or indoor cell adds to the variance of its gain.
 SMALL_VARIANCE = 0.6
+# A hint may count for nothing, or for several times its usual worth.
+HINT_SPREAD = 1.3
 # The step of the differences that give the spectrum's derivatives.
 NUDGE = 1e-4
 
@@ -148,8 +150,13 @@ def improve(
     steps: int,
     design: Design | None = None,
     siting: Siting | None = None,
+    hints: Floats | None = None,
 ) -> Model:
-    """Linearise about the pilot, take steps of Fisher scoring on the settings, and solve for the rest."""
+    """Linearise about the pilot, take steps of Fisher scoring on the settings, and solve for the rest.
+
+    `hints` are further columns of the trend, whose coefficients have a prior of 1 ± `HINT_SPREAD` and serve
+    the evidence alone.
+    """
     network, logs = cells.network, pilot.logs
     columns = np.ones((len(logs), 1)) if design is None else design.columns
     slopes, size = Slopes.of(pilot.matrix, logs, np.concatenate(sample)), columns.shape[1]
@@ -161,7 +168,9 @@ def improve(
         by_weights = np.column_stack([by_terms[slopes.rows], slopes.gains @ network.signals.traits])
     misfit = cells.misfit(pilot.matrix, logs)[np.searchsorted(cells.rows, slopes.rows)].clip(-WILD, WILD)
     targets = misfit + slopes.shares @ logs + by_weights @ (model.weights - usual)
-    table = np.column_stack([slopes.shares @ columns, by_weights, targets])
+    by_hints = np.empty((len(targets), 0)) if hints is None else slopes.shares @ hints
+    spreads = np.append(spreads, np.full(by_hints.shape[1], HINT_SPREAD))
+    table = np.column_stack([slopes.shares @ columns, by_weights, by_hints, targets - by_hints.sum(axis=1)])
     ends = np.cumsum([len(group) for group in sample])
     windows = [
         _Window(cells, slopes, group, table, pilot) for group in np.split(np.arange(ends[-1]), ends[:-1])
@@ -195,7 +204,8 @@ def improve(
     penalty = products[-1, -1] - mean @ products[:-1, -1] + departures @ departures
     penalty += sum(window.log_determinant for window in windows) + np.linalg.slogdet(precision)[1]
     penalty += np.linalg.slogdet(information * model.prior[1] ** 2)[1]
-    return replace(model, weights=np.clip(usual + mean[size:], lowest, highest), evidence=-penalty / 2)
+    weights = np.clip(usual + mean[size : size + len(usual)], lowest, highest)
+    return replace(model, weights=weights, evidence=-penalty / 2)
 
 
 def inverse_of(matrix: Floats) -> tuple[Floats, float]:
