@@ -1,7 +1,7 @@
 """A network that behaves as a measured LTE network did, which is far less tidily than `realistic_network`.
 
-Shares fall with distance to a power of 2.9-4 and with the antenna's gain to a power of 0.3-0.4. On top of that
-come heavy-tailed gains and shadows, second carriers, indoor cells, and cells that serve almost nothing.
+Shares fall with distance to a power of 2.9-4 and with the antenna's gain to a power of 0.3-0.4. To that
+are added heavy-tailed gains and shadows, second carriers, indoor cells, and cells that serve almost nothing.
 """
 
 import numpy as np

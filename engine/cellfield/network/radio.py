@@ -233,9 +233,9 @@ class _Antennas:
         return self._stations.antennas.get(name, np.full(len(self._stations), np.nan))
 
     def _filled(self, name: str, usual: Floats | float, low: float, high: float) -> Floats:
-        """A column within bounds. Tables write 0 for an unknown height or width, but a tilt may be 0."""
+        """A column within bounds. A height or width below them is a table's 0 for unknown, or in radians."""
         given = self._given(name)
-        known = given > 0 if low > 0 else np.isfinite(given)
+        known = given >= low if low > 0 else np.isfinite(given)
         return np.where(known, np.clip(given, low, high), usual).astype(np.float32)
 
     def _relative(self, name: str) -> Floats:

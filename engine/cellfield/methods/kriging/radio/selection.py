@@ -101,6 +101,10 @@ class Model:
         """The variances of a square's luck, a station's gain, a mast's gain and a total's own error."""
         return np.exp(2 * self.settings[4:])
 
+    def noisier(self, factor: float) -> "Model":
+        """With the luck and the gains this many times as large."""
+        return replace(self, settings=self.settings + np.log(factor) * np.array([0, 0, 0, 0, 1, 1, 1, 0]))
+
     def spectrum(self, eigenvalues: Floats) -> Floats:
         return self.variance * self.covariance.spectrum(eigenvalues)
 

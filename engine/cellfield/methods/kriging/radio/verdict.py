@@ -28,8 +28,8 @@ PLAIN, PLAIN_PER_TOTAL = 20.0, 0.4
 # looks like radio. So in the closer look, log f may rise with the log density of the nearest few masts, with
 # that of the nearest one's ground, and in a mast's own square. These are the usual rates.
 CROWDING, NEAREST_FEW = (0.2, 0.12, 0.2), 6
-# Radio is chosen above the first log odds, and cannot be ruled out above the second. Neither model is exact, so
-# these were set on simulated networks of 16-180 masts, half of them ideal, where the first errs least.
+# Radio is chosen above the first log odds, and cannot be ruled out above the second. Neither model is exact,
+# so these were set on simulated networks of 16-180 masts, half of them ideal, where the first errs least.
 CLEAR, POSSIBLE = 2.0, 0.0
 # Below these log odds, a choice of radio is called a close one.
 SURE = 5.0
