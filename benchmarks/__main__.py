@@ -7,6 +7,7 @@ from itertools import groupby
 NAMES = (
     "accuracy",
     "ablation",
+    "verdicts",
     "methods",
     "reading",
     "change",

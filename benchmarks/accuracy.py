@@ -9,19 +9,25 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.harness import MILAN, Row, seconds
+from benchmarks.measured_world import by_mast, measured_network
 from benchmarks.peer import CASES, milan_case, pycno_on
 from cellfield.base.arrays import Floats
 from cellfield.dataset import Dataset
 from cellfield.evaluation import measures
 from cellfield.evaluation.plan import Plan
 from cellfield.loading.load import load_sample, read_dataset
+from cellfield.model.series import Series
 from cellfield.model.settings import Settings
+from cellfield.model.stations import Stations
+from cellfield.network.simulation import simulate_stations
 from cellfield.results.field import Field
 from cellfield.results.reconstruction import fit_field
 from cellfield.results.sums import totals
 
 PEER, BEST = "tobler pycno", "kriging + features"
 RADIO_CASES = 3
+# In the world with holes in its table, one cell in so many is missing.
+UNLISTED = 14
 # A network, a period, and the share of each square in each district.
 Case = tuple[Dataset, str | None, sparse.csr_array]
 
@@ -36,22 +42,30 @@ def run(quick: bool) -> list[Row]:
     for settings in (None, *variants.values()):
         score((milan_case(100, 0), None, _districts()), settings)
     rows, peer_seconds = [], 0.0
-    for name, settings in {PEER: None, **variants}.items():
-        scores = {title: mean_score(cases, settings) for title, cases in worlds.items()}
+    on_milan = {
+        name: {title: mean_score(cases, settings) for title, cases in worlds.items()}
+        for name, settings in {PEER: None, **variants}.items()
+    }
+    for name, scores in on_milan.items():
         taken = scores["ideal, 200"][-1]
         peer_seconds = peer_seconds or taken
         row = {"NMAE / MRE on Milan": name} | {title: errors(each) for title, each in scores.items()}
         rows.append(
             row | {"time, ideal 200": seconds(taken), "speed against pycno": f"{peer_seconds / taken:.1f}x"}
         )
-    rivals = {name: variants[name] for name in ("kde", "em", "css", "kriging", BEST)}
-    rivals["the same on nearest patches"] = variants[BEST].changed(coverage="nearest", intervals=False)
-    for title, cases in [
-        *((f"Milan, {title}", cases) for title, cases in worlds.items()),
-        *_other_worlds(quick),
-    ]:
-        scores = {name: mean_score(cases, settings) for name, settings in rivals.items()}
-        row = {"NMAE / MRE on": title} | {name: errors(each) for name, each in scores.items()}
+    rivals = {name: variants[name] for name in ("kde", "em", "css", BEST)}
+    on_patches = variants[BEST].changed(coverage="nearest", intervals=False)
+    # The sort is stable, and puts the realistic worlds first.
+    for title, cases in sorted(
+        [*worlds.items(), *_other_worlds(quick)], key=lambda world: "ideal" in world[0]
+    ):
+        scores = {
+            name: on_milan[name][title] if title in worlds else mean_score(cases, settings)
+            for name, settings in rivals.items()
+        }
+        scores["the same on nearest patches"] = mean_score(cases, on_patches)
+        row = {"NMAE / MRE on": f"Milan, {title}" if title in worlds else title}
+        row |= {name: errors(each) for name, each in scores.items()}
         rows.append(
             row | {"squares, districts in 90% intervals": "{:.0%}, {:.0%}".format(*scores[BEST][2:4])}
         )
@@ -70,15 +84,51 @@ def milan_worlds(quick: bool) -> Iterator[tuple[str, list[Case]]]:
         )
 
 
-def _other_worlds(quick: bool) -> Iterator[tuple[str, list[Case]]]:
-    folder, sample = MILAN.parent / "helsinki", load_sample()
-    helsinki = read_dataset(
+def read_helsinki() -> Dataset:
+    folder = MILAN.parent / "helsinki"
+    return read_dataset(
         squares=folder / "squares.csv",
         truth=folder / "truth.parquet",
         districts=folder / "postal_areas.geojson",
         crs=3067,
         quantity="people",
     )
+
+
+def served(city: Dataset, stations: Stations, shares: sparse.csr_array) -> Dataset:
+    """A city with the totals that these shares make of its truth."""
+    assert city.truth is not None
+    return replace(
+        city, stations=stations, totals=Series((shares @ city.truth.values.T).T, city.truth.timeline)
+    )
+
+
+def _as_measured(quick: bool) -> Iterator[tuple[str, list[Case]]]:
+    city = read_dataset(squares=MILAN / "squares.csv", truth=MILAN / "truth.csv")
+    # Masts follow the activity closely, loosely, and not at all.
+    masts = [
+        simulate_stations(city.grid, city.truth_in(None) ** power, 200, 100 + seed)
+        for seed, power in enumerate((1, 0.5, 0)[: 1 if quick else None])
+    ]
+    usual, heavy = (
+        [measured_network(city.grid, each, 100 + seed, luck) for seed, each in enumerate(masts)]
+        for luck in (1, 2)
+    )
+    listed = [np.flatnonzero(np.arange(len(cells)) % UNLISTED) for cells, _ in usual]
+    for title, networks in {
+        "like a measured network": usual,
+        "the same with twice the luck": heavy,
+        "the same summed by mast": [by_mast(*each) for each in usual],
+        f"the same without 1 cell in {UNLISTED}": [
+            (cells.take(kept), shares[kept]) for (cells, shares), kept in zip(usual, listed, strict=True)
+        ],
+    }.items():
+        yield f"Milan, {title}", [(served(city, *each), None, _districts()) for each in networks]
+
+
+def _other_worlds(quick: bool) -> Iterator[tuple[str, list[Case]]]:
+    yield from _as_measured(quick)
+    helsinki, sample = read_helsinki(), load_sample()
     slots = read_dataset(
         squares=MILAN / "squares.csv",
         truth=MILAN / "truth_slots.csv",
@@ -86,15 +136,15 @@ def _other_worlds(quick: bool) -> Iterator[tuple[str, list[Case]]]:
     )
     cities = {
         "Milan's 10-minute slots": (slots, 200, slots.timeline.slots[::3]),
-        "Helsinki": (helsinki, 500, [helsinki.timeline.slots[hour] for hour in (12, 3, 42)]),
+        "Helsinki": (helsinki, 500, [helsinki.timeline.slots[hour] for hour in (12, 3)]),
         "synthetic sample": (sample, 200, ["working day morning"] * 3),
     }
     for network in ("realistic", "ideal"):
         for name, (city, count, periods) in cities.items():
-            # The last network of each city ignores where the activity is.
+            # The second network of each city ignores where the activity is.
             settings = [
                 Settings(station_count=count, seed=100 + seed, network=network, placement=placement)
-                for seed, placement in enumerate(("activity", "activity", "uniform")[: 1 if quick else None])
+                for seed, placement in enumerate(("activity", "uniform", "activity")[: 1 if quick else None])
             ]
             cases = zip(settings, periods, strict=False)
             yield (

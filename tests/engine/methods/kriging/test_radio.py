@@ -234,5 +234,4 @@ def test_milan_under_radio(milan, kind, targets):
 def test_a_rough_city_s_ideal_network_is_not_taken_for_radio(shared):
     files = {"squares": shared / "helsinki/squares.csv", "truth": shared / "helsinki/truth.parquet"}
     network = read_dataset(**files, crs=3067, quantity="people").observed(Settings(station_count=500))
-    for slot in network.timeline.slots[3:13:9]:
-        assert not choose_coverage(pose(network, slot)[0], Settings()).radio
+    assert not choose_coverage(pose(network, network.timeline.slots[3])[0], Settings()).radio

@@ -39,6 +39,9 @@ FAINT = 1.5
 WILD = 3.0
 # What a small or indoor cell adds to the variance of its gain.
 SMALL_VARIANCE = 0.6
+# Radio's luck has heavier tails and longer shadows than the model's, and the likelihood takes part of it for
+# the field. So where σ comes out above the first figure, the noise is enlarged in step, up to the second.
+CALM, MOST_CAUTION = 0.33, 1.5
 # A hint may count for nothing, or for several times its usual worth.
 HINT_SPREAD = 1.3
 # The step of the differences that give the spectrum's derivatives.
@@ -101,8 +104,9 @@ class Model:
         """The variances of a square's luck, a station's gain, a mast's gain and a total's own error."""
         return np.exp(2 * self.settings[4:])
 
-    def noisier(self, factor: float) -> "Model":
-        """With the luck and the gains this many times as large."""
+    def cautious(self) -> "Model":
+        """With the luck and the gains enlarged, as far as the field looks rougher than `CALM`."""
+        factor = np.clip(self.variance**0.5 / CALM, 1, MOST_CAUTION)
         return replace(self, settings=self.settings + np.log(factor) * np.array([0, 0, 0, 0, 1, 1, 1, 0]))
 
     def spectrum(self, eigenvalues: Floats) -> Floats:

@@ -26,7 +26,7 @@ WINDOWS = 16
 # What a total holds beyond this many times its fitted value is put on its station's own ground.
 SURPLUS = 4.0
 # The gap between a total and its fitted value is passed among neighbours this often, so that it is smooth.
-SHARING_ROUNDS = 3
+SHARING_ROUNDS = 8
 # Errors are this much larger than the model's, which knows nothing of long shadows or wrong azimuths. Set on
 # simulated networks of three cities, where the model's own 90% intervals held 82% of the squares.
 WIDENING = 1.25
@@ -101,7 +101,7 @@ def _choose(model: Model, cells: Cells, design: Design, siting: Siting, progress
             model = replace(model, power=siting.power(pilot.logs))
         model = improve(model, cells, pilot, sample, steps, design, siting)
         trend = design.columns @ model.effects.mean
-    return model
+    return model if cells.network.signals is None else model.cautious()
 
 
 class RadioSolution:
