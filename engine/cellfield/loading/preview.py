@@ -208,6 +208,8 @@ def _guess_role(table: Table, rows: Positions | None, shape: str) -> str:
         if has_total or len(table) == 1:
             return "stations" if has_total and len(table) > 1 else named or "boundary"
         return named or ("districts" if name_column(table, Choices()) else "zones")
+    if shape == "points" and not has_total and re.search("landmark|context", name):
+        return "context"
     masts = re.search("(?<!metro.)station|tower|site|cell|antenna|mast", name)
     ids = [header for header in matches(headers, "station_id") if header.lower() not in ("id", "name")]
     return "stations" if has_total or masts or ids or shape == "table" else "feature_layers"

@@ -195,6 +195,14 @@ def test_ratio_chooses_the_sheet_and_the_rows_of_its_counts(tmp_path, command):
         cellfield.ratio(counts, "u", "v", "raw", where={"month": 1})
 
 
+def test_a_withheld_count_stays_unknown_when_its_carrier_is_merged_with_another():
+    plan = CELLS[["cell", "lon", "lat"]]
+    first = (ROWS.site == "A") & (ROWS.time == ROWS.time[0])
+    export = PLAIN.assign(traffic=ROWS.traffic.astype(str).mask(first, ROWS.local.map({1: "<15"}).fillna("")))
+    totals = town(export, plan, missing="zero").totals.values
+    assert np.isnan(totals[0, 0]) and np.isnan(totals).sum() == 1
+
+
 def test_a_mast_that_lists_its_azimuths_serves_all_round():
     read = town(None, stations().assign(azimuth="0/120/240"))
     assert read.stations.azimuths is None and said(read, "several azimuths")

@@ -15,7 +15,7 @@ from cellfield.base import limits
 from cellfield.base.progress import Progress
 from cellfield.base.resources import resource
 from cellfield.dataset import Dataset
-from cellfield.loading.samples import OPERATOR, load_sample
+from cellfield.loading.samples import OPERATOR, SAMPLE, load_sample
 from cellfield.plotting.scales import Scale
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.squares import SquareMaps
@@ -95,12 +95,13 @@ class DataView(View):
             widget.value = session.kept.get("reading", {}).get(name, widget.value)
             widget.param.watch(batched(lambda _: self._read()), "value")
         wide = {"sizing_mode": "stretch_width", "margin": (4, 16)}
+        self._back = button("Go back to the sample city", lambda: self._open_other(load_sample()), **wide)
         self.sidebar = side(
             heading("Reading your files"),
             *self.options.values(),
             heading("The open dataset"),
             download("Download it as a zip", "cellfield-dataset.zip", self._saved, self.complain, **wide),
-            button("Go back to the sample city", lambda: self._open_other(load_sample()), **wide),
+            self._back,
             button(
                 "Open the sample operator's month", lambda: self._open_other(load_sample(OPERATOR)), **wide
             ),
@@ -155,6 +156,7 @@ class DataView(View):
     def refresh(self) -> None:
         shown = self.draft if isinstance(self.draft, Dataset) else self.dataset
         self._use.visible, self._introduction.pane.visible = self.draft is not None, not self.cards
+        self._back.visible = self.dataset.source != {"folder": SAMPLE}
         if self.work.pending("read") or not all(card.ready for card in self.cards):
             self.finding.say("Reading your files…")
         elif isinstance(self.draft, ZoneFile):
@@ -208,7 +210,7 @@ class DataView(View):
         kind = "simulated stations" if network is not dataset else "stations"
         maps.title(0, "Your files" if dataset is self.draft else dataset.name, f"{kind} and their patches")
         self._map_box.objects = [maps.panel]
-        self.explain(self._colours)
+        maps.explain([self._colours])
 
     def receive(self, files: list[tuple[str, bytes]]) -> None:
         paths = [self.session.uploads.keep(name, content) for name, content in files]

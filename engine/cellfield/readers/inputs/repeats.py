@@ -90,13 +90,13 @@ def rows_that_count(
             )
     added = np.flatnonzero(kept)[pd.Series(keys[kept]).duplicated().to_numpy()]
     if len(added):
-        name = next(
+        group = next(
             (name for name, (codes, _) in groups.items() if differs_within(keys[kept], codes[kept])), None
         )
         advice = (
-            f"They differ in '{name}' ({listing(groups[name][1])}); "
-            f"to keep one, give {with_value('where', name, 'VALUE')}"
-            if name
+            f"They differ in '{group}' ({listing(groups[group][1])}); "
+            f"to keep one, give {with_value('where', group, 'VALUE')}"
+            if group
             else "If a column tells their times apart, name it with --column time=NAME"
         )
         table.note(

@@ -38,9 +38,9 @@ def find_header(rows: Sequence[Sequence[str]]) -> tuple[int, list[str]]:
             candidates.append(first)
         candidates += [row for row in full if first < row < third and row not in data and roles[row] > 1]
     if not candidates:
-        start = cells[data[0]]
-        known = len(start) == len(OPENCELLID) and start[0].upper() in _RADIOS
-        return data[0], list(OPENCELLID) if known else unique_names([""] * max(len(start), _width(body)))
+        top = cells[data[0]]
+        known = len(top) == len(OPENCELLID) and top[0].upper() in _RADIOS
+        return data[0], list(OPENCELLID) if known else unique_names([""] * max(len(top), _width(body)))
     # A title or a block of remarks may be as wide as the table, but names fewer roles than its header.
     # A header may have one blank, over a column of row numbers.
     at = max(candidates, key=lambda row: (roles[row] > 0, filled[row] >= usual - 1, roles[row], -row))

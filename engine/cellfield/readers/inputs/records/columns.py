@@ -85,7 +85,7 @@ def choose_columns(sample: Table, choices: Mapping[str, str], plan: Plan | None)
             found[role] = [column]
     if "user" not in found:
         raise _lacking(sample, "user")
-    headed = {role: found.pop(role)[0] for role in ("time", "date") if role in found}
+    headed: dict[str, str] = {role: found.pop(role)[0] for role in ("time", "date") if role in found}
     unpersonal = [header for header in free() if not matches([header], USER_HEADERS + _OTHER_PARTY)]
     when = find_when(
         sample,
@@ -104,10 +104,11 @@ def choose_columns(sample: Table, choices: Mapping[str, str], plan: Plan | None)
     if plan and (key := plan.key_for(sample, found.get("station"), unpersonal)):
         found["station"] = key
     elif "station" not in choices:
-        column = scoped_key(sample, unpersonal) or [
-            find_column(unpersonal, ROLES["station"], name, "--column station=NAME")
-        ]
-        found["station"] = list(filter(None, column))
+        found["station"] = scoped_key(sample, unpersonal)
+        if not found["station"] and (
+            column := find_column(unpersonal, ROLES["station"], name, "--column station=NAME")
+        ):
+            found["station"] = [column]
     spelling = None if plan else _spelling(sample, found, free())
     if plan and not found.get("station"):
         raise _lacking(sample, "station")

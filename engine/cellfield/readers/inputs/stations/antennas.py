@@ -133,7 +133,7 @@ def read_antennas(table: Table, choices: Choices, taken: Collection[str], masts:
 
 
 def _columns(table: Table, choices: Choices, free: list[str]) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for role, tiers in _HEADERS.items():
         if (stated := choices.several(table, "stations", role)) is not None:
             found |= {role: stated[0]} if stated else {}

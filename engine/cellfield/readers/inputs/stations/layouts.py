@@ -18,7 +18,10 @@ _TRIED_TIMES = 20
 def with_places_in_rows(table: Table, id_lists: Iterable[pd.Series]) -> Table:
     """From a row for each time and a column for each place, if most headers are among one list of ids."""
     first, *others = table.columns
-    if len(others) < _FEWEST_PLACES or not are_times(table.take(slice(_TRIED_TIMES)).texts(first)).all():
+    if (
+        len(others) < _FEWEST_PLACES
+        or not are_times(table.take(slice(_TRIED_TIMES)).text(first).tolist()).all()
+    ):
         return table
     headers = loose(pd.Series(others))
     held = max((headers.isin(loose(ids)) for ids in id_lists), key=sum, default=None)

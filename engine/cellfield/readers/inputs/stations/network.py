@@ -155,13 +155,15 @@ def _placed_rows(
 
 def _mast_subtotals(table: Table, key: list[str], columns: ValueColumns, x: Floats, y: Floats) -> Flags:
     """The rows with an id like Total whose volume is that of the other rows at their position."""
-    named = np.any([np.zeros(len(table), bool), *(table.holding(name, SUM_LABELS) for name in key)], axis=0)
+    named = np.zeros(len(table), bool)
+    for name in key:
+        named |= table.holding(name, SUM_LABELS)
     if not (named.any() and columns.names):
         return np.zeros(len(table), bool)
     masts = _places(x, y)
     volumes = np.nansum([table.numbers(name, quiet=True) for name in columns.names], axis=0)
     whole, parts = (np.bincount(masts, volumes * rows) for rows in (named, ~named))
-    return named & ((whole > 0) & np.isclose(whole, parts, rtol=ROUNDING))[masts]
+    return named & (whole[masts] > 0) & np.isclose(whole[masts], parts[masts], rtol=ROUNDING)
 
 
 def _far_from(grid: Grid, x: Floats, y: Floats) -> Flags:
