@@ -9,7 +9,7 @@ import numpy as np
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.cores import on_cores
 from cellfield.base.errors import InputError, listing
-from cellfield.base.progress import Progress, silent
+from cellfield.base.progress import Progress
 from cellfield.base.threads import one_blas_thread
 from cellfield.dataset import Dataset
 from cellfield.methods import sharing
@@ -48,19 +48,20 @@ def with_totals(problem: Problem, totals: Floats, when: str = "") -> Problem:
 
 def solve(problem: Problem, settings: Settings, run: Run | None = None) -> Fit:
     """Choose the coverage, run the settings' method, and add the totals of stations that have no patch."""
-    method = METHODS[settings.method]
+    method, run = METHODS[settings.method], run or Run()
     module, name = method.function.split(":")
     function = getattr(import_module(f"cellfield.methods.{module}"), name)
     with one_blas_thread():
-        choice = _choice(problem, settings)
+        choice = _choice(problem, settings, run.progress)
         settings = settings.changed(coverage="radio" if choice.radio else "nearest")
         if method.own_radio or not (choice.radio or problem.coverage.soft):
-            fit = _finished(function(problem, settings, run or Run()), problem, settings, choice)
+            fit = _finished(function(problem, settings, run), problem, settings, choice)
             if choice.hedged and fit.lower is not None:
-                return hedged(fit, function(problem, settings.changed(coverage="radio"), Run()))
+                again = Run(lambda _, step: run.progress(1, step), scheduler=run.scheduler)
+                return hedged(fit, function(problem, settings.changed(coverage="radio"), again))
             return fit
         shared = sharing.under_radio(problem) if choice.radio else problem
-        fit = function(sharing.keepable(shared) if method.keeps_totals else shared, settings, run or Run())
+        fit = function(sharing.keepable(shared) if method.keeps_totals else shared, settings, run)
         if method.by_patch:
             fit = replace(fit, values=sharing.with_grand_total(shared, fit.values) + shared.patchless)
         return _finished(replace(fit, coverage=shared.coverage), problem, settings, choice)
@@ -76,7 +77,7 @@ def footprint(network: Dataset, period: str | None, fit: Fit, station: str) -> F
     return (fit.coverage or problem.coverage).matrix[rows].sum(axis=0)[: len(network.grid)]
 
 
-def _choice(problem: Problem, settings: Settings) -> Choice:
+def _choice(problem: Problem, settings: Settings, progress: Progress) -> Choice:
     """Where the totals of a large region are to decide, most of a few samples of it do."""
     if problem.coverage.kind in GIVEN or (settings.coverage or METHODS[settings.method].coverage) != "auto":
         return choose_coverage(problem, settings)
@@ -85,12 +86,18 @@ def _choice(problem: Problem, settings: Settings) -> Choice:
     if not is_large(problem):
         return choose_coverage(problem, settings)
 
+    # All the periods of a network stand on one choice.
+    judged = problem if problem.record is None else replace(problem, station_totals=problem.record)
+
     def vote() -> Choice:
-        tasks = [partial(_sample_choice, sample, settings) for sample in samples_of(problem)]
-        choices = sorted(on_cores(tasks, "Choosing the coverage", silent), key=lambda choice: choice.radio)
+        tasks = [partial(_sample_choice, sample, settings) for sample in samples_of(judged)]
+        choices = list(on_cores(tasks, "Choosing the coverage", lambda _, step: progress(0, step)))
+        choices.sort(key=lambda choice: (choice.radio, choice.hedged))
         return choices[len(choices) // 2]
 
-    return problem.cache.get("vote", vote)
+    return problem.coverage.cache.get(
+        ("vote", judged.station_totals.tobytes(), *problem.feature_values), vote
+    )
 
 
 def _sample_choice(sample: Problem, settings: Settings, _: Progress) -> Choice:

@@ -77,11 +77,14 @@ def _in_batches(
     seed: int,
     progress: Progress,
 ) -> Iterator[_Result]:
-    """`use` of each squares x draws array of errors. Each batch has random numbers of its own."""
+    """`use` of each squares x draws array of errors."""
     size = int(np.clip(BATCH // len(columns), *BATCH_DRAWS))
+    spread, in_turn = len(columns) > THREADED_SQUARES, np.random.default_rng(seed)
 
     def batch(done: int, _: Progress) -> _Result:
-        return use(linearised.errors(columns, np.random.default_rng([seed, done]), size)[:, : count - done])
+        # Batches that may run in any order each need a stream of their own.
+        random = np.random.default_rng([seed, done]) if spread else in_turn
+        return use(linearised.errors(columns, random, size)[:, : count - done])
 
     tasks = [partial(batch, done) for done in range(0, count, size)]
-    return on_cores(tasks, STEP, progress, spread=len(columns) > THREADED_SQUARES)
+    return on_cores(tasks, STEP, progress, spread=spread)

@@ -106,7 +106,9 @@ class Kriger:
         coverage = problem.coverage
         if self.noisy and coverage.kind == "nearest":
             coverage = cover_by_radio(problem.grid, problem.stations)
-        return Fit(values, *((lower, upper) if self.settings.intervals else (None, None)), coverage=coverage)
+        if not self.settings.intervals:
+            return Fit(values, coverage=coverage)
+        return Fit(values, lower, upper, coverage=coverage)
 
 
 def _unknown(problem: Problem) -> Floats:

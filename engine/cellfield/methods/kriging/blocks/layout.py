@@ -195,4 +195,5 @@ def samples_of(problem: Problem) -> list[Problem]:
     # A group with few positive totals could not tell.
     telling = np.flatnonzero(counts >= counts.max() / 2)
     picked = np.unique(telling[(2 * np.arange(SAMPLES) + 1) * len(telling) // (2 * SAMPLES)])
-    return [masts.block(groups[number], RIM + 1, radio=True).cut(problem).problem for number in picked]
+    blocks = [masts.block(groups[number], RIM + 1, radio=True) for number in picked]
+    return [block.cut(problem, tuple(problem.feature_values)).problem for block in blocks]
