@@ -29,7 +29,7 @@ SURPLUS = 4.0
 SHARING_ROUNDS = 8
 # Errors are this much larger than the model's, which knows nothing of long shadows or wrong azimuths. Set on
 # simulated networks of three cities, where the model's own 90% intervals held 82% of the squares.
-WIDENING = 1.25
+WIDENING = 1.2
 STEP = "Choosing kriging's settings"
 
 
