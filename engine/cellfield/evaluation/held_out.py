@@ -57,7 +57,7 @@ def make_folds(problem: Problem, settings: Settings | None = None) -> list[Fold]
     has put the luck on the map. A hidden mast's luck cannot be learnt from the others.
     """
     with one_blas_thread():
-        radio = choose_coverage(problem, Settings(coverage=settings and settings.coverage)).radio
+        radio = choose_coverage(problem, Settings(coverage=settings.coverage if settings else None)).radio
     if radio or problem.coverage.soft:
         return _hidden_masts(problem, under_radio(problem).coverage if radio else problem.coverage)
     # A large network has as many pairs in one fold as a small one in all.

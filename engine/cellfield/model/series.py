@@ -5,10 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellfield.base.arrays import Floats, Integers
+from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.caching import cached_property
 from cellfield.base.errors import InputError, listing
 from cellfield.model.periods import ALL, DAY, STANDARD, parse_period
+
+# With fewer items known in a slot, their rise or fall is their own, and the slot counts as an average one.
+FEWEST_FOR_SHAPE = 10
+# A slot counts for at least this share of an average one, so that a dead hour multiplies no total greatly.
+QUIETEST = 0.05
+SHAPE_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +97,33 @@ class Series:
     timeline: Timeline = Timeline()
 
     def combine(self, slots: Integers, *, add: bool) -> Floats:
-        """The sum or mean over slots. An item's unknown slots count as the mean of its known ones."""
+        """The sum or mean over slots. An item's unknown slots follow the rise and fall of the others."""
         if len(slots) == 1:
             return self.values[slots[0]].astype(float)
         values = self.values[slots]
-        known = np.isfinite(values).sum(axis=0)
-        sums = np.where(known > 0, np.nansum(values, axis=0, dtype=float), np.nan)
-        return sums * ((len(slots) if add else 1) / np.maximum(known, 1))
+        known = np.isfinite(values)
+        counts = known.sum(axis=0)
+        sums = np.where(counts > 0, np.nansum(values, axis=0, dtype=float), np.nan)
+        if (partly := (counts > 0) & (counts < len(slots))).any():
+            shape = _common_shape(values, known, sums)
+            sums[partly] *= shape.sum() / (shape @ known[:, partly])
+        return sums if add else sums / len(slots)
 
     def incomplete(self, slots: Integers) -> Integers:
         """The items that are known in some of the slots but not all."""
         known = np.isfinite(self.values[slots]).sum(axis=0)
         return np.flatnonzero((known > 0) & (known < len(slots)))
+
+
+def _common_shape(values: Floats, known: Flags, sums: Floats) -> Floats:
+    """How busy each slot is, with 1 as the average: the fit of value = item's level x slot's shape."""
+    shape, told = np.ones(len(values)), known.sum(axis=1) >= FEWEST_FOR_SHAPE
+    observed, sums = np.nansum(values, axis=1, dtype=float), np.nan_to_num(sums)
+    for _ in range(SHAPE_ROUNDS):
+        levels = sums / np.maximum(np.einsum("s,si->i", shape, known), QUIETEST)
+        expected = np.einsum("si,i->s", known, levels)
+        if not (usable := told & (expected > 0)).any() or not observed[usable].any():
+            break
+        ratios = observed[usable] / expected[usable]
+        shape[usable] = np.maximum(ratios / ratios.mean(), QUIETEST)
+    return shape

@@ -11,7 +11,7 @@ from cellfield.results.reconstruction import TRUTH
 OF_SIMULATION = ("seed", "placement", "network")
 OF_ADMM = ("rho", "max_iterations")
 # Asking for none of something is satisfied by a method that has none.
-NOTHING = (None, False, "", "none", (), [])
+NOTHING: tuple[Any, ...] = (None, False, "", "none", (), [])
 
 
 def unused_settings(dataset: Dataset, given: Mapping[str, Any]) -> list[str]:

@@ -148,3 +148,15 @@ def test_names_that_multiply_each_other_are_refused():
     named = {"a" * size: " ".join(["a" * (size - 1)] * 20) for size in range(2, 20)}
     with pytest.raises(cellfield.InputError, match="too long"):
         parse_period("a" * 19, named)
+
+
+def test_a_stations_unknown_hours_follow_the_rise_of_the_others():
+    """Its quiet night alone would otherwise stand for its whole day."""
+    whole = np.outer([1.0, 1, 6, 9, 4], np.arange(1.0, 31))
+    values = whole.copy()
+    values[2:, 0] = values[:2, 1] = values[:, 2] = np.nan
+    expected = np.where(np.arange(30) == 2, np.nan, whole.sum(axis=0))
+    np.testing.assert_allclose(Series(values).combine(np.arange(5), add=True), expected, rtol=1e-4)
+    np.testing.assert_allclose(Series(values).combine(np.arange(5), add=False), expected / 5, rtol=1e-4)
+    # A few stations do not show a common rise.
+    assert Series(values[:, :5]).combine(np.arange(5), add=True)[0] == 5

@@ -199,9 +199,8 @@ class FieldSeries:
         if name != self.times[chosen[-1]]:
             raise InputError(f"'{time}' holds {len(chosen):,} slots. Name one of them, such as '{name}'.")
         layer, values = self.layer(), self.maps.only(chosen[:1]).values(self.places.shares)[0]
-        return _Slot(
-            replace(layer, table=layer.table.assign(estimate=values), title=f"{layer.title}: {name}")
-        )
+        title = f"{self.maps.dataset.name}: {self.maps.example.label}, {name}"
+        return _Slot(replace(layer, table=layer.table.assign(estimate=values), title=title))
 
     def _chart(self, title: str | None) -> Chart:
         layer = self.layer()
@@ -216,8 +215,9 @@ class FieldSeries:
             Line(names[place], self._axis(), values[:, place], colour)
             for place, colour in zip(busiest, CATEGORIES, strict=False)
         ]
+        along = "Period" if self.maps.timeline.starts is None else "Local time"
         own = layer.title + (f": the {len(lines)} busiest" if len(lines) < len(names) else "")
-        return Chart("course", own if title is None else title, "", unit, lines)
+        return Chart("course", own if title is None else title, along, unit, lines)
 
     def _axis(self) -> Floats:
         timeline = self.maps.timeline
