@@ -9,6 +9,7 @@ from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
 from cellfield.evaluation.plan import Plan
 from cellfield.evaluation.study import Evaluation, growing
+from cellfield.results.unused import flag_of
 
 # An evaluation tries every method with its intervals, in the unit of the totals.
 UNREAD = {"method": "every method is compared", "intervals": "intervals are always scored"}
@@ -42,7 +43,8 @@ def evaluate(
     """Compare the methods: against the truth where there is one, and on held-out stations always.
 
     The other arguments are those of `cellfield.reconstruct`. The variants with features use all of them
-    unless some are named. `method`, `intervals`, `residents` and `min_count` have no effect here.
+    unless some are named. `method`, `intervals` and `residents` have no effect here. If the totals count
+    people, `min_count` withholds values in the tables of districts and squares.
 
     Parameters
     ----------
@@ -69,9 +71,8 @@ def evaluate(
     if not isinstance(seeds, Integral) or seeds < 1:
         raise InputError(f"An evaluation needs at least one seed, not {seeds}.")
     plan = Plan(dataset, dataset.settings.changed(**settings), seeds)
-    warn(
-        f"--{name.replace('_', '-')} has no effect, as {UNREAD[name]}." for name in settings if name in UNREAD
-    )
+    unread = UNREAD.keys() - ({"min_count"} if dataset.quantity == "people" else set())
+    warn(f"{flag_of(name)} has no effect, as {UNREAD[name]}." for name in settings if name in unread)
     *_, evaluation = growing(plan, progress, Recent(0))
     warn(evaluation.notes)
     return evaluation

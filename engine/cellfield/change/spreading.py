@@ -12,12 +12,12 @@ from cellfield.model.grid import Grid
 # A square takes its smooth correction from this many stations, each reaching this share of its ground's side.
 NEAREST, REACH = 6, 0.8
 SMOOTH_ROUNDS = 3
-# A misfit beyond this many of the slot's typical ones stays with its own station, and digs no pit around it.
+# Misfits are capped at this many typical ones before smoothing, so that an outlier spares its neighbours.
 OUTLYING = 4.0
 # Where shares overlap, the totals are noisy, and are followed for this many rounds only.
 SOFT_ROUNDS = 2
 TOLERANCE, MOST_ROUNDS = 1e-9, 200
-# A square is empty if stations with a zero total hold all of it but this share.
+# A square is empty if stations with a zero total serve all of it but this share.
 SILENT = 0.02
 
 

@@ -23,7 +23,9 @@ def unused_settings(dataset: Dataset, given: Mapping[str, Any]) -> list[str]:
     for name in asked:
         readers = [each for each, about in METHODS.items() if name in about.settings]
         if readers and method not in readers:
-            notes.append(f"{_flag(name)} has no effect on the method {method}. It is for {listing(readers)}.")
+            notes.append(
+                f"{flag_of(name)} has no effect on the method {method}. It is for {listing(readers)}."
+            )
     reasons = {}
     if method == TRUTH:
         reasons["residents"] = "the truth is shown as it is"
@@ -35,12 +37,14 @@ def unused_settings(dataset: Dataset, given: Mapping[str, Any]) -> list[str]:
         reasons |= dict.fromkeys(OF_SIMULATION, "it is for simulated stations, and the data has its own")
         if stations.areas is not None or dataset.connections is not None:
             reasons["coverage"] = "the data says itself which squares each station serves"
-    return notes + [f"{_flag(name)} has no effect, as {reasons[name]}." for name in asked if name in reasons]
+    return notes + [
+        f"{flag_of(name)} has no effect, as {reasons[name]}." for name in asked if name in reasons
+    ]
 
 
 def _is_nothing(value: Any) -> bool:
     return any(type(value) is type(nothing) and value == nothing for nothing in NOTHING)
 
 
-def _flag(name: str) -> str:
+def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")

@@ -114,7 +114,7 @@ class Evidence:
             return np.bincount(area, credit, count) > alone * np.sqrt(
                 apart + self.correlation * (together - apart)
             )
-        # A station vouches for one area only, so that the fragments around its surge are no findings.
+        # A station's change supports only the area with most of it, or fragments around a surge would pass.
         most = np.zeros(stations)
         np.maximum.at(most, station, credit)
         credit = np.where(credit < most[station], np.minimum(credit, 0), credit)

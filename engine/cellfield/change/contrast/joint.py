@@ -103,11 +103,8 @@ def _draw(problem: Problem, coverage: Coverage, first: _Side, second: _Side) -> 
     with np.errstate(invalid="ignore", divide="ignore"):
         fitted = np.log(shares @ first.values) - np.log(shares @ second.values)
         seen = np.where(shares @ whole > 0, np.log(first.totals) - np.log(second.totals), np.nan)
-    spreader, noise, trials = (
-        Spreader.of(grid, shares, whole, exact=False),
-        _Noise(grid, shares),
-        sums[:, :TRIALS],
-    )
+    spreader = Spreader.of(grid, shares, whole, exact=False)
+    noise, trials = _Noise(grid, shares), sums[:, :TRIALS]
     simulated = shares @ (trials * noise.draw(random, TRIALS)) / np.maximum(shares @ trials, 1e-300)
     disagreement = _disagreement(problem.stations, seen, simulated) * (UNDER_RADIO if coverage.soft else 1)
     strengths = STRENGTH * disagreement + SATURATION * disagreement**2
@@ -119,7 +116,7 @@ def _draw(problem: Problem, coverage: Coverage, first: _Side, second: _Side) -> 
         errors = spreader.smooth @ sds * noise.draw(random, count)
         smoothed = coverage.soft & (np.arange(start, start + count) % SMOOTHED == 0)
         ratios = np.where(smoothed & np.isfinite(seen)[:, None], fitted[:, None], seen[:, None])
-        # An error's mirror image is as likely.
+        # An error is as likely as its negative, so each is used with both signs.
         for mirror, sign in enumerate((1, -1)):
             rows = slice(2 * start + mirror, 2 * (start + count), 2)
             for side, towards in enumerate((1, -1)):

@@ -261,7 +261,7 @@ def _learn(network: Dataset, progress: Progress) -> Record:
     changed = np.nonzero(np.abs(repaired - totals) > 0)
     own = offsets[changed[0], 0]
     scores[changed] += np.log((repaired[changed] + own) / (totals[changed] + own)) / spread[changed]
-    # Being awake or asleep at a sleepy hour is no news, unless the station is busier than it is by day.
+    # At an hour when a station often sleeps, only a total above its mean level can be unusual.
     scores[dead | (asleep & (totals <= levels))] = np.nan
     return Record(
         network,
