@@ -17,9 +17,9 @@ def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]
     assert stations is not None and totals is not None
     timeline, known = totals.timeline, np.isfinite(totals.values)
     slots, timed = len(timeline), timeline.starts is not None
-    sums, counts = totals.values.sum(axis=0, where=known), np.count_nonzero(known, axis=0)
-    # Over timed slots, a station's known ones stand in for its unknown ones.
-    whole = sums * slots / np.maximum(counts, 1) if timed else sums
+    sums, counts = totals.values.sum(axis=0, where=known, dtype=float), np.count_nonzero(known, axis=0)
+    # Over timed slots, a station's unknown totals are filled in, as they are for a map.
+    whole = np.nan_to_num(totals.combine(np.arange(slots), add=True)) if timed else sums
     unknown, filled = known.size - counts.sum(), whole.sum() - sums.sum()
     borrowed = bool(unknown) and not (timed and counts.all())
     people, goes_on = quantity == "people" and timed and slots > 1, dataset.goes_on()
