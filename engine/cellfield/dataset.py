@@ -247,7 +247,8 @@ class Dataset:
     def check_features(self, names: Sequence[str]) -> None:
         if missing := [name for name in names if name not in self.features]:
             offer = f"The features are {listing(self.features, 30)}" if self.features else "The data has none"
-            raise InputError(f"There is no feature named {listing(missing)}. {offer}.")
+            way_out = "To add one from a file, give --feature-layer NAME=FILE:COLUMN"
+            raise InputError(f"There is no feature named {listing(missing)}. {offer}. {way_out}.")
 
     def _aggregate(self, series: Series | None, period: str | None, what: str) -> Floats:
         if series is None:
