@@ -76,6 +76,11 @@ class Frame:
         pad = margin * max(east - west, north - south)
         drawn = self.drawn_box((west - pad, south - pad, east + pad, north + pad))
         x, y = self.drawn(np.array([west, west + 1]), np.full(2, (south + north) / 2))
+        if self.x.document is None:
+            # The browser fits the view only once it has laid the maps out, and shows these ranges until then.
+            self.x.update(start=drawn[0], end=drawn[2])
+            self.y.update(start=drawn[1], end=drawn[3])
+            self.metres.end = east - west
         self._serial += 1
         self.metres.tags = [*drawn, float(1 / np.hypot(np.ptp(x), np.ptp(y))), self._serial]
 

@@ -36,6 +36,8 @@ THEME = {
 # CSS variables. Both name them all, as Bokeh keeps a variable that a later style leaves out.
 PRESENTING = {"--type": "1.25", "--short-titles": "1", "--finding-height": "1.5em"}
 WORKING = {"--type": "1", "--short-titles": "0", "--finding-height": "2.7em"}
+# The close button's own colour is lost on the dark theme.
+DIALOG_STYLE = {"& .MuiIconButton-root[aria-label=close]": {"color": "var(--mui-palette-text-secondary)"}}
 SIDEBAR_WIDTH = 310
 # The link's parameter that names the page's desk, once that has data of its own.
 DESK = "upload"
@@ -71,7 +73,12 @@ class App:
         }
         self._header = Header(lambda tab: self.session.state.param.update(tab=tab), actions)
         self._dialog = ui.Dialog(
-            margin=0, show_close_button=True, close_on_click=True, width_option="sm", title_variant="h6"
+            margin=0,
+            show_close_button=True,
+            close_on_click=True,
+            width_option="sm",
+            title_variant="h6",
+            sx=DIALOG_STYLE,
         )
         self._sidebar, self._main = (
             pn.Column(width=SIDEBAR_WIDTH - 12),

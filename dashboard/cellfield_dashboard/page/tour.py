@@ -23,9 +23,7 @@ class Tour:
         self.work = Work(
             session.later, lambda: self._say(*self.work.errors.values()) if self.work.errors else None
         )
-        self._text = Text(
-            "tour", margin=(4, 16), align="center", styles={"min-width": "min(100% - 32px, 420px)"}
-        )
+        self._text = Text("tour", margin=(4, 16), align="center")
         self._back = button("Back", lambda: self.go(self.at - 1))
         self._next = button("Next", lambda: self.go(self.at + 1), variant="contained")
         close = button("End tour", lambda: self.go(len(self._steps)), variant="text", margin=(2, 12, 2, 4))

@@ -39,7 +39,7 @@ class Session:
     def key(method: str, settings: Settings) -> Hashable:
         """All that a field depends on, so that no other control recomputes it."""
         if method == TRUTH:
-            return method, settings.period
+            return method, settings.period, settings.min_count
         return (
             method,
             settings.period,
@@ -57,7 +57,7 @@ class Session:
         """Fit, or recall. Any thread may call this."""
         if method == TRUTH:
             return self._fields.get(
-                self.key(method, settings), lambda: true_field(self.dataset, settings.period)
+                self.key(method, settings), lambda: true_field(self.dataset, settings.period, settings)
             )
         return self._fields.get(self.key(method, settings), lambda: self._fit(settings, progress))
 

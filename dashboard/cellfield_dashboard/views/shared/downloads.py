@@ -201,14 +201,21 @@ def export_panel(view: "View", opened: Sequence["View"]) -> pn.Column:
 def code_panel(view: "View") -> Any:
     text = Text("code", margin=(0, 8))
     if (recipe := view.recipe()) is None:
-        text.say("This tab shows no result to repeat. Open Maps, Change, Ratios or Accuracy.")
+        text.say("This tab shows no result to repeat. Open another, or wait for its maps.")
     else:
         blocks = recipe.commands | {"Python": recipe.python}
         shown = view.session.uploads.shown
         text.write(
-            "".join(f"<b>{escape(name)}</b><pre>{escape(shown(code))}</pre>" for name, code in blocks.items())
+            "".join(
+                f"<b>{escape(name)}</b><pre>{_unbroken(shown(code))}</pre>" for name, code in blocks.items()
+            )
         )
     return text.pane
+
+
+def _unbroken(code: str) -> str:
+    """Code as markup in which no flag is split between lines."""
+    return re.sub(r"(?<= )--[a-z-]+", r'<span style="white-space:nowrap">\g<0></span>', escape(code))
 
 
 def _report(views: Sequence["View"]) -> Callable[[], bytes]:

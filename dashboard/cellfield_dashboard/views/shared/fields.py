@@ -57,6 +57,8 @@ class FieldView(View):
         """Keep the district sums and the drawn area's total current; gives a sentence if either is shown."""
         if by_district and self.districts is None:
             self.districts = Districts(self, f"{self._name}-districts")
+            # Placed before it is shown, so that its first scale bar is true.
+            self.districts.refresh(key, source)
             self.stage.append(self.districts.panel)
         self.stage[0].visible = self._lasso.visible = not by_district
         if self.districts is not None:
