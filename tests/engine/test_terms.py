@@ -20,6 +20,7 @@ from cellfield_dashboard.widgets.terms import on_page
         ("Give --missing zero; --no-extend replaces.", 'Give missing="zero"; extend=False replaces.'),
         ("With --column lon=NAME --column lat=NAME.", 'With columns={"lon": NAME, "lat": NAME}.'),
         ('With --column total="DL (GB)+UL", or', 'With columns={"total": "DL (GB)+UL"}, or'),
+        ("Give --feature-layer NAME=FILE:COLUMN.", 'Give feature_layers={NAME: "FILE:COLUMN"}.'),
         ("Such as --crs EPSG:32632.", 'Such as crs="EPSG:32632".'),
         ("The column '--odd' of a--b.csv is --", "The column '--odd' of a--b.csv is --"),
     ],

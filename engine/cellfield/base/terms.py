@@ -8,7 +8,7 @@ _WORDS = "patch|district|people|volume|zero|unknown|estimate|day-first|month-fir
 _VALUE = rf"[A-Z]{{3,}}(?:,[A-Z]+|:\d+)?|{_WORDS}|\d+(?:\.\d+)?"
 # A name with spaces is quoted in a message, as the shell needs it to be.
 _PAIR = r"""(?P<key>"[^"]*"|[^\s=]+(?: [^\s=,.;]+){0,4}?)=(?P<value>"[^"]*"|[^\s"]*?(?=[.,;)]?(?:\s|$)))"""
-_PAIRED = "column|where|layer|context"
+_PAIRED = "column|where|layer|context|feature-layer"
 _PLAIN = rf"(?P<flag>[a-z]+(?:-[a-z]+)*)(?: (?P<word>{_VALUE})\b)?"
 FLAG = re.compile(rf"(?<![\w'\"-])--(?:(?P<paired>{_PAIRED}) {_PAIR}|{_PLAIN})")
 ARGUMENTS = {"column": "columns", "feature-layer": "feature_layers"}
