@@ -46,7 +46,7 @@ def visit(browser, request):
                 faults.append(f"console: {message.text}")
 
         contexts[-1].route(lambda url: urlsplit(url).hostname != "localhost", refuse)
-        page.on("pageerror", lambda error: faults.append(f"script error: {error}"))
+        page.on("pageerror", lambda error: faults.append(f"script error: {error.stack or error}"))
         page.on("console", logged)
         page.goto(server.url + query)
         return Dashboard(page)
@@ -55,4 +55,4 @@ def visit(browser, request):
     found = list(faults)
     for context in contexts:
         context.close()
-    assert found == []
+    assert not found, "\n".join(found)

@@ -90,6 +90,8 @@ def test_the_accuracy_tab_fills_in_and_can_be_cancelled(visit):
     app.shown("progress").wait_for(state="hidden")
     app.press("Settings")
     app.see("Cancelled before this study ran")
+    app.press("Districts and distance")
+    app.see("Error of the districts' sums")
 
 
 def test_the_tour_in_presentation_mode_and_the_dark_theme(visit):
@@ -109,6 +111,15 @@ def test_the_tour_in_presentation_mode_and_the_dark_theme(visit):
         app.see(text)
         app.press("Next")
     app.see("Raw ratios swing")
+    # The tour's sentence and the maps have the place of the finding and the toolbar, until it ends.
+    assert not app.shown(".finding, .control-smoothing").count()
+    app.press("Next")
+    app.see("Search for a place")
+    app.shown(".control-look").wait_for()
+    app.press("Back")
+    app.see("Raw ratios swing")
+    app.press("End tour")
     app.see("Overall, event_visitors / ordinary_visitors")
+    app.shown(".control-smoothing").wait_for()
     app.press("Show as code")
     app.see("cellfield ratio sample --numerator event_visitors")

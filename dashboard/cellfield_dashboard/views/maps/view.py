@@ -64,7 +64,6 @@ class MapsView(FieldView):
         self._activity, self._error, self._spread = Colours(), Colours(), Colours(SECONDARY)
         self._error.set(Scale(-100, 100, diverging=True), "error, in per cent of the truth")
         self._residuals = Lines("residuals", 2, "y", height=125)
-        self._residuals.explain("Residuals by iteration:", "primal", "dual")
         self._facts = Text("prose")
         self._aside = stack(self._facts.pane, scroll=True, margin=(4, 16, 4, 0))
         self._aside.stylesheets = [*self._aside.stylesheets, _ASIDE]
@@ -277,6 +276,10 @@ class MapsView(FieldView):
         for control in self._admm:
             control.visible = state.solver == "admm"
         if (css := self._mapped.get("css")) and (residuals := css.field.residuals) is not None:
+            if len(residuals) == 1 and state.iteration is None:
+                self._residuals.explain("Solved outright; set ρ or Iteration to see the path.")
+            else:
+                self._residuals.explain("Residuals by iteration:", "primal", "dual")
             self._residuals.show(np.arange(1, len(residuals) + 1), *np.maximum(residuals, 1e-6).T)
         cut_short = state.iteration is not None
         self.notes = [
