@@ -17,6 +17,8 @@ from cellfield_dashboard.widgets.boxes import stack
 from cellfield_dashboard.widgets.text import Text
 
 COLOURS = CATEGORIES
+# The letters of tick labels that fit under the narrowest chart.
+LETTERS_ACROSS = 34
 SHORT_NUMBERS = """
 if (tick != 0 && Math.abs(tick) < 0.001) return tick.toExponential(0)
 return tick.toLocaleString("en", {notation: "compact", maximumSignificantDigits: 3})"""
@@ -77,7 +79,7 @@ class Lines:
 
     def name_ticks(self, names: Sequence[str]) -> None:
         """Label the positions 0, 1, 2, ... as many as fit."""
-        step = -(-len(names) * max(map(len, names)) // 44)
+        step = -(-len(names) * max(map(len, names)) // LETTERS_ACROSS)
         ticks = {place: plain(name) for place, name in enumerate(names) if place % step == 0}
         if ticks != self.plot.xaxis[0].major_label_overrides:
             self.plot.xaxis.update(ticker=models.FixedTicker(ticks=list(ticks)), major_label_overrides=ticks)

@@ -205,7 +205,7 @@ class Comparing(Showing):
         maps.show(CHANGE, shown.values, stage.change)
         detail = f"grey within {beyond}" if shown.threshold else "every change is coloured"
         outlined = shown if state.strongest < 1 and len(shown.outlined) else None
-        detail += "; clear hot spots are outlined" * bool(outlined)
+        detail += "; outlined if clear" * bool(outlined)
         if shown is self._preview:
             detail = "a first sketch; working…"
         elif self._view.work.pending("difference"):

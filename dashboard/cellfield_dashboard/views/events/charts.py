@@ -101,7 +101,7 @@ class CalendarChart:
         self._shading.data = {"image": [calendar.shades.astype(np.float32)], "dw": [days]}
         self._gaps.data = {"x": calendar.gaps.tolist()}
         dates, step = pd.DatetimeIndex(calendar.dates), 7 * -(-days // (7 * MOST_DATES))
-        form = "%a\n%d %b" + " %y" * (dates.year.nunique() > 1)
+        form = "%d %b\n%Y" if dates.year.nunique() > 1 else "%a\n%d %b"
         first = int((dates.day_of_week == 0).argmax())
         ticks = {
             day + 0.5: dates[day].strftime(form)

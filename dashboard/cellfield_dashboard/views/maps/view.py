@@ -332,6 +332,8 @@ class MapsView(FieldView):
         field, values, colours, detail = mapped.field, mapped.values, self._activity, mapped.detail
         asides = ASIDES | (UNDER_RADIO if field.fit.coverage and field.fit.coverage.soft else {})
         aside = "" if field.is_truth else asides.get(field.settings.method, asides.get(name, ""))
+        # With no truth, the line below says whether the totals are kept.
+        aside = aside.removesuffix(f", {detail}")
         if np.isfinite(error := self._held_out.get(name, np.nan)):
             detail += f" · held-out error {error:.0%}"
         enlarged = self.state.layout == "one"
