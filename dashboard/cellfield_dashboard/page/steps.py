@@ -42,7 +42,13 @@ def steps(session: Session) -> list[Step]:
     dataset = session.dataset
     # Every step sets the network, so that the tour shows the same whichever way it is walked.
     usual = {"method": "kriging", "network": "ideal", "station": "", "residents": ""}
-    maps = usual | {"tab": "maps", "show": "activity", "iteration": None, "overlays": [], "layout": "all"}
+    maps: dict[str, Any] = usual | {
+        "tab": "maps",
+        "show": "activity",
+        "iteration": None,
+        "overlays": [],
+        "layout": "all",
+    }
     operator = {"layout": "one", "method": "patched", "overlays": ["stations", "patches"]}
     accuracy = {"show": "error"} if dataset.truth else {"show": "uncertainty", "layout": "one"}
     tour = [

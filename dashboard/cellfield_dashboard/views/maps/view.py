@@ -291,7 +291,9 @@ class MapsView(FieldView):
         method, settings = state.method, self._settings(state.method)
         source = partial(self.session.field, method, settings)
         sentence = self.sum_up(state.layout == "districts", self.session.key(method, settings), source)
-        served = show_station(maps, chosen and chosen.field, state.station * ("stations" in state.overlays))
+        served = show_station(
+            maps, chosen.field if chosen else None, state.station * ("stations" in state.overlays)
+        )
         sentence = sentence or (served and chosen and f"{chosen.field.label}: {served}") or ""
         self.finding.say(sentence or (chosen.sentence if chosen else "Working out the maps…"))
         if state.layout != "districts":
