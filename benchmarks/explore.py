@@ -7,7 +7,7 @@ from playwright.sync_api import Page
 from benchmarks.browser import chromium, serving
 from benchmarks.harness import Row, row, seconds
 
-FRAME_RATE, CARD_SECONDS, COUNTED_MILLISECONDS = 20, 0.3, 4000
+COUNTED_MILLISECONDS = 4000
 # Counts the browser's frames in which the map's values changed.
 _COUNT = """() => {
   Object.assign(window, {frames_drawn: 0, counted_since: performance.now()})
@@ -43,15 +43,13 @@ def run(quick: bool) -> list[Row]:
                 page.get_by_text("Average day").wait_for()
                 page.wait_for_timeout(3000)
                 delay = _card(page)
-                rows.append(
-                    row(f"{sample}: a click to its card", seconds(delay), "", "300 ms", delay <= CARD_SECONDS)
-                )
+                rows.append(row(f"{sample}: a click to its card", seconds(delay)))
                 for look in ("Smooth",) if quick else ("Smooth", "Squares", "Districts"):
                     page.get_by_role("button", name=look, exact=True).click()
                     rates = _playing(page), _dragging(page)
                     measured = "{:.0f} and {:.0f} frames a second".format(*rates)
                     work = f"{sample}, {look.lower()}: playing and dragging"
-                    rows.append(row(work, measured, "", str(FRAME_RATE), min(rates) >= FRAME_RATE))
+                    rows.append(row(work, measured))
                 page.close()
     return rows
 

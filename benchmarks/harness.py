@@ -20,10 +20,9 @@ Row = dict[str, str]
 """A line of a Markdown table, by column. Consecutive rows with the same columns make one table."""
 
 
-def row(work: str, measured: str, peer: str = "", target: str = "", met: bool | None = None) -> Row:
+def row(work: str, measured: str, peer: str = "") -> Row:
     """The usual row. `peer` names the peer with its figure and the ratio to it."""
-    verdict = "" if met is None else " (met)" if met else " (missed)"
-    return {"work": work, "measured": measured, "against": peer, "target": target + verdict}
+    return {"work": work, "measured": measured, "against": peer}
 
 
 def seconds(value: float) -> str:

@@ -9,6 +9,15 @@ from cellfield.cli import main
 from cellfield.loading.load import read_dataset
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
+# A test that needs real data, a browser or a running dashboard is left out of the quick daily run.
+SLOW_FIXTURES = {"shared", "browser", "drive", "data_tab"}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        through_dashboard = hasattr(item, "callspec") and item.callspec.params.get("run") == "dashboard"
+        if through_dashboard or SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session", autouse=True)

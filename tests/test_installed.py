@@ -42,8 +42,8 @@ runpy.run_path({str(target / "bin" / "cellfield")!r}, run_name="__main__")"""
             url = server.stdout.readline().split()[3]
             assert server.stdout.readline().split() == ["opened", url]
             with urlopen(url) as response:
-                page = response.read().decode()
+                page, headers = response.read().decode(), response.headers
         finally:
             server.terminate()
-    assert "Content-Security-Policy" in page
+    assert "<title>Cellfield" in page and "default-src" in headers["Content-Security-Policy"]
     assert (target / "cellfield/sample_data/city/dataset.toml").is_file()

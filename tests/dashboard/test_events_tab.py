@@ -32,6 +32,11 @@ def test_an_event_is_chosen_mapped_and_repeated_as_code(drive, command, tmp_path
                 *(table.iloc[:, 1:] for table in (pd.read_csv(out), shown)), check_dtype=False
             )
             (tmp_path / out).unlink()
+    code = app.set(residents="population", least_people=50).recipe()
+    shown = view.exports()["Map of event 3"]().table
+    assert shown["estimate"].min() > 50 and shown["estimate"].isna().any()
+    exec(code.python)
+    pd.testing.assert_series_equal(pd.read_csv("event.csv")["difference"], shown["difference"])
     assert "Northfield" in view.section()().finding
     assert "Nothing unusual" in finding(app.set(events_period="2025-06-03"))
     assert list(view.exports()) == ["Events"]

@@ -17,6 +17,8 @@ def events(
     period: str | None = None,
     coverage: Literal["auto", "nearest", "radio"] | None = None,
     features: str | Sequence[str] | None = None,
+    residents: str | None = None,
+    min_count: float | None = None,
 ) -> Events:
     """Find the surges, drops and outages in a record of totals, without being told where or when.
 
@@ -33,6 +35,10 @@ def events(
         radio and other stations serve what is nearest. It does not change which totals are unusual.
     features
         The features that `Events.map` uses.
+    residents
+        A feature that counts residents, by which `Events.map` is scaled to people.
+    min_count
+        Maps withhold squares of this many people or fewer; so does the list, if the totals count people.
 
     Returns
     -------
@@ -46,9 +52,8 @@ def events(
     >>> found.loc[0, ["kind", "start", "district"]].tolist()
     ['surge', '2025-06-21T17:00', 'Stadium']
     """
-    given = {
-        name: value for name, value in (("coverage", coverage), ("features", features)) if value is not None
-    }
+    stated = {"coverage": coverage, "features": features, "residents": residents, "min_count": min_count}
+    given = {name: value for name, value in stated.items() if value is not None}
     result = find_events(dataset, dataset.settings.changed(period=period, **given))
     warn(result.notes)
     return result

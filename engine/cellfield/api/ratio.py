@@ -102,9 +102,9 @@ def ratio(
 
     Examples
     --------
-    >>> import pandas as pd
+    >>> import cellfield, pandas as pd
     >>> zones = pd.DataFrame({"zone": ["a", "b"], "phones": [10, 60], "people": [100, 200]})
-    >>> ratio(zones, "phones", "people", "raw").values.tolist()
+    >>> cellfield.ratio(zones, "phones", "people", "raw").values.tolist()
     [0.1, 0.3]
     """
     model: Any = {"features": features, "point": point, "terms": terms, "dispersion": dispersion}

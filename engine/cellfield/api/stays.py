@@ -114,6 +114,14 @@ def count_stays(
     -----
     CellfieldWarning
         For rows and days that were left out, and for totals that were suppressed.
+
+    Examples
+    --------
+    >>> import cellfield, pandas as pd
+    >>> times = pd.date_range("2024-03-05", periods=48, freq="30min")
+    >>> records = pd.DataFrame({"user": "a", "time": times, "lon": 9.1, "lat": 45.4})
+    >>> cellfield.count_stays(records, periods="morning", min_count=0)["total"].tolist()
+    [1.0]
     """
     rules, notes = Rules(min_stay, max_gap, max_flip), list[str]()
     choices = {role: str(name) for role, name in (columns or {}).items()}

@@ -165,9 +165,9 @@ def _hidden_masts(problem: Problem, coverage: Coverage) -> list[Fold]:
     folds = []
     for turn in range(min(count, MAST_FOLDS, int(np.ceil(TESTED * MAST_FOLDS / count)))):
         hidden = known[turns == turn]
-        rest = replace(
-            problem, station_totals=np.where(np.isin(np.arange(len(totals)), hidden), np.nan, totals)
-        )
+        seen = np.where(np.isin(np.arange(len(totals)), hidden), np.nan, totals)
+        # The whole record holds the hidden totals too, so it is withheld as well.
+        rest = replace(problem, station_totals=seen, record=None)
         groups = np.unique(masts[turns == turn], return_inverse=True)[1]
         folds.append(Fold(rest, coverage.matrix[hidden], totals[hidden], groups, merged=False))
     return folds

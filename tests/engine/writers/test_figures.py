@@ -57,7 +57,7 @@ def svg_texts(path):
 
 
 def drawn(layer, scene):
-    figure = Figure(figsize=(6, 6))
+    figure = Figure(figsize=(6, 6), layout="constrained")
     plot_map(axes := figure.subplots(), layer, scene)
     FigureCanvasAgg(figure).draw()
     return axes

@@ -26,6 +26,7 @@ from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.views.events.charts import CalendarChart, CourseChart
 from cellfield_dashboard.views.shared.base import Exports, heading, side
 from cellfield_dashboard.views.shared.fields import FieldView
+from cellfield_dashboard.views.shared.people import PeopleControls
 from cellfield_dashboard.views.shared.unavailable import Unavailable
 from cellfield_dashboard.widgets.boxes import across, stack
 from cellfield_dashboard.widgets.controls import toolbar
@@ -76,6 +77,7 @@ class EventsView(FieldView):
         self.maps.panel.styles = {"--short-titles": "0"}
         controls = self.controls
         help = "Only events that touch it are listed."
+        self._people = PeopleControls(self)
         self.sidebar = side(
             controls.text(
                 "events_period", "Period", help, period_options(self.dataset), self.dataset.slots_in
@@ -83,6 +85,7 @@ class EventsView(FieldView):
             Text("hint", METHOD, margin=(4, 16)).pane,
             heading("The chosen event's maps"),
             *self.settings("method", "coverage", "features"),
+            *self._people.widgets,
         )
         layouts = controls.segments("events_layout", {"Side by side": "all", "Enlarged": "one"})
         self._top = across(
@@ -98,7 +101,10 @@ class EventsView(FieldView):
         settings = self._settings()
         self.settings.only_for(settings.method)
         self.work.submit(
-            "events", (settings.period, settings.coverage), partial(self._search, settings), self._found
+            "events",
+            (settings.period, settings.coverage, settings.min_count),
+            partial(self._search, settings),
+            self._found,
         )
         events = self._events
         self.maps.only([DIFFERENCE] if self.state.events_layout == "one" else None)
@@ -161,7 +167,8 @@ class EventsView(FieldView):
         settings = self._settings()
         own = stated(settings, settings.method, self.dataset)
         mapping = self._events is not None and self._chosen is not None and self.state.events_layout == "one"
-        keywords = {name: own[name] for name in ("coverage", *["features"] * mapping) if name in own}
+        names = ("coverage", "residents", "min_count", *["features"] * mapping)
+        keywords = {name: own[name] for name in names if name in own}
         keywords |= {"period": settings.period} if settings.period else {}
         call = invocation("cellfield.events", [], keywords, True)
         if not mapping or self._events is None:
@@ -178,6 +185,7 @@ class EventsView(FieldView):
             method=state.method if state.method in METHODS else own.method,
             coverage=state.coverage or None,
             features=state.features,
+            **self._people.settings(),
         )
 
     def _rank(self, events: Events) -> int:
@@ -233,14 +241,16 @@ class EventsView(FieldView):
         if (mapped := self._current_map()) is None:
             self._await_maps("working…")
             return
-        sides = mapped.observed.values, mapped.usual.values
+        # The table's values, as those of too few people are withheld there.
+        table = mapped.layer().table
+        *sides, change = (table[name].to_numpy() for name in ("estimate", "usual", "difference"))
         self._activity.set(Scale.spanning(sides, log=self.state.log), mapped.observed.unit)
         # An event is a small part of the city, so the scale is set by its own peak.
-        peak = float(np.nanmax(np.abs(mapped.values[event.place.squares]), initial=0))
+        peak = float(np.nanmax(np.abs(change[event.place.squares]), initial=0))
         self._change.set(Scale.spanning([np.array([-peak, peak])], centre=0), mapped.unit)
         by = "updating…" if self.work.pending("map") else f"by {mapped.observed.label}"
         details = when(event), "on like days", by
-        for place, values in enumerate((*sides, mapped.values)):
+        for place, values in enumerate((*sides, change)):
             self.maps.show(place, values, self._change if place == DIFFERENCE else self._activity)
             self.maps.title(place, TITLES[place], details[place])
         self.maps.read_out(TITLES)
