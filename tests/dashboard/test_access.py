@@ -11,6 +11,8 @@ from cellfield_dashboard.server.login import Guesses
 from cellfield_dashboard.session.desks import Desks
 from clients import UPGRADE, ask
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "a long enough pässword"
 ROUTES = ["", "ws", "alive", "login", "static/js/bokeh.min.js", "autoload.js", "metadata", "favicon.ico", "x"]
 

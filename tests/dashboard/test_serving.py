@@ -21,6 +21,8 @@ from cellfield_dashboard.widgets.controls import upload
 from cities import grid_of
 from clients import ask
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("arguments", "password", "cause"),

@@ -16,6 +16,8 @@ from cellfield.evaluation.studies import current_network
 from cellfield_dashboard.session.workers import in_worker
 from cellfield_dashboard.views.accuracy.studies import Studies
 
+pytestmark = pytest.mark.slow
+
 TASKS = """
 import os, time
 from cellfield.base.errors import InputError

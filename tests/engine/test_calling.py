@@ -14,6 +14,8 @@ from cellfield import CellfieldWarning, InputError
 from cellfield.model.settings import Settings
 from cities import with_totals
 
+pytestmark = pytest.mark.slow
+
 FUNCTIONS = [name for name in cellfield.__all__ if inspect.isfunction(getattr(cellfield, name))]
 
 

@@ -15,6 +15,8 @@ from cellfield.model.settings import Settings
 from cellfield.results.field import Field
 from cities import grid_of, horseshoe, rough_city, with_totals
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_public_names_are_these():
     names = (

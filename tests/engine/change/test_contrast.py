@@ -17,6 +17,8 @@ from cellfield.model.series import Series, Timeline
 from cities import SOUTH, WEST, grid_of
 from commuters import changed, commuter_city, observed
 
+pytestmark = pytest.mark.slow
+
 LABELS = Timeline(("before", "after"))
 TUESDAY, WEDNESDAY, NOON = "2024-03-05T12:00", "2024-03-06T12:00", 2 * 24 + 12
 

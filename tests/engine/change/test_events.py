@@ -10,7 +10,10 @@ import cellfield
 from cellfield.model.grid import Grid
 from cellfield.model.series import Series, Timeline
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::cellfield.CellfieldWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::cellfield.CellfieldWarning"),
+]
 COLUMNS = ["rank", "kind", "start", "end", "lon", "lat", "district", "excess"]
 QUIET = quiet_world(3, 90, 21, "Student t3, 5%")
 

@@ -16,6 +16,8 @@ from cellfield.change.slots.maps import SlotMaps
 from cellfield.model.series import Series, Timeline
 from commuters import MONDAY, changed, commuter_city, observed
 
+pytestmark = pytest.mark.slow
+
 HOURS = (3, 8, 12, 21)
 
 

@@ -16,6 +16,8 @@ from cellfield.results.posing import pose
 from cellfield.results.reconstruction import fit_field
 from cities import rough_city, with_totals
 
+pytestmark = pytest.mark.slow
+
 NEAREST = Settings("patched", coverage="nearest")
 
 

@@ -14,6 +14,8 @@ from cellfield.ratios.compare import fit_ratios
 from cellfield.ratios.settings import RatioSettings
 from ratio_cases import lonlat, places, queen, sample_posterior, spatial_covariance, square_zones
 
+pytestmark = pytest.mark.slow
+
 
 def fit(zones, neighbours=None, **settings):
     return fit_ratios(counts_of(zones, "u", "v", neighbours=neighbours), RatioSettings(**settings))

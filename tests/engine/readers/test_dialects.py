@@ -15,7 +15,7 @@ from reader_cases import bare_town, stations
 TIMES = pd.Series(pd.to_datetime(["2024-01-31 09:00", "2024-01-31 11:00"] * 2))
 ROWS = pd.DataFrame({"id": ["007", "007", "2", "2"], "time": TIMES, "value": [1.5, 2.5, 3.5, 4.5]})
 SITES = stations(ids=["007", "2", "c", "d", "e"]).drop(columns="total")[:2]
-pytestmark = pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")]
 
 
 def text(table, **options):

@@ -19,7 +19,7 @@ from reader_cases import PLACES, TOTALS, bare_town, patched, said, stations
 
 SITES, PLAN = stations().drop(columns="total"), site_plan()
 DAY = HOURS[:24]
-pytestmark = pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")]
 
 
 def town(plan=SITES, totals=None, **inputs):

@@ -24,6 +24,8 @@ from cellfield.readers.geometry.layers import read_layer
 from cellfield.readers.parsing.tables import read_table
 from reader_cases import SOUTH, WEST, box, layer, said, squares, stations
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def address(monkeypatch):

@@ -11,7 +11,7 @@ from cellfield import InputError
 from cellfield.loading.load import read_dataset, read_with_warnings
 from reader_cases import bare_town, said, stations
 
-pytestmark = pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")]
 SITES = stations().drop(columns="total").rename(columns={"station_id": "site"}).assign(node=range(5000, 5005))
 CELLS = SITES.merge(pd.DataFrame({"local": [1, 2, 3], "azimuth": [0, 120, 240]}), how="cross")
 CELLS["cell"] = CELLS.site + "_L" + CELLS.local.astype(str)

@@ -26,6 +26,8 @@ from cellfield.readers.inputs.no_data import no_data_codes
 from cellfield.readers.parsing.choices import Choices
 from reader_cases import SOUTH, TOTALS, UTM, WEST, box, layer, patched, said, squares, stations
 
+pytestmark = pytest.mark.slow
+
 NAMES = ["Łódź Śródmieście", "Żoliborz"]
 
 

@@ -9,6 +9,8 @@ from cellfield.readers.parsing.tables import read_table
 from cellfield.readers.parsing.timing.times import parse_times
 from fuzzing import TARGETS, attempt
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_any_input_gives_a_result_or_a_plain_refusal(target, tmp_path):

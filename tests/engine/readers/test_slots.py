@@ -6,6 +6,8 @@ from cellfield import InputError
 from cellfield.loading.load import read_dataset
 from reader_cases import TOTALS, said, squares, stations
 
+pytestmark = pytest.mark.slow
+
 SITES, SQUARES = stations().drop(columns="total"), squares()
 
 

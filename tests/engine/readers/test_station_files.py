@@ -10,6 +10,8 @@ import pytest
 from cellfield.base.terms import in_python
 from reader_cases import PLACES, SOUTH, TOTALS, WEST, patched, stations
 
+pytestmark = pytest.mark.slow
+
 
 def named(*headers):
     return stations().set_axis(headers, axis=1)

@@ -7,6 +7,8 @@ import shapely
 
 from reader_cases import SOUTH, TOTALS, WEST, box, centres, layer, patched, stations
 
+pytestmark = pytest.mark.slow
+
 CLOCK_CHANGE = pd.date_range("2013-10-27 01:00", periods=4, freq="h", tz="Europe/Rome")
 
 

@@ -20,7 +20,7 @@ from cellfield.model.series import Series, Timeline
 from cellfield.model.settings import Settings
 from cities import two_towns
 
-pytestmark = pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")]
 # Squares hold from about 3 to 48 people.
 LEAST = 12
 NOON = "2025-06-04T13:00"

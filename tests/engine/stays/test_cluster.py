@@ -13,6 +13,8 @@ from cellfield.base import runners
 from cellfield.readers.inputs.records.files import inspect_records
 from cellfield.stays import parts
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):

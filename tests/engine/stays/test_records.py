@@ -11,6 +11,8 @@ import pytest
 from cellfield import InputError, count_stays
 from cellfield.readers.formats import streams as records_files
 
+pytestmark = pytest.mark.slow
+
 SECRET = "imsi2220"
 TIMES = pd.to_datetime(["2024-02-13 09:00", "2024-02-13 09:30", "2024-02-13 13:00", "2024-02-13 13:45"])
 CLEAN = pd.DataFrame(

@@ -13,6 +13,8 @@ from cellfield.stays import parts
 from cellfield.stays.fingerprints import fingerprints
 from cellfield.stays.rules import Records, Rules, find_stays, one_per_instant, without_repeats
 
+pytestmark = pytest.mark.slow
+
 HOURS = {
     "night": (0, 6),
     "morning-commute": (6, 9),

@@ -21,6 +21,8 @@ from cellfield.network.margin import Surroundings
 from cities import SOUTH, WEST, grid_of, hourly, stations_at
 from reader_cases import TOTALS, box, centres, layer, lonlat, patched, squares, stations
 
+pytestmark = pytest.mark.slow
+
 VERSION_1 = Path(__file__).parents[2] / "fixtures" / "dataset_v1"
 VERSION_2 = VERSION_1.with_name("dataset_v2")
 

@@ -32,6 +32,8 @@ from cellfield.results.sums import Sums
 from cellfield.writers import write
 from cities import SOUTH, WEST, grid_of
 
+pytestmark = pytest.mark.slow
+
 RED, GREEN, BLUE = (255, 0, 0), (0, 255, 0), (0, 0, 255)
 PRIMARIES = Scene(scale=Scale(0, 3), palette=("#ff0000", "#00ff00", "#0000ff"))
 

@@ -18,6 +18,8 @@ from cellfield.writers import write
 from cellfield.writers.series import write_series
 from cities import hourly
 
+pytestmark = pytest.mark.slow
+
 PLACES = {
     32632: (9.19, 45.46),
     # Angles in grads, from the meridian of Paris.

@@ -20,6 +20,8 @@ from cellfield.methods.kriging.siting import Siting
 from cellfield.methods.kriging.variance import integrate_variance
 from kriging_cases import block, grid_of, krige, nmae, observe, random_field, scatter
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True, scope="module")
 def _one_thread():

@@ -21,6 +21,8 @@ from cellfield.model.settings import Settings
 from cellfield.results.reconstruction import fit_field
 from kriging_cases import SIDE, block, covered, krige, nmae, observe, random_field, scatter, stations_at
 
+pytestmark = pytest.mark.slow
+
 GRID = block(40, 120)
 TRUTH = np.exp(random_field(GRID, 1))
 STRIP = block(12, 120)

@@ -22,6 +22,8 @@ from kriging_cases import (
     stations_at,
 )
 
+pytestmark = pytest.mark.slow
+
 GRID = block(24)
 FEATURES = {"homes": np.exp(random_field(GRID, 1)), "shops": np.exp(random_field(GRID, 2))}
 TRUTH = np.exp(random_field(GRID, 0)) * (FEATURES["homes"] + FEATURES["shops"])

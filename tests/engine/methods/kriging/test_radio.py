@@ -23,6 +23,8 @@ from cellfield.network.realistic import realistic_network
 from cellfield.results.posing import pose, solve
 from kriging_cases import SIDE, block, covered, grid_of, nmae, observe, random_field, scatter, stations_at
 
+pytestmark = pytest.mark.slow
+
 
 def realistic(grid, masts, seed=0):
     truth = np.exp(random_field(grid, seed, roughness=2))

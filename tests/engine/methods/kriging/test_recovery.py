@@ -20,6 +20,8 @@ from kriging_cases import (
     stations_at,
 )
 
+pytestmark = pytest.mark.slow
+
 GRID = block(40)
 
 
