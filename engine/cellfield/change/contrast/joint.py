@@ -36,7 +36,7 @@ FREEDOM = 5
 # sd = STRENGTH x disagreement + SATURATION x its square: a sum over squares hides most of a large contrast.
 STRENGTH, SATURATION, MOST_SD = 1.1, 1.1, 3.0
 # Real shares are patchier than the expected ones, so stations disagree more for the same roughness.
-UNDER_RADIO = 0.62
+UNDER_RADIO = 0.55
 # Under radio the fits smooth the stations' ratios, rightly if totals are noisy. One draw in so many does too.
 SMOOTHED = 4
 # Draws enough to learn how much a field of unit strength makes the stations disagree.
