@@ -1,5 +1,6 @@
 import io
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from benchmarks.browser import serving
 from PIL import Image
 
 import cellfield
+from cellfield.model.settings import Settings
 from pages import CSS, KDE, KRIGING, MODEL, PATCHED, SSR, TRUTH
 
 MORNING = {"period": "working day morning", "features": "all"}
@@ -34,7 +36,7 @@ def test_each_control_changes_the_right_maps_and_the_zoom_stays(visit, sample):
     def expect(changed, **changes):
         settings.update(changes)
         for number, method in METHODS.items():
-            values = cellfield.reconstruct(sample, method, **settings).values
+            values = cellfield.reconstruct(replace(sample, settings=Settings(**settings)), method).values
             app.until(lambda number=number, values=values: shows(app, number, values))
         now = [app.image(number) for number in range(6)]
         assert {

@@ -1,10 +1,15 @@
 """The outlines of groups of squares, such as patches and hot spots."""
 
+import threading
+
 import numpy as np
 import shapely
 
 from cellfield.base.arrays import Floats, Integers, Texts
 from cellfield.model.grid import Grid
+
+# Rasterio hides a warning of its own while it traces, which fails when two threads do so at once.
+_TRACING = threading.Lock()
 
 
 def outlines(grid: Grid, labels: Integers) -> Texts:
@@ -15,7 +20,9 @@ def outlines(grid: Grid, labels: Integers) -> Texts:
     raster = _raster(grid, labels)
     pieces: list[list[shapely.Polygon]] = [[] for _ in range(int(labels.max(initial=-1)) + 1)]
     transform = Affine(grid.width, 0, grid.west, 0, grid.height, grid.south)
-    for piece, label in shapes(raster, mask=raster >= 0, transform=transform):
+    with _TRACING:
+        traced = list(shapes(raster, mask=raster >= 0, transform=transform))
+    for piece, label in traced:
         pieces[int(label)].append(shapely.geometry.shape(piece))
     polygons = np.empty(len(pieces), dtype=object)
     polygons[:] = [parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts) for parts in pieces]
