@@ -49,7 +49,9 @@ def country(city: Dataset, up: int, across: int) -> Dataset:
         Grid.from_mask(np.ones(truth.shape), grid.size, grid.west, grid.south, grid.crs),
         stations=Stations(
             np.arange(copies * len(stations)).astype(str),
-            *map(np.concatenate, (x, y, azimuths)),
+            np.concatenate(x),
+            np.concatenate(y),
+            np.concatenate(azimuths),
             antennas={name: np.tile(values, copies) for name, values in stations.antennas.items()},
         ),
         totals=Series(np.tile(city.totals_in(None), (1, copies))),

@@ -120,7 +120,9 @@ def _point_terms(counts: Counts, settings: RatioSettings) -> Iterator[Covariate]
     lon, lat = settings.point
     to_map = pyproj.Transformer.from_crs(4326, crs, always_xy=True)
     distances = np.hypot(*(centroids - to_map.transform(lon, lat)).T)
-    longitudes, latitudes = np.array(to_map.transform(*centroids.T.tolist(), direction="INVERSE"))
+    longitudes, latitudes = np.array(
+        to_map.transform(centroids[:, 0].tolist(), centroids[:, 1].tolist(), direction="INVERSE")
+    )
     if not distances.min() < FAR_METRES:
         raise InputError(
             f"The point {lon:g},{lat:g} is far from the zones, which lie around {np.median(longitudes):.4f},"

@@ -76,7 +76,7 @@ class Field(Result):
     @property
     def coverage(self) -> str | None:
         """``nearest``, ``radio``, ``polygons`` or ``connections``: who was taken to serve each square."""
-        return self.fit.coverage and self.fit.coverage.kind
+        return self.fit.coverage.kind if self.fit.coverage else None
 
     @property
     def coverage_reason(self) -> str:
@@ -124,9 +124,8 @@ class Field(Result):
         """What must stand beside the numbers: the data's source, and how they were made into people."""
         least = self.settings.min_count
         withheld = f"Places with {least:g} people or fewer are withheld." if least else ""
-        return " ".join(
-            filter(None, [self.dataset.attribution, self.people and self.people.assumption, withheld])
-        )
+        assumption = self.people.assumption if self.people else ""
+        return " ".join(filter(None, [self.dataset.attribution, assumption, withheld]))
 
     def withheld(self, people: Floats) -> Flags:
         """Which of the values, or of some sums of them, are too few people to publish."""

@@ -58,7 +58,7 @@ class People:
         if self.level == "network":
             wanted, found = _comparable_sums(self.night_totals, totals)
         else:
-            wanted, found = self.residents, values @ (self.factor * self.counted)
+            wanted, found = np.array(self.residents), values @ (self.factor * self.counted)
         return self.factor * (wanted / np.where(found > 0, found, np.inf))[..., None]
 
 

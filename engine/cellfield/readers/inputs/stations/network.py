@@ -245,7 +245,9 @@ def _merged(
     sums = added_up(values, group, len(stations))
     if (
         merged.any()
-        and (partial := np.isfinite(sums.series.values)[:, own] & ~known[:, used] & heard[used]).any()
+        and (
+            partial := np.isfinite(sums.series.values)[:, own] & ~known[:, used] & np.asarray(heard)[used]
+        ).any()
     ):
         ledger.sentences.append(
             f"{counted(partial.sum(), 'total')} are missing or withheld where another cell of the same "
