@@ -74,8 +74,8 @@ def plot_map(axes: Any, layer: Layer, scene: Scene, *, legend: bool = True) -> N
     if legend:
         scale, palette = scene.colours(layer)
         ends = open_ends(scale, [layer.values])
-        place: dict[str, Any] = {"ax": axes, "shrink": 0.6, "aspect": 30, "pad": _bar_gap(axes)}
-        colour_bar(axes.figure, scale, palette, layer.unit, extend=ends, **place)
+        beneath: dict[str, Any] = {"ax": axes, "shrink": 0.6, "aspect": 30, "pad": _bar_gap(axes)}
+        colour_bar(axes.figure, scale, palette, layer.unit, extend=ends, **beneath)
         if keys:
             add_keys(axes, keys, loc="upper left", bbox_to_anchor=(1.02, 1))
 
