@@ -43,6 +43,8 @@ class Dashboard:
     def choose(self, control, option):
         self.shown(f".control-{control}").get_by_role("combobox").first.click()
         self.page.get_by_role("listbox").get_by_text(option, exact=True).click()
+        # A closing menu takes the focus back to its box.
+        self.page.get_by_role("listbox").wait_for(state="hidden")
 
     def type(self, control, text):
         box = self.shown(f".control-{control}").locator("input").first

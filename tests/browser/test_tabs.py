@@ -56,8 +56,8 @@ def test_the_ratios_tab(visit, sample):
         np.testing.assert_allclose(app.zones(number), cellfield.ratio(*counted, method).values, rtol=0.006)
 
     pooled = app.zones(1)
-    app.slide("threshold", "End")
-    app.until(lambda: app.zones(1).std() < 0.8 * pooled.std())
+    # The slider's new stops may be drawn a moment after the maps, so the key is pressed until they are.
+    app.until(lambda: app.slide("threshold", "End") or app.zones(1).std() < 0.8 * pooled.std())
     app.page.mouse.click(*app.middle("ratios-0"))
     assert "per km" in app.see("The ratio falls")
     app.until(lambda: app.shown(".table-models .tabulator-row").count() >= 4)
@@ -113,8 +113,11 @@ def test_the_tour_in_presentation_mode_and_the_dark_theme(visit):
     app.see("Raw ratios swing")
     # The tour's sentence and the maps have the place of the finding and the toolbar, until it ends.
     assert not app.shown(".finding, .control-smoothing").count()
+    # Each step is left only once it is drawn, as a presenter would leave it.
+    app.shown(".table-models .tabulator-row").first.wait_for()
     app.press("Next")
     app.see("Search for a place")
+    app.see("Average day")
     app.shown(".control-look").wait_for()
     app.press("Back")
     app.see("Raw ratios swing")
