@@ -114,7 +114,8 @@ def test_the_tour_in_presentation_mode_and_the_dark_theme(visit):
     # The tour's sentence and the maps have the place of the finding and the toolbar, until it ends.
     assert not app.shown(".finding, .control-smoothing").count()
     # Each step is left only once it is drawn, as a presenter would leave it.
-    app.shown(".table-models .tabulator-row").first.wait_for()
+    app.see("DIC")
+    app.page.locator(".table-models .tabulator").first.wait_for(state="attached")
     app.press("Next")
     app.see("Search for a place")
     app.see("Average day")
