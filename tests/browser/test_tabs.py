@@ -99,6 +99,12 @@ def test_the_tour_in_presentation_mode_and_the_dark_theme(visit):
     app.see("Kriging finds")
     assert app.middle("maps-0")[0] < 300
     assert app.page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(18, 18, 18)"
+    # A quick step can show a text pane before it is first drawn, which must not throw.
+    assert app.page.evaluate("""async () => {
+        const pane = new Bokeh.Models["panel.models.markup.HTML"]({visible: false})
+        const view = await Bokeh.require("core/build_views").build_view(pane, {parent: null})
+        pane.visible = true
+        return view.container === undefined }""")
     app.press("Tour")
     for text in (
         "knows only 200 numbers",
