@@ -10,7 +10,8 @@ from scipy import sparse
 
 from cellfield.base.arrays import Floats, Integers
 from cellfield.base.caching import Recent, cached_property
-from cellfield.base.errors import InputError, listing, public
+from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Message, Option, messages
 from cellfield.base.summary import summary_html
 from cellfield.model.grid import Grid
 from cellfield.model.overlap import overlap
@@ -71,6 +72,10 @@ class Dataset:
     # The arguments of `load` that gave this dataset, so that code to repeat a view can be shown.
     source: Mapping[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", messages(self.notes))
+        object.__setattr__(self, "account", tuple(map(Message, self.account)))
+
     def __repr__(self) -> str:
         stations = "no" if self.stations is None else f"{len(self.stations):,}"
         return f"<Dataset {self.name!r}: {len(self.grid):,} squares, {stations} stations>"
@@ -97,7 +102,6 @@ class Dataset:
     def feature_names(self) -> list[str]:
         return list(self.features)
 
-    @public
     def save(self, path: str | PathLike[str]) -> None:
         """Write a dataset folder, or a zip of one if the path ends in ``.zip``."""
         from cellfield.store.write import save_dataset
@@ -118,7 +122,10 @@ class Dataset:
     @cached_property
     def coverage(self) -> Coverage:
         if self.stations is None:
-            raise InputError("This dataset has no stations. Give --stations, or --truth to simulate them.")
+            raise InputError(
+                f"This dataset has no stations. Give {Option('stations')}, or {Option('truth')} to simulate "
+                "them."
+            )
         return cover(self.grid, self.stations, self.connections)
 
     @cached_property
@@ -147,7 +154,8 @@ class Dataset:
             return self
         if self.truth is None:
             raise InputError(
-                "Stations can be simulated only from a truth. Give --truth, or --stations alone."
+                f"Stations can be simulated only from a truth. Give {Option('truth')}, or "
+                f"{Option('stations')} alone."
             )
         count = settings.station_count or self.default_station_count
         truth, key = self.truth, (count, settings.seed, settings.placement, settings.network)
@@ -247,7 +255,7 @@ class Dataset:
     def check_features(self, names: Sequence[str]) -> None:
         if missing := [name for name in names if name not in self.features]:
             offer = f"The features are {listing(self.features, 30)}" if self.features else "The data has none"
-            way_out = "To add one from a file, give --feature-layer NAME=FILE:COLUMN"
+            way_out = f"To add one from a file, give {Option('feature_layers', {'NAME': 'FILE:COLUMN'})}"
             raise InputError(f"There is no feature named {listing(missing)}. {offer}. {way_out}.")
 
     def _aggregate(self, series: Series | None, period: str | None, what: str) -> Floats:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Message
 from cellfield.base.progress import Cancelled, Progress
 
 T = TypeVar("T")
@@ -121,7 +122,7 @@ class Work:
             self._start(lane)
         try:
             if isinstance(outcome, InputError) and wanted is job:
-                self.errors[lane] = str(outcome)
+                self.errors[lane] = Message(outcome)
             elif wanted is not None and not isinstance(outcome, Exception):
                 job.done(outcome)
         finally:

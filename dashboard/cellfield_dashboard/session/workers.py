@@ -18,6 +18,7 @@ from typing import IO, Any, TypeVar
 
 from cellfield.base.caching import Recent
 from cellfield.base.errors import InputError
+from cellfield.base.messages import marked
 from cellfield.base.progress import Progress
 
 T = TypeVar("T")
@@ -125,7 +126,7 @@ def _work(answers: IO[bytes]) -> None:
         for item in task(progress):
             send("item", item)
     except InputError as error:
-        send("refused", str(error))
+        send("refused", marked(error))
     else:
         send("done")
 

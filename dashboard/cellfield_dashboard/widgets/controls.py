@@ -9,6 +9,7 @@ import panel_material_ui as ui
 
 from cellfield.base import limits
 from cellfield.base.errors import InputError
+from cellfield.base.messages import marked
 from cellfield_dashboard.session.delivery import batched
 from cellfield_dashboard.session.state import State
 from cellfield_dashboard.widgets.boxes import OFF_TOUR
@@ -157,7 +158,7 @@ class Controls:
                     check(event.new)
                     setattr(state, name, event.new)
                 except InputError as error:
-                    self._complain(str(error))
+                    self._complain(marked(error))
                     follow()
 
         follow()
@@ -279,7 +280,7 @@ def upload(
             try:
                 receive(files)
             except InputError as error:
-                complain(str(error))
+                complain(marked(error))
 
     widget.param.watch(batched(arrived), "value")
     return widget

@@ -1,19 +1,16 @@
 """The engine's messages for someone who has controls in place of flags."""
 
-import re
-
-from cellfield.base.terms import reworded
+from cellfield.base.messages import Option, as_flag, spelled
 
 IN_DATA_TAB = {
     "crs": "CRS",
-    "date-order": "Dates",
+    "date_order": "Dates",
     "extend": "Beside a dataset",
-    "no-extend": "Beside a dataset",
     "layer": "Layer",
     "missing": "A missing total is",
     "quantity": "Totals are",
     "sheet": "Sheet",
-    "square-size": "Square size in metres",
+    "square_size": "Square size in metres",
     "timezone": "Time zone",
     "where": "Only the rows with",
 }
@@ -23,7 +20,7 @@ FILES = {
     "context": "a context layer",
     "districts": "a file of districts",
     "exclude": "a file of areas to leave out",
-    "feature-layer": "a feature layer",
+    "feature_layers": "a feature layer",
     "neighbours": "a file of neighbours",
     "squares": "a file of squares",
     "stations": "a file of stations",
@@ -31,35 +28,25 @@ FILES = {
     "truth": "a file of the truth",
     "zones": "a file of zones",
 }
-OTHERS = {"by": "Zones", "min-count": "Withhold", "sum-by": "By district"}
-# These have no control.
-ONLY_TYPED = ("slot-minutes",)
-# A flag is given, but a control is set or used; and several flags may be one control.
-_SMOOTHED = (
-    (r"(the file's column boxes) \1", r"\1"),
-    (r"(“[^”]+” set to )(\S+) in the Data tab or \1", r"\1\2 or "),
-    (r"\bGive (“[^”]+”) set to", r"Set \1 to"),
-    (r"\bgive (“[^”]+”) set to", r"set \1 to"),
-    (r"\bGive (?=“|the file's)", "Use "),
-    (r"\bgive (?=“|the file's)", "use "),
-    (r"\b(file|table) with (a file of)", r"\1 as \2"),
-)
+OTHERS = {"by": "Zones", "min_count": "Withhold", "sum_by": "By district"}
 
 
-def on_page(message: str) -> str:
-    text = reworded(message, _control)
-    for pattern, better in _SMOOTHED:
-        text = re.sub(pattern, better, text)
-    return text
+def on_page(message: object) -> str:
+    """A message or an error, naming controls."""
+    return spelled(message, _control)
 
 
-def _control(flag: str, key: str, value: str) -> str:
-    if flag in FILES:
-        return FILES[flag]
-    if flag in ONLY_TYPED:
-        return f"the option --{flag} of 'cellfield serve'"
-    if flag == "column":
-        return "the file's “Counter” box" if key == "total" else "the file's column boxes"
-    label = IN_DATA_TAB.get(flag) or OTHERS.get(flag) or flag.replace("-", " ").capitalize()
-    setting = f" set to {value}" if value and not value.isupper() and not key else ""
-    return f"“{label}”{setting}" + (" in the Data tab" if flag in IN_DATA_TAB else "")
+def _control(option: Option) -> str:
+    name, value = option.name, option.value
+    if name in FILES:
+        return FILES[name]
+    if name == "columns":
+        return "the file's “Counter” box" if list(value or ()) == ["total"] else "the file's column boxes"
+    if (label := IN_DATA_TAB.get(name) or OTHERS.get(name)) is None:
+        return f"the flag {as_flag(option)} of the command line"
+    chosen = (
+        f": {value}"
+        if isinstance(value, str | int) and not isinstance(value, bool) and not str(value).isupper()
+        else ""
+    )
+    return f"“{label}{chosen}”" + " in the Data tab" * (name in IN_DATA_TAB)

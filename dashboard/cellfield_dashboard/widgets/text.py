@@ -8,6 +8,7 @@ from typing import Any
 import panel as pn
 
 from cellfield.base.resources import resource
+from cellfield_dashboard.widgets.terms import on_page
 
 
 @cache
@@ -25,7 +26,7 @@ class Text:
         )
 
     def say(self, text: str) -> None:
-        self.write(escape(text))
+        self.write(escape(on_page(text)))
 
     def write(self, html: str) -> None:
         """Show markup whose variable parts the caller has escaped."""

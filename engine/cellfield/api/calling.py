@@ -6,13 +6,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from difflib import get_close_matches
 from functools import wraps
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
 
-from cellfield.base.errors import Answer, Arguments, InputError, public, warn
+from cellfield.base.errors import InputError, warn
 from cellfield.dataset import Dataset
 from cellfield.model.settings import Settings
 from cellfield.results.unused import unused_settings
 
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
 Features: TypeAlias = str | Sequence[str] | None
 CoverageName: TypeAlias = Literal["auto", "nearest", "radio"] | None
 Solver: TypeAlias = Literal["admm", "osqp"]
@@ -40,7 +42,7 @@ def given(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def warn_unused(dataset: Dataset, method: str | None, settings: Mapping[str, Any]) -> None:
-    warn(unused_settings(dataset, {**settings, "method": method}))
+    warn(unused_settings(dataset, {**settings, "method": method}), 3)
 
 
 def on_dataset(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
@@ -58,7 +60,7 @@ def on_dataset(function: Callable[Arguments, Answer]) -> Callable[Arguments, Ans
             keywords["dataset"] = as_dataset(keywords["dataset"])
         return function(*positional, **keywords)
 
-    return public(checked)
+    return checked
 
 
 def as_dataset(source: Any) -> Dataset:

@@ -5,11 +5,11 @@ from numbers import Integral
 from cellfield.api.calling import SAVED, CoverageName, Features, Network, Placement, Solver, given, on_dataset
 from cellfield.base.caching import Recent
 from cellfield.base.errors import InputError, warn
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
 from cellfield.evaluation.plan import Plan
 from cellfield.evaluation.study import Evaluation, growing
-from cellfield.results.unused import flag_of
 
 # An evaluation tries every method with its intervals, in the unit of the totals.
 UNREAD = {"method": "every method is compared", "intervals": "intervals are always scored"}
@@ -72,7 +72,7 @@ def evaluate(
         raise InputError(f"An evaluation needs at least one seed, not {seeds}.")
     plan = Plan(dataset, dataset.settings.changed(**settings), seeds)
     unread = UNREAD.keys() - ({"min_count"} if dataset.quantity == "people" else set())
-    warn(f"{flag_of(name)} has no effect, as {UNREAD[name]}." for name in settings if name in unread)
+    warn(f"{Option(name)} has no effect, as {UNREAD[name]}." for name in settings if name in unread)
     *_, evaluation = growing(plan, progress, Recent(0))
     warn(evaluation.notes)
     return evaluation

@@ -6,7 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cellfield.base.errors import InputError, public, warn
+from cellfield.base.errors import InputError, warn
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
 from cellfield.loading.load import read_dataset
@@ -24,7 +25,6 @@ from cellfield.readers.parsing.choices import Choices, conditions_of, sheets_of
 from cellfield.readers.parsing.tables import Source
 
 
-@public
 def ratio(
     zones: Source | Dataset,
     numerator: str,
@@ -150,7 +150,8 @@ def counts_of(
     """The reading half of `ratio`. Keep the result while only the settings change: it caches their work."""
     if by is None and reconstruction:
         raise InputError(
-            "Reconstruction settings apply only to two periods. Add --by patch or --by district."
+            f"Reconstruction settings apply only to two periods. Add {Option('by', 'patch')} or "
+            f"{Option('by', 'district')}."
         )
     if isinstance(zones, str | os.PathLike) and is_dataset(zones):
         zones = read_dataset(zones)
@@ -158,7 +159,7 @@ def counts_of(
     if not isinstance(zones, Dataset):
         if by is not None:
             raise InputError(
-                f"--by {by} compares two periods of a dataset. Give a dataset in place of the zones."
+                f"{Option('by', by)} compares two periods of a dataset. Give a dataset in place of the zones."
             )
         return read_counts(
             zones,
@@ -172,16 +173,21 @@ def counts_of(
         )
     if by is not None:
         if id is not None:
-            raise InputError(f"With --by {by} the zones have their own ids. Leave out --id.")
+            raise InputError(
+                f"With {Option('by', by)} the zones have their own ids. Leave out {Option('id')}."
+            )
         if totals is not None or where or sheet:
-            raise InputError(f"With --by {by} the counts are the dataset's own. Load the totals with it.")
+            raise InputError(
+                f"With {Option('by', by)} the counts are the dataset's own. Load the totals with it."
+            )
         counts = period_counts(zones, numerator, denominator, by, reconstruction, progress)
         notes = list(counts.notes)
         links = None if neighbours is None else read_neighbours(neighbours, counts.ids, notes)
         return replace(counts, links=links, notes=tuple(notes))
     if zones.zones is None:
         raise InputError(
-            "This dataset has no zones. To compare two periods, add --by patch or --by district."
+            f"This dataset has no zones. To compare two periods, add {Option('by', 'patch')} or "
+            f"{Option('by', 'district')}."
         )
     id, credit = id or (zones.zones.columns[0] if totals is None else None), zones.attribution
     counts = read_counts(

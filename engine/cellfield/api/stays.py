@@ -11,7 +11,8 @@ from typing import Any
 
 import pandas as pd
 
-from cellfield.base.errors import InputError, public, warn
+from cellfield.base.errors import InputError, warn
+from cellfield.base.messages import Option
 from cellfield.base.private import private_folder
 from cellfield.base.progress import Progress, silent
 from cellfield.base.suppress import suppressed
@@ -34,7 +35,6 @@ PART_ROWS = 5_000_000
 _MOST_PARTS = 4096
 
 
-@public
 def count_stays(
     records: Source | Iterable[FilePath],
     *,
@@ -145,7 +145,7 @@ def count_stays(
     if hidden.any():
         notes.append(
             f"{hidden.sum():,} of {len(hidden):,} totals are {min_count:g} or fewer, and are left empty so "
-            "that nobody is singled out. --min-count changes that."
+            f"that nobody is singled out. {Option('min_count')} changes that."
         )
     warn(dict.fromkeys(notes))
     return result.assign(total=result.total.mask(hidden))
@@ -160,5 +160,5 @@ def _check_numbers(min_count: float, memory: float) -> None:
 def _work_in(parent: FilePath | None, stack: ExitStack) -> Path:
     """A folder that is open to this user alone, as the parts still trace single people."""
     if parent is not None and not os.path.isdir(parent):  # noqa: PTH112 (Path.is_dir raises on long names)
-        raise InputError(f"There is no folder {parent}. Make it, or choose another --work-folder.")
+        raise InputError(f"There is no folder {parent}. Make it, or choose another {Option('work_folder')}.")
     return discreetly(lambda: stack.enter_context(private_folder("stays", parent)), "the working files")

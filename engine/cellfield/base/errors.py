@@ -1,58 +1,26 @@
 """How the engine says that something is wrong."""
 
-import inspect
 import warnings
-from collections.abc import Callable, Iterable
-from functools import wraps
-from typing import ParamSpec, TypeVar
+from collections.abc import Iterable
 
-from cellfield.base.terms import in_python
-
-Arguments = ParamSpec("Arguments")
-Answer = TypeVar("Answer")
+from cellfield.base.messages import Message
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the way out."""
+
+    def __init__(self, *texts: object) -> None:
+        super().__init__(*map(Message, texts))
 
 
 class CellfieldWarning(UserWarning):
     """Something was repaired, merged or left out, or a solver stopped early."""
 
 
-def warn(notes: Iterable[str]) -> None:
-    """Raise notes as warnings, at the caller of the public function and in that caller's terms."""
-    level, from_python = _caller()
+def warn(notes: Iterable[str], depth: int = 1) -> None:
+    """Raise notes as warnings at the user's own line, which is `depth` calls above this one's caller."""
     for note in notes:
-        warnings.warn(in_python(note) if from_python else note, CellfieldWarning, stacklevel=level)
-
-
-def public(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """Mark a function that users call, so that its errors name arguments where the engine names flags."""
-    renamed = {"period": "periods"} if "periods" in inspect.signature(function).parameters else {}
-
-    @wraps(function)
-    def worded(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
-        try:
-            return function(*positional, **keywords)
-        except InputError as error:
-            if _caller()[1]:
-                error.args = (in_python(str(error), **renamed),)
-            raise
-
-    return worded
-
-
-def _caller() -> tuple[int, bool]:
-    """How many frames up the engine's caller is, and whether it is a program, not a command or the page."""
-    level, frame = 0, inspect.currentframe()
-    modules = []
-    while frame is not None:
-        modules.append(frame.f_globals.get("__name__", ""))
-        if not modules[-1].startswith("cellfield."):
-            break
-        level, frame = level + 1, frame.f_back
-    return level, not any(name.startswith(("cellfield.cli", "cellfield_dashboard")) for name in modules)
+        warnings.warn(CellfieldWarning(Message(note)), stacklevel=depth + 2)
 
 
 def listing(items: Iterable[object], most: int = 5) -> str:

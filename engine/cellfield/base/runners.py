@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, TypeAlias, TypeVar
 
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress
 
 _Result = TypeVar("_Result")
@@ -116,7 +117,7 @@ def open_runner(
         from distributed import Client
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask. In Cellfield's folder, run: pip install '.[cluster]'"
+            f"{Option('scheduler')} needs Dask. In Cellfield's folder, run: pip install '.[cluster]'"
         ) from None
     try:
         # With an empty address Dask would start a cluster of its own.

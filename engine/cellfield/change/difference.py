@@ -9,7 +9,8 @@ from scipy import sparse
 
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.caching import cached_property
-from cellfield.base.errors import InputError, public
+from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.base.progress import part
 from cellfield.base.threads import one_blas_thread
 from cellfield.change.contrast.evidence import Evidence
@@ -76,7 +77,6 @@ class Difference(Result):
     def unit(self) -> str:
         return self.unit_per("square")
 
-    @public
     def hot_spots(self, threshold: float | None = None) -> "gpd.GeoDataFrame":
         """Connected areas that gain or lose more than `threshold`, the largest change first.
 
@@ -89,7 +89,6 @@ class Difference(Result):
 
         return hot_spots(self, threshold)
 
-    @public
     def sum_by(self, zones: "Zones" = "districts") -> "Sums":
         """The change of each district, or of each polygon of a file or GeoDataFrame, by area overlap.
 
@@ -246,7 +245,8 @@ def fit_difference(
     if method == TRUTH:
         if usual:
             raise InputError(
-                "A usual day is learnt from the stations' totals. Choose a --method other than truth."
+                f"A usual day is learnt from the stations' totals. Choose a {Option('method')} other than "
+                "truth."
             )
         first, second = (true_field(dataset, each, settings) for each in (period, baseline))
         return Difference((first, second), measure)

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
 from cellfield.model.overlap import inside_region, overlap
@@ -33,7 +34,7 @@ class Places:
         if isinstance(zones, str) and zones == "districts":
             if dataset.districts is None:
                 raise InputError(
-                    "This dataset has no districts. Give --districts, or a polygon file to sum by."
+                    f"This dataset has no districts. Give {Option('districts')}, or a polygon file to sum by."
                 )
             shapes, names = (dataset.districts[column].to_numpy() for column in ("geometry", "name"))
             notes = tuple(

@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any, NoReturn
 
 from cellfield.base.errors import CellfieldWarning, InputError
+from cellfield.base.messages import as_flag, spelled
 from cellfield.base.overwriting import one_command
 from cellfield.base.private import tidy_termination
 from cellfield.base.resources import provide_caches
@@ -70,7 +71,7 @@ def main(arguments: Sequence[str] | None = None, extra: Sequence[ModuleType] = (
             provide_caches()
             options.run(options)
         except InputError as error:
-            print(f"cellfield: {error}", file=sys.stderr)
+            print(f"cellfield: {spelled(error, as_flag)}", file=sys.stderr)
             return 2
         except KeyboardInterrupt:
             return 130
@@ -78,4 +79,4 @@ def main(arguments: Sequence[str] | None = None, extra: Sequence[ModuleType] = (
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {spelled(message, as_flag)}", file=sys.stderr)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellfield.base.errors import InputError, warn
+from cellfield.base.messages import as_flag, spelled
 
 if TYPE_CHECKING:
     from cellfield.dataset import Dataset
@@ -93,7 +94,7 @@ def load_inputs(options: argparse.Namespace) -> "Dataset":
     warn(notes)
     if any(arguments[name] is not None for name in _WORKBOOKS):
         for sentence in dataset.account:
-            print(f"read: {sentence}", file=sys.stderr)
+            print(f"read: {spelled(sentence, as_flag)}", file=sys.stderr)
     return dataset
 
 

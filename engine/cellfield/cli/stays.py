@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cellfield.base.errors import InputError, warn
+from cellfield.base.messages import marked
 from cellfield.cli.appearance import add_bom
 from cellfield.cli.inputs import chosen_columns, chosen_rows
 from cellfield.cli.progress import progress_bar
@@ -82,5 +83,5 @@ def run(options: argparse.Namespace) -> None:
     # The warnings wait until the bar is gone.
     with warnings.catch_warnings(record=True) as caught, progress_bar() as progress:
         totals = count_stays(options.records, columns=columns, where=where, progress=progress, **settings)
-    warn(str(warning.message) for warning in caught)
+    warn(marked(warning.message) for warning in caught)
     write_table(totals, out, bom=options.bom)

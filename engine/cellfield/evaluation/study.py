@@ -7,7 +7,8 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from cellfield.base.caching import Recent
-from cellfield.base.errors import InputError, listing, public
+from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import marked
 from cellfield.base.progress import Progress, part
 from cellfield.base.summary import summary_html
 from cellfield.evaluation.bandwidth import best_bandwidth
@@ -76,19 +77,16 @@ class Evaluation:
             return f"Cross-validation gives adaptive KDE a bandwidth h0 of {chosen['bandwidth']:g} m."
         return "The methods cannot be ranked on these totals."
 
-    @public
     def save(self, folder: str | PathLike[str], *, bom: bool = False) -> None:
         """Write each table as CSV, each chart as PNG, and a one-file report."""
         from cellfield.evaluation.report import write_evaluation
 
         write_evaluation(self, folder, bom=bom)
 
-    @public
     def plot(self, ax: "Axes | None" = None, *, chart: str | None = None) -> "Axes":
         """Draw the chart of one of the `tables`, by default the first, on given or new Matplotlib axes."""
         return plot_chart(ax, self._chart(chart), self.credit)
 
-    @public
     def interactive(self, *, chart: str | None = None) -> Any:
         """The same chart as a HoloViews overlay, which gives values on hovering."""
         return show_chart(self._chart(chart), self.credit)
@@ -126,6 +124,6 @@ def growing(plan: Plan, progress: Progress, known: Recent) -> Iterator[Evaluatio
             evaluation = replace(evaluation, tables=evaluation.tables | tables)
         except InputError as error:
             evaluation = replace(
-                evaluation, notes=(*evaluation.notes, f"{study.title} was left out. {error}")
+                evaluation, notes=(*evaluation.notes, f"{study.title} was left out. {marked(error)}")
             )
         yield evaluation

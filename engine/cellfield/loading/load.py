@@ -8,7 +8,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
-from cellfield.base.errors import InputError, public, warn
+from cellfield.base.errors import InputError, warn
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
 from cellfield.loading.samples import SAMPLES, load_sample
@@ -26,7 +27,6 @@ from cellfield.readers.parsing.wording import counted
 from cellfield.store.read import open_dataset
 
 
-@public
 def load(
     folder: FilePath | None = None,
     *,
@@ -227,27 +227,27 @@ def _open(folder: FilePath) -> Dataset:
 def _check(based: bool, given: dict[str, Any]) -> None:
     if not based and not given.keys() & {"stations", "truth"}:
         raise InputError(
-            "There is nothing to map. Give --stations, --truth, a saved dataset, or the word sample."
+            f"There is nothing to map. Give {Option('stations')}, {Option('truth')}, a saved dataset, or "
+            "the word sample."
         )
     if based and given.keys() & {"squares", "square_size"}:
         raise InputError(
-            "A saved dataset has its own squares. Leave out --squares and --square-size, or the dataset."
+            f"A saved dataset has its own squares. Leave out {Option('squares')} and "
+            f"{Option('square_size')}, or the dataset."
         )
     for key, (low, high) in {"square_size": (0.1, 1e6), "slot_minutes": (1, 600_000)}.items():
         value = given.get(key, low)
         if not (isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high):
-            raise InputError(
-                f"--{key.replace('_', '-')} must be a number from {low:g} to {high:,.0f}, not {value}."
-            )
+            raise InputError(f"{Option(key)} must be a number from {low:g} to {high:,.0f}, not {value}.")
     for key, allowed in {
         "date_order": DATE_ORDERS,
         "quantity": ("volume", "people"),
         "missing": MISSING,
     }.items():
         if given.get(key, allowed[0]) not in allowed:
-            raise InputError(f"--{key.replace('_', '-')} must be {' or '.join(allowed)}, not {given[key]}.")
+            raise InputError(f"{Option(key)} must be {' or '.join(allowed)}, not {given[key]}.")
     if isinstance(given.get("totals"), list | tuple) and not given["totals"]:
-        raise InputError("The list of totals is empty. Give at least one file with --totals.")
+        raise InputError(f"The list of totals is empty. Give at least one file with {Option('totals')}.")
     if not isinstance(given.get("columns", {}), Mapping):
         raise InputError("columns must map roles to headers, as in {'total': 'traffic'}.")
 

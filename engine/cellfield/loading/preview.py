@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.errors import InputError
+from cellfield.base.messages import marked
 from cellfield.readers.formats.files import FilePath, format_of, local_file
 from cellfield.readers.formats.vectors import layer_names
 from cellfield.readers.geometry.crs import WGS84, crs_name
@@ -116,7 +117,7 @@ def preview(path: FilePath, role: str | None = None, part: str = "") -> Preview:
         try:
             rows = find_positions(table, "stations", Choices())
         except InputError as error:
-            doubts.append(str(error))
+            doubts.append(marked(error))
     shape = rows.shapes.kind if rows and rows.shapes else "points" if layered else "table"
     roles = {
         "table": ("stations", "totals", "squares", "truth", "connections", "feature_layers"),
@@ -259,7 +260,7 @@ def _guess_columns(
             elif key not in ("periods", "period", "time", "date"):
                 guesses[key] = choices.column(table, which, key)
         except InputError as error:
-            doubts.append(str(error))
+            doubts.append(marked(error))
     return guesses
 
 

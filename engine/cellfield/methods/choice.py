@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cellfield.base.messages import Option
 from cellfield.methods.problem import Problem
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
@@ -59,7 +60,7 @@ def choose_coverage(problem: Problem, settings: Settings) -> Choice:
         return Choice(
             True,
             f"The totals fit radio coverage a little better than nearest patches, so {RADIO}. If they were "
-            "simulated on nearest patches, give --coverage nearest.",
+            f"simulated on nearest patches, use {Option('coverage', 'nearest')}.",
         )
     if verdict.radio:
         return Choice(True, f"The totals fit radio coverage better than nearest patches, so {RADIO}.")
@@ -69,7 +70,8 @@ def choose_coverage(problem: Problem, settings: Settings) -> Choice:
         return Choice(
             False,
             f"The totals fit radio coverage and nearest patches about equally well. In the map {NEAREST}, "
-            "and any intervals allow for both. If the totals are measured, give --coverage radio.",
+            "and any intervals allow for both. If the totals are measured, use "
+            f"{Option('coverage', 'radio')}.",
             hedged=True,
         )
     return Choice(False, f"The totals fit nearest patches better than radio coverage, so {NEAREST}.")

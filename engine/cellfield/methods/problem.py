@@ -9,6 +9,7 @@ from scipy import sparse
 
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.caching import Recent, cached_property
+from cellfield.base.messages import Message, messages
 from cellfield.base.progress import Progress, silent
 from cellfield.methods.mesh import fill_gaps, stiffness
 from cellfield.model.grid import Grid
@@ -172,3 +173,7 @@ class Fit:
     state: Any = None
     coverage: Coverage | None = None
     coverage_reason: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", messages(self.notes))
+        object.__setattr__(self, "coverage_reason", Message(self.coverage_reason))

@@ -8,6 +8,7 @@ import numpy as np
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.caching import cached_property
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.model.periods import ALL, DAY, STANDARD, parse_period
 
 # With fewer items known in a slot, their rise or fall is their own, and the slot counts as an average one.
@@ -53,7 +54,9 @@ class Timeline:
     def select(self, period: str | None, named: Mapping[str, str]) -> Integers:
         """The slots of a period. A timed slot belongs to the window that it starts in."""
         if period is None and self.starts is None and len(self) > 1:
-            raise InputError(f"The data has several periods. Choose one with --period: {self._offer(named)}.")
+            raise InputError(
+                f"The data has several periods. Choose one with {Option('period')}: {self._offer(named)}."
+            )
         period = (self.slots[0] if self.starts is None else ALL) if period is None else period
         try:
             chosen, problem = self._find(period, named), f"There is no data for the period '{period}'."

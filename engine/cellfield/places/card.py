@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.atomic import write_bytes
-from cellfield.base.errors import public, warn
+from cellfield.base.errors import warn
 from cellfield.model.layer import Layer
 from cellfield.places.figures import Figures
 from cellfield.places.times import period_words
@@ -82,7 +82,6 @@ class Card(Result):
         ]
         return pd.DataFrame(rows, columns=["name", "kind", "start", "end", "description"])
 
-    @public
     def save(
         self,
         path: str | PathLike[str],

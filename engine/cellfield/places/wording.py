@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellfield.base.messages import Message, marked
 from cellfield.change.events.findings import when
 from cellfield.change.events.result import Event
 from cellfield.places.figures import Figures, ratio
@@ -78,7 +79,8 @@ def overview(field: Field, when: str, sums: Sums | None) -> str:
 
 def method_of(field: Field) -> str:
     stations = f"{len(field.dataset.stations or ()):,} {'simulated ' * field.simulated}stations"
-    return f"Estimated from the totals of {stations}, by kriging. {field.fit.coverage_reason}".strip()
+    reason = marked(field.coverage_reason)
+    return Message(f"Estimated from the totals of {stations}, by kriging. {reason}".strip())
 
 
 def event_line(event: Event) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cellfield.base.errors import listing
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.model.counts import Counts
 from cellfield.ratios.bym.fit import fit_bym
@@ -72,7 +73,7 @@ def _threshold(counts: Counts, settings: RatioSettings, progress: Progress) -> E
     if settings.threshold is None and len(counts) > 20 and threshold > total / 4:
         notes.append(
             f"C(T) is least at {threshold:,g}, where each zone pools {threshold / total:.0%} of the whole, "
-            "which hides local detail. Set a lower --threshold to keep it."
+            f"which hides local detail. Set a lower {Option('threshold')} to keep it."
         )
     figures = {"threshold": threshold, "best_threshold": steps.best}
     return Estimate({"ratio": pooled(counts, threshold)}, figures, curve=steps.curve(), notes=tuple(notes))

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from cellfield.base.arrays import Texts
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.model.counts import Counts, link
 
 # A gap is a sliver if it is under this share of the smaller zone's width, and under this many metres.
@@ -23,8 +24,9 @@ def neighbours_of(counts: Counts, radius: float | None) -> sparse.csr_array:
         return counts.links
     if counts.geometry is None:
         raise InputError(
-            "These zones have no geometry, so their neighbours are unknown. Give --neighbours FILE with a "
-            "pair of ids on each row, or a polygon layer, or a table with lon and lat columns."
+            "These zones have no geometry, so their neighbours are unknown. Give "
+            f"{Option('neighbours')} with a pair of ids on each row, or a polygon layer, or a table "
+            "with lon and lat columns."
         )
     return counts.cache.get("contiguity", lambda: _touching(areas_of(counts)))
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from cellfield.base.arrays import Floats, Texts
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.change.difference import fit_difference
 from cellfield.dataset import Dataset
@@ -95,7 +96,9 @@ def _districts(
     dataset: Dataset, periods: tuple[str, str], changes: dict[str, Any], progress: Progress
 ) -> _Zones:
     if dataset.districts is None:
-        raise InputError("This dataset has no districts. Give --districts, or compare --by patch.")
+        raise InputError(
+            f"This dataset has no districts. Give {Option('districts')}, or compare {Option('by', 'patch')}."
+        )
     # The counts stay in the data's own units, and the ratio has its own rule for small ones.
     settings: dict[str, Any] = {"intervals": False} | changes | {"residents": None, "min_count": 0}
     method = settings.pop("method", None)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.caching import cached_property
-from cellfield.base.errors import public
 from cellfield.model.counts import Counts
 from cellfield.model.layer import Layer
 from cellfield.ratios.estimate import Estimate
@@ -64,7 +63,6 @@ class Ratios(Result):
         """For pooling, Loh's C(T) in the columns ``threshold`` and ``criterion``."""
         return self.estimate.curve
 
-    @public
     def compare(self, models: Iterable[Model] = ()) -> pd.DataFrame:
         """Fit other bym models to the same counts, and rank them by DIC.
 

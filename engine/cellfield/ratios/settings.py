@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 
 METHODS = {"raw": "Raw", "threshold": "Pooled", "bym": "Bayesian", "kernel": "Kernel"}
 TERMS = ("distance", "sides", "west")
@@ -50,12 +51,15 @@ class RatioSettings:
         object.__setattr__(self, "terms", names(self.terms, "terms"))
         if unknown := [term for term in self.terms if term not in TERMS]:
             raise InputError(
-                f"Unknown term {listing(unknown)}. Choose from {', '.join(TERMS)}; columns go in --features."
+                f"Unknown term {listing(unknown)}. Choose from {', '.join(TERMS)}; columns go in "
+                f"{Option('features')}."
             )
         if self.point is not None:
             object.__setattr__(self, "point", _point(self.point))
         elif self.terms:
-            raise InputError(f"The term {self.terms[0]} needs a reference point. Give --point LON,LAT.")
+            raise InputError(
+                f"The term {self.terms[0]} needs a reference point. Use {Option('point', 'LON,LAT')}."
+            )
 
     def used(self) -> dict[str, Any]:
         """The settings that the method reads and that are set, by name."""

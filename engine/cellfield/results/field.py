@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cellfield.base.arrays import Flags, Floats
-from cellfield.base.errors import public
 from cellfield.base.suppress import suppressed
 from cellfield.base.threads import one_blas_thread
 from cellfield.dataset import Dataset
@@ -100,7 +99,6 @@ class Field(Result):
         inside = grid.locate(x, y) >= 0
         return np.where(inside, grid.interpolation(x, y) @ self.values, np.nan).reshape(lon.shape)
 
-    @public
     def sum_by(self, zones: "Zones" = "districts") -> "Sums":
         """The total of each district, or of each polygon of a file or GeoDataFrame, by area overlap."""
         from cellfield.results.sums import sum_by

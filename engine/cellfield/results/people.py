@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.dataset import Dataset
 from cellfield.model.grid import Grid
 from cellfield.plotting.scales import number
@@ -124,6 +125,6 @@ def _residents(dataset: Dataset, feature: str) -> Floats:
     if (residents < 0).any() or not np.nansum(residents) > 0:
         raise InputError(
             f"The feature '{feature}' is no count of residents: it is negative in places, or all zero. "
-            "Choose another with --residents."
+            f"Choose another with {Option('residents')}."
         )
     return residents

@@ -7,6 +7,7 @@ import numpy as np
 
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Fit, Run
 from cellfield.model.methods import METHODS
@@ -24,7 +25,9 @@ def fit_field(dataset: Dataset, settings: Settings, run: Run | None = None) -> F
     problem, notes = pose(network, settings.period)
     fit = solve(problem, settings, run)
     if run and run.scheduler is not None and "blocks" not in fit.chosen:
-        notes += ("--scheduler was not used, as only the kriging of a very large region is shared out.",)
+        notes += (
+            f"{Option('scheduler')} was not used, as only the kriging of a very large region is shared out.",
+        )
     field = Field(
         network, settings, replace(fit, notes=notes + fit.notes), problem.filled, network is not dataset
     )
@@ -41,8 +44,8 @@ def settled(dataset: Dataset, settings: Settings) -> tuple[Dataset, Settings]:
         settings = settings.changed(coverage="nearest")
     if settings.min_count and not settings.residents and dataset.quantity != "people":
         raise InputError(
-            "--min-count is a number of people, and these totals are volumes. Scale them with --residents, "
-            "or give --quantity people if they do count people."
+            f"{Option('min_count')} is a number of people, and these totals are volumes. Scale them with "
+            f"{Option('residents')}, or use {Option('quantity', 'people')} if they do count people."
         )
     return network, settings
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from cellfield.base.errors import public, warn
+from cellfield.base.errors import warn
 from cellfield.base.summary import summary_html
 from cellfield.model.layer import Layer
 from cellfield.plotting.scales import number
@@ -30,7 +30,6 @@ class Result(ABC):
         """A table with the columns of the command's CSV."""
         return self.layer().table.copy()
 
-    @public
     def to_geodataframe(self) -> "gpd.GeoDataFrame":
         """The same table with each square's or zone's polygon."""
         return self.layer().to_geodataframe()
@@ -39,7 +38,6 @@ class Result(ABC):
         """The values on the lattice, with NaN outside the region; or by id, for zones."""
         return self.layer().to_xarray()
 
-    @public
     def save(
         self,
         path: str | PathLike[str],
@@ -65,7 +63,6 @@ class Result(ABC):
 
         warn(write(self.layer(), path, Scene(title, style=style), bom=bom))
 
-    @public
     def plot(
         self,
         ax: "Axes | None" = None,
@@ -118,7 +115,6 @@ class Result(ABC):
         warn(font_notes(axes.get_figure(root=True)))
         return axes
 
-    @public
     def interactive(self, *, column: str | None = None, title: str | None = None) -> Any:
         """The map in a form that zooms and gives values on hovering.
 

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.errors import InputError, warn
+from cellfield.base.messages import Option
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
 from cellfield.model.overlap import Inside, inside_region, overlap
@@ -66,10 +67,12 @@ def sum_by(result: Summable, zones: Zones) -> Sums:
     dataset = result.dataset
     if isinstance(zones, str) and zones == "districts":
         if dataset.districts is None:
-            raise InputError("This dataset has no districts. Give --districts, or a polygon file to sum by.")
+            raise InputError(
+                f"This dataset has no districts. Give {Option('districts')}, or a polygon file to sum by."
+            )
         return sum_into(result, dataset.districts, dataset.district_overlap, "district")
     named, notes = read_named_zones(dataset, zones)
-    warn(notes)
+    warn(notes, 2)
     return sum_into(result, named, overlap(dataset.grid, named.geometry.to_numpy()), "zone")
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cellfield.base.errors import listing
+from cellfield.base.messages import Option
 from cellfield.dataset import Dataset
 from cellfield.model.methods import METHODS
 from cellfield.results.reconstruction import TRUTH
@@ -24,7 +25,7 @@ def unused_settings(dataset: Dataset, given: Mapping[str, Any]) -> list[str]:
         readers = [each for each, about in METHODS.items() if name in about.settings]
         if readers and method not in readers:
             notes.append(
-                f"{flag_of(name)} has no effect on the method {method}. It is for {listing(readers)}."
+                f"{Option(name)} has no effect on the method {method}. It is for {listing(readers)}."
             )
     reasons = {}
     if method == TRUTH:
@@ -37,14 +38,8 @@ def unused_settings(dataset: Dataset, given: Mapping[str, Any]) -> list[str]:
         reasons |= dict.fromkeys(OF_SIMULATION, "it is for simulated stations, and the data has its own")
         if stations.areas is not None or dataset.connections is not None:
             reasons["coverage"] = "the data says itself which squares each station serves"
-    return notes + [
-        f"{flag_of(name)} has no effect, as {reasons[name]}." for name in asked if name in reasons
-    ]
+    return notes + [f"{Option(name)} has no effect, as {reasons[name]}." for name in asked if name in reasons]
 
 
 def _is_nothing(value: Any) -> bool:
     return any(type(value) is type(nothing) and value == nothing for nothing in NOTHING)
-
-
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress
 from cellfield.model.periods import STANDARD, Period, parse_period
 from cellfield.readers.formats.streams import Rows
@@ -77,7 +78,8 @@ def _calendar(surveys: list[parts.Survey], timezone: str | None, dated: bool, no
     notes.extend(f"Left out {each}." for each in lost)
     if timezone is None and any(survey.in_utc for survey in surveys):
         notes.append(
-            "The times are in UTC, and so are the periods. For local time give --timezone, as in Europe/Rome."
+            f"The times are in UTC, and so are the periods. For local time use {Option('timezone')}, as in "
+            "Europe/Rome."
         )
     calendar = Calendar.of(np.array(list(minutes)), np.array(list(minutes.values())), timezone, dated)
     return calendar.without_stray_days(notes)
@@ -92,6 +94,6 @@ def _windows(calendar: Calendar, periods: list[Period], rules: Rules, notes: lis
             f"{listing(covered, 10) or 'no standard period'}."
         )
         if len(missing) == len(windows):
-            raise InputError(f"{message} Choose with --period.")
+            raise InputError(f"{message} Choose with {Option('periods')}.")
         notes.append(message)
     return {name: days for name, days in windows.items() if name not in missing}

@@ -12,6 +12,7 @@ import pandas as pd
 
 from cellfield.base.arrays import Flags, Integers
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.model.periods import DAY, STANDARD, Period, parse_period
 from cellfield.readers.parsing.timing.times import MINUTE, to_instants
 from cellfield.stays.rules import Rules, Windows
@@ -32,7 +33,8 @@ def read_periods(texts: str | Sequence[str] | None, rules: Rules) -> list[Period
         if not period.minutes or (texts and period.minutes < rules.min_stay):
             raise InputError(
                 f"The period '{period.name}' lasts {period.minutes} minutes, so no stay can overlap it by "
-                f"{rules.min_stay:g}. Give a longer window, such as 08:30-09:30, or a lower --min-stay."
+                f"{rules.min_stay:g}. Give a longer window, such as 08:30-09:30, or a lower "
+                f"{Option('min_stay')}."
             )
     return periods
 

@@ -25,6 +25,7 @@ import pyarrow.compute as pc
 
 from cellfield.base.arrays import Integers
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.readers.formats.cells import as_text
 from cellfield.readers.formats.streams import Block, Rows
@@ -61,8 +62,8 @@ class Workspace:
     def own_folder(self) -> Iterator[Path]:
         if not self.folder.is_dir():
             raise InputError(
-                f"A worker cannot see {self.folder}. Give a --work-folder that all the workers share, "
-                "at the same path and as the same user."
+                f"A worker cannot see {self.folder}. Give a {Option('work_folder')} that all the workers "
+                "share, at the same path and as the same user."
             )
         own = Path(tempfile.mkdtemp(prefix="task-", dir=self.folder))
         try:

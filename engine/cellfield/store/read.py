@@ -16,6 +16,7 @@ from shapely.errors import ShapelyError
 from cellfield.base import limits
 from cellfield.base.arrays import Floats, Texts
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.dataset import Dataset
 from cellfield.model.grid import Grid
 from cellfield.model.periods import parse_period
@@ -87,7 +88,9 @@ def _files(source: FilePath) -> Iterator[tuple[str, Callable[[str], bytes]]]:
                         f"{file} in {name} is a link, which is not followed. Copy the file there."
                     )
                 if not (path / file).is_file():
-                    hint = "Give plain files with --stations" if file == MANIFEST else "Save it again"
+                    hint = (
+                        f"Give plain files with {Option('stations')}" if file == MANIFEST else "Save it again"
+                    )
                     raise InputError(f"{name} is not a whole saved dataset: it has no {file}. {hint}.")
                 limits.check_unpacked((path / file).stat().st_size, file)
                 return (path / file).read_bytes()
@@ -95,7 +98,9 @@ def _files(source: FilePath) -> Iterator[tuple[str, Callable[[str], bytes]]]:
         yield name, read
         return
     if format_of(zipped := local_file(source)) != "dataset":
-        raise InputError(f"{zipped.name} is not a saved dataset. Give a table of stations with --stations.")
+        raise InputError(
+            f"{zipped.name} is not a saved dataset. Give a table of stations with {Option('stations')}."
+        )
     with open_zip(zipped) as archive:
         inside = {PurePosixPath(entry.filename): entry for entry in entries(archive)}
         roots = [each.parent for each in inside if each.name == MANIFEST]

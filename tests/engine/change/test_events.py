@@ -77,7 +77,7 @@ def test_the_rise_around_absent_rows_is_no_surge():
     found = cellfield.events(
         replace(QUIET, totals=Series(np.where(values == 0, np.nan, values), QUIET.timeline))
     )
-    assert not len(found) and "--missing zero" in found.notes[0]
+    assert not len(found) and 'missing="zero"' in found.notes[0]
 
 
 @pytest.mark.parametrize(("factor", "kind"), [(1.5, "surge"), (0.6, "drop"), (0, "outage")])

@@ -119,7 +119,7 @@ def test_daily_totals_have_no_morning():
 def test_labels_are_never_added_up():
     labelled = city(Timeline(("day", "Night")))
     assert labelled.totals_in("night") == [1]
-    with pytest.raises(cellfield.InputError, match="--period: day, Night"):
+    with pytest.raises(cellfield.InputError, match="`period`: day, Night"):
         labelled.totals_in(None)
 
 

@@ -67,11 +67,11 @@ def test_districts_sum_the_reconstruction_and_say_so(city):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "no zones.*--by patch"),
+        ({}, 'no zones.*by="patch"'),
         ({"by": "square"}, "by patch or by district"),
-        ({"by": "patch", "id": "name"}, "Leave out --id"),
+        ({"by": "patch", "id": "name"}, "Leave out `id`"),
         ({"by": "patch", "reconstruction": {"lamda": 3}}, "Unknown setting 'lamda'"),
-        ({"reconstruction": {"lam": 3}}, "Add --by"),
+        ({"reconstruction": {"lam": 3}}, "Add by="),
     ],
 )
 def test_refusals(city, options, message):

@@ -103,5 +103,5 @@ def test_without_geometry_whole_rings_of_neighbours_join():
     zones = pd.DataFrame({"zone": list("abcde"), "u": [1, 2, 4, 8, 16], "v": [20, 2, 5, 1, 3]})
     result = fit(zones, 10, pd.DataFrame({"from": list("abc"), "to": list("bcd")}))
     assert list(result.values) == pytest.approx([1 / 20, 7 / 27, 15 / 28, 15 / 28, 31 / 31])
-    with pytest.raises(InputError, match=r"no geometry.*--neighbours"):
+    with pytest.raises(InputError, match=r"no geometry.*`neighbours`"):
         fit(zones, 10)

@@ -144,7 +144,7 @@ def test_neighbours_from_a_file(write, ids, text, remark):
 
 def test_neighbours_of_other_zones_are_refused(write):
     with pytest.raises(
-        InputError, match=r"pairs.csv: most rows name ids that no zone has: 11, 12, 13\. .*--id"
+        InputError, match=r"pairs.csv: most rows name ids that no zone has: 11, 12, 13\. .*`id`"
     ):
         read_counts(
             square_zones(1, 3, u=1, v=2), "u", "v", neighbours=write("a,b\n11,12\n12,13\n", "pairs.csv")

@@ -163,7 +163,7 @@ def test_layer_formats_with_and_without_a_crs(tmp_path, name, crs):
 
 def test_too_many_squares_are_refused_with_a_size_that_fits():
     with pytest.raises(
-        InputError, match=r"makes 400 million squares; the limit is 10 million. Try --square-size 10\."
+        InputError, match=r"makes 400 million squares; the limit is 10 million. Try square_size=10\."
     ):
         read_dataset(stations=stations(), boundary=layer(box(0, 0, 20_000, 20_000)), square_size=1)
 

@@ -135,7 +135,7 @@ def test_what_does_not_add_up_is_refused():
     with pytest.raises(InputError, match="different units"):
         town(weeks[0].assign(**{"UL (kB)": 1}), columns={"total": "Traffic (MB)+UL (kB)"})
     counters = pd.concat([PLAIN.assign(**{"The item": name}) for name in ("DL volume", "Users")])
-    with pytest.raises(InputError, match='--where "The item"=VALUE'):
+    with pytest.raises(InputError, match=r'where={"The item": VALUE}'):
         town(counters)
     assert town(counters, where={"The item": "DL volume"}).totals.values.sum() == ROWS.traffic.sum()
 
@@ -206,7 +206,7 @@ def test_a_withheld_count_stays_unknown_when_its_carrier_is_merged_with_another(
 def test_a_mast_that_lists_its_azimuths_serves_all_round():
     read = town(None, stations().assign(azimuth="0/120/240"))
     assert read.stations.azimuths is None and said(read, "several azimuths")
-    with pytest.raises(InputError, match="--column azimuth="):
+    with pytest.raises(InputError, match=r'columns={"azimuth": ""}'):
         town(None, stations().assign(azimuth="see plan"))
 
 

@@ -93,7 +93,7 @@ def test_one_of_several_layers_is_chosen(tmp_path):
     areas().dissolve().to_file(path, layer="town")
     assert sorted(layer_names(path)) == ["sites", "town", "wards"]
     assert "all have its outline" in read_polygons(path, "boundary", Choices()).table.notes[0]
-    with pytest.raises(InputError, match=r"several layers: .*--layer"):
+    with pytest.raises(InputError, match=r"several layers: .*layer=NAME"):
         read_polygons(path, "districts", Choices())
     sources = {"stations": path, "districts": path}
     dataset = read_dataset(squares=squares(), **with_layers(sources, ["stations=sites", "districts=WARDS"]))

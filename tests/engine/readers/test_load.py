@@ -11,7 +11,6 @@ import shapely
 
 import cellfield
 from cellfield import InputError
-from cellfield.base.terms import in_python
 from cellfield.cli.inputs import add_inputs, has_inputs, input_flags, load_inputs
 from cellfield.loading.load import read_dataset
 from cellfield.readers.inputs.stations import read_positions
@@ -130,7 +129,7 @@ def test_a_square_missing_from_the_truth_is_unknown():
 
 
 def test_a_truth_by_id_is_not_joined_to_squares_that_were_numbered_here():
-    with pytest.raises(InputError, match="Give --squares"):
+    with pytest.raises(InputError, match="Give `squares`"):
         read_dataset(
             boundary=layer(box(0, 0, 900, 900)), truth=pd.DataFrame({"square_id": [1, 2], "value": 1})
         )
@@ -162,14 +161,14 @@ def test_a_column_can_be_chosen_for_one_file():
 def test_load_warns_and_keeps_the_notes():
     with pytest.warns(cellfield.CellfieldWarning) as caught:
         dataset = cellfield.load(stations=stations())
-    assert [str(each.message) for each in caught] == list(map(in_python, dataset.notes))
+    assert [str(each.message) for each in caught] == list(dataset.notes)
     assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize(
     ("inputs", "words"),
     [
-        ({"square_size": -1}, "--square-size must be"),
+        ({"square_size": -1}, "`square_size` must be"),
         ({"timezone": "../../etc/passwd"}, "time zone"),
         ({"crs": "EPSG:999999"}, "is not known"),
         ({"columns": {"colour": "a"}}, "The roles are"),

@@ -11,6 +11,7 @@ import pytest
 import shapely
 
 from cellfield import InputError
+from cellfield.base.messages import Option
 from cellfield.loading.load import read_dataset
 from cellfield.readers.geometry import regions
 from cellfield.readers.geometry.crs import WGS84
@@ -83,7 +84,10 @@ def test_yes_and_no_are_not_hemispheres():
 
 def test_a_pairs_order_is_named_and_can_be_chosen():
     points, rows = located({"location": ["45.5,9.25"]})
-    assert points.tolist() == [[9.25, 45.5]] and "--column lon=location" in rows.table.notes[0]
+    assert (
+        points.tolist() == [[9.25, 45.5]]
+        and str(Option("columns", {"lon": "location"})) in rows.table.notes[0]
+    )
     assert located({"location": ["45.5,9.25"]}, lon="location")[0].tolist() == [[45.5, 9.25]]
     assert located({"location": ["116.4 39.9"]})[0].tolist() == [[116.4, 39.9]]
 

@@ -67,7 +67,7 @@ def test_clock_times_and_a_period_across_midnight(column, times):
 
 def test_day_against_month_is_refused_until_stated():
     times = ["01/02/2024 08:00", "01/03/2024 08:00"]
-    with pytest.raises(InputError, match=r"row 1: '01/02/2024 08:00'.*--date-order"):
+    with pytest.raises(InputError, match=r"row 1: '01/02/2024 08:00'.*date_order="):
         long(times)
     assert long(times, date_order="day-first").timeline.slots[1] == "2024-03-01T08:00"
     assert long(times, date_order="month-first").timeline.slots[1] == "2024-01-03T08:00"
@@ -77,7 +77,7 @@ def test_day_against_month_is_refused_until_stated():
 
 def test_epoch_times_without_a_time_zone_say_that_they_are_utc():
     dataset = long([1384430400, 1384434000])
-    assert dataset.timeline.slots[0] == "2013-11-14T12:00" and said(dataset, "UTC", "--timezone")
+    assert dataset.timeline.slots[0] == "2013-11-14T12:00" and said(dataset, "UTC", "`timezone`")
 
 
 NIGHT = pd.date_range("2013-10-27 01:30", periods=6, freq="30min", tz="Europe/Rome")
@@ -108,7 +108,7 @@ def test_the_hour_that_repeats_stays_apart(times, timezone):
 def test_slot_lengths():
     assert long(["2024-03-30", "2024-03-31", "2024-04-02"]).timeline.minutes == 1440
     sparse = ["2024-03-01 08:00", "2024-03-01 08:20", "2024-03-01 08:50"]
-    assert long(sparse).timeline.minutes == 10 and said(long(sparse), "--slot-minutes")
+    assert long(sparse).timeline.minutes == 10 and said(long(sparse), "`slot_minutes`")
     assert long(sparse, slot_minutes=5).timeline.minutes == 5
 
 
@@ -151,7 +151,7 @@ def test_a_column_per_period(headers, slots, order):
 
 
 def test_periods_under_other_names_are_stated():
-    with pytest.raises(InputError, match="--column periods=before,after"):
+    with pytest.raises(InputError, match='"periods": "before,after"'):
         wide("before", "after")
     assert wide("before", "after", columns={"periods": "before,after"}).periods == ["before", "after"]
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cellfield.base.terms import in_python
+from cellfield.base.messages import Message, Option, as_flag, spelled
 from reader_cases import PLACES, SOUTH, TOTALS, WEST, patched, stations
 
 pytestmark = pytest.mark.slow
@@ -91,15 +91,18 @@ REFUSED = {
     "no total": (stations().drop(columns="total"), "no total column"),
     "two values": (
         named("id", "lon", "lat", "calls").assign(sms=1),
-        "calls, sms. Choose with --column total=NAME",
+        f"calls, sms. Choose with {Option('columns', {'total': 'NAME'})}",
     ),
-    "two longitudes": (stations().assign(longitude=9), "lon, longitude. Choose with --column lon=NAME"),
+    "two longitudes": (
+        stations().assign(longitude=9),
+        f"lon, longitude. Choose with {Option('columns', {'lon': 'NAME'})}",
+    ),
     "unquoted comma": (CLEAN.replace("1200.5", "1,200.5"), "row 2, has 5 values under 4 headers"),
     "open quote": (CLEAN.replace("\nB", '\n"B'), "row 3, opens a quotation mark"),
     "another city": (stations().assign(lon=lambda s: s.lon + 3), "far from squares.csv"),
     "installation dates": (
         stations().assign(date=[f"201{n}-01-01" for n in range(5)]),
-        "--column stations.date=",
+        str(Option("columns", {"stations.date": ""})),
     ),
     "all at 0, 0": (stations().assign(lon=0, lat=0), "no row with a position other than 0, 0"),
     "empty": ("", "is empty"),
@@ -112,7 +115,7 @@ REFUSED = {
 @pytest.mark.parametrize("form", REFUSED)
 def test_a_refusal_names_the_cause(run, form, request):
     content, words = REFUSED[form]
-    words = in_python(words) if request.node.callspec.params["run"] == "library" else words
+    words = spelled(words, as_flag) if request.node.callspec.params["run"] == "command" else Message(words)
     estimate, message = run(content)
     assert estimate is None
     assert words in message

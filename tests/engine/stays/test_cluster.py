@@ -100,7 +100,7 @@ def test_a_split_that_is_run_again_leaves_one_copy(records, tmp_path):
         parts.split(space, None, 0, files)
         contents.append({path: path.read_bytes() for path in tmp_path.glob("*/*")})
     assert contents[0] == contents[1] and len(contents[0]) == 3
-    with pytest.raises(InputError, match="--work-folder that all the workers share"):
+    with pytest.raises(InputError, match="`work_folder` that all the workers share"):
         parts.split(parts.Workspace(tmp_path / "elsewhere", 3, 1, 1), None, 0, files)
 
 

@@ -10,6 +10,7 @@ import panel as pn
 import panel_material_ui as ui
 
 from cellfield.base.errors import InputError
+from cellfield.base.messages import marked
 from cellfield.base.progress import Progress
 from cellfield.loading.preview import Preview, preview
 from cellfield_dashboard.session.delivery import batched
@@ -111,7 +112,7 @@ class FileCard:
             try:
                 return preview(self.path, stated.role or None, stated.sheet or stated.layer)
             except InputError as error:
-                return str(error)
+                return marked(error)
 
         self.stated, self.ready = stated, False
         self._work.submit(f"look {self.path}", object(), look, self._show)

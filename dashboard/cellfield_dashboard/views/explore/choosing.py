@@ -8,6 +8,7 @@ import shapely
 
 from cellfield.base.caching import Recent
 from cellfield.base.errors import InputError
+from cellfield.base.messages import marked
 from cellfield.places.areas import Area, Gazetteer, around, centre_of
 from cellfield.plotting.scales import distance
 from cellfield.plotting.styles import PLACES
@@ -78,7 +79,7 @@ class Chooser:
             try:
                 areas.append(self._find(text))
             except InputError as error:
-                self._view.complain(str(error))
+                self._view.complain(marked(error))
         for at, kind in enumerate(PLACES):
             area = areas[at] if at < len(areas) else None
             self._stage.outline(kind, area and area.text, lambda at=at: np.array([areas[at].shape]))  # type: ignore[misc]
@@ -115,7 +116,7 @@ class Chooser:
             if area.kind == "square" and self._state.pick != "square":
                 area = self._find(around(self._state.reach, area.text))
         except InputError as error:
-            self._view.complain(str(error))
+            self._view.complain(marked(error))
             return
         self.search.param.update(value=None, value_input="")
         self.choose(
@@ -144,7 +145,7 @@ class Chooser:
         try:
             self.choose(self._find(self._gazetteer.text_of(shape)).text)
         except InputError as error:
-            self._view.complain(str(error))
+            self._view.complain(marked(error))
 
     def _resized(self, event: Any) -> None:
         name = "versus" if self._state.versus else "place"

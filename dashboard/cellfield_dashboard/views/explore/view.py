@@ -10,6 +10,7 @@ import panel_material_ui as ui
 
 from cellfield.base.caching import Recent
 from cellfield.base.errors import InputError
+from cellfield.base.messages import marked
 from cellfield.base.progress import Progress
 from cellfield.change.events.result import Events
 from cellfield.model.layer import Layer
@@ -322,7 +323,7 @@ class ExploreView(View):
         try:
             self.dataset.slots_in(period)
         except InputError as error:
-            self.complain(str(error))
+            self.complain(marked(error))
             period = self.state.period
         self._period = period
         if period == self.state.period:

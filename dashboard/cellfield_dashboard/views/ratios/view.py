@@ -11,6 +11,7 @@ import pyproj
 
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError
+from cellfield.base.messages import marked
 from cellfield.base.progress import Progress
 from cellfield.model.counts import Counts
 from cellfield.plotting.headings import headings_of
@@ -101,7 +102,7 @@ class RatiosView(View):
         try:
             settings = [self._side.settings(method) for method in ("raw", self.state.smoothing, "bym")]
         except InputError as error:
-            self.complain(str(error))
+            self.complain(marked(error))
             return
 
         point = self._side.point

@@ -14,6 +14,7 @@ import panel as pn
 import panel_material_ui as ui
 
 from cellfield.base.errors import InputError
+from cellfield.base.messages import marked
 from cellfield.base.private import private_folder
 from cellfield.plotting.scene import Panel, Scene
 from cellfield.writers import FIGURES, write
@@ -62,7 +63,7 @@ def download(
         try:
             return io.BytesIO(await asyncio.to_thread(prepare()))
         except InputError as error:
-            complain(str(error))
+            complain(marked(error))
             return None
 
     look = {"size": "small", "variant": "outlined", "sx": {"textTransform": "none"}} | options

@@ -6,6 +6,7 @@ import numpy as np
 
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import listing
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress
 from cellfield.change.usual.nearby import nearby_of
 from cellfield.change.usual.record import usual_of, why_no_usual
@@ -14,7 +15,7 @@ from cellfield.model.series import Series
 
 USUAL = "usual"
 USUAL_DAY = "a usual day"
-WAY_OUT = "Give --keep-outages to map the totals as they are."
+WAY_OUT = f"Use {Option('keep_outages')} to map the totals as they are."
 # With no usual day to go by, zeros are outages only while they are this few: one mast, or this share.
 ONE_MAST, RARE = 3, 0.02
 # A zero is then an outage if the station should have had its neighbours' total to within this factor.

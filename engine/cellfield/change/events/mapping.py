@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellfield.base.arrays import Floats
-from cellfield.base.errors import public
 from cellfield.base.progress import part
 from cellfield.change.events.findings import when
 from cellfield.change.slots.fitting import held_to
@@ -43,7 +42,6 @@ class EventMap(Result):
     def unit(self) -> str:
         return self.unit_per("square")
 
-    @public
     def sum_by(self, zones: "Zones" = "districts") -> "Sums":
         """The excess over the usual in each district, or in each polygon of a file or GeoDataFrame."""
         from cellfield.results.sums import sum_by

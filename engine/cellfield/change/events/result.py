@@ -8,7 +8,7 @@ import pandas as pd
 
 from cellfield.base.arrays import Floats
 from cellfield.base.caching import cached_property
-from cellfield.base.errors import InputError, public, warn
+from cellfield.base.errors import InputError, warn
 from cellfield.base.suppress import suppressed
 from cellfield.change.events.extent import Extent
 from cellfield.change.events.findings import describe_event, describe_events
@@ -63,7 +63,6 @@ class Events(Result):
     def __repr__(self) -> str:
         return f"<Events: {len(self):,} in {self.dataset.name!r}>"
 
-    @public
     def course(self, rank: int = 1) -> pd.DataFrame:
         """An event's stations through time, from a day or so before it until as long after.
 
@@ -91,7 +90,6 @@ class Events(Result):
         observed, usual = np.where(suppressed(sums, self.dataset.min_count(self.settings)), np.nan, sums)
         return pd.DataFrame({"time": timeline.starts[slots], "observed": observed, "usual": usual})
 
-    @public
     def map(self, rank: int = 1, method: str | None = None) -> "EventMap":
         """Map an event against its usual, by any method of `cellfield.reconstruct`.
 

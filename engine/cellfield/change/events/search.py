@@ -3,6 +3,7 @@
 import numpy as np
 
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, part, silent
 from cellfield.base.suppress import suppressed
 from cellfield.change.events.extent import (
@@ -65,7 +66,7 @@ def _search(record: Record, coverage: str | None, progress: Progress) -> tuple[l
     if handovers := len(local) - len(kept):
         notes.append(
             "Rises that only carry the phones of stations asleep or with no total just then are not listed: "
-            f"{handovers:,}. If an absent total means an outage, give --missing zero."
+            f"{handovers:,}. If an absent total means an outage, use {Option('missing', 'zero')}."
         )
     if beyond := len(extents) - len(events):
         notes.append(f"Events beyond the boundary are not listed: {beyond:,}.")

@@ -6,6 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.base.suppress import suppressed
 from cellfield.base.threads import one_blas_thread
@@ -31,7 +32,7 @@ def fit_rhythms(
 ) -> Rhythms:
     """`rhythms` for the commands and the dashboard. The settings' period picks the days that count."""
     if count is not None and not (isinstance(count, Integral) and 1 <= count <= MOST_GROUPS):
-        raise InputError(f"--groups must be a whole number from 1 to {MOST_GROUPS}, not {count}.")
+        raise InputError(f"{Option('groups')} must be a whole number from 1 to {MOST_GROUPS}, not {count}.")
     period = settings.period
     network, settings = (dataset, settings) if truth else settled(dataset, settings)
     usual, week = _usual_week(network, period, truth)
@@ -44,7 +45,8 @@ def fit_rhythms(
     profiles.values[suppressed(profiles.levels, maps.example.settings.min_count)] = np.nan
     if not (profiles.levels > 0).any():
         raise InputError(
-            "No place has activity that may be shown. Check the totals, --sum-by and --min-count."
+            f"No place has activity that may be shown. Check the totals, {Option('sum_by')} and "
+            f"{Option('min_count')}."
         )
     with one_blas_thread():
         groups = find_groups(profiles, whole, count)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Floats
-from cellfield.base.errors import public, warn
+from cellfield.base.errors import warn
 from cellfield.change.places import Places
 from cellfield.change.rhythms.groups import Groups
 from cellfield.change.rhythms.naming import COLOURS
@@ -74,7 +74,6 @@ class Rhythms(Result):
             }
         )
 
-    @public
     def save(
         self,
         path: str | PathLike[str],
@@ -86,7 +85,6 @@ class Rhythms(Result):
         """As `Field.save`. A figure or report has the map beside the curves, and is never smoothed."""
         warn(self.write(path, Scene(title), bom=bom))
 
-    @public
     def plot(
         self, ax: "Axes | None" = None, *, title: str | None = None, legend: bool = True, **options: Any
     ) -> "Axes":
@@ -96,7 +94,6 @@ class Rhythms(Result):
         shown = {name: options[name] for name in ("districts", "context") if name in options}
         return plot_groups(self, ax, Scene(title, **shown), legend)
 
-    @public
     def interactive(self, *, column: str | None = None, title: str | None = None) -> Any:
         """The map as a HoloViews overlay, in a colour for each group."""
         from cellfield.plotting.interactive import for_notebook, interactive_map

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from cellfield.base.arrays import Floats
 from cellfield.base.caching import cached_property
-from cellfield.base.errors import InputError, public, warn
+from cellfield.base.errors import InputError, warn
 from cellfield.base.progress import Progress, silent
 from cellfield.base.runners import open_runner
 from cellfield.base.summary import summary_html
@@ -81,7 +81,6 @@ class FieldSeries:
         """What the user should know of these maps, as it was warned."""
         return self.places.notes + self.maps.notes
 
-    @public
     def sum_by(self, zones: "Zones" = "districts") -> "FieldSeries":
         """The same slots for each district, or for each polygon of a file or GeoDataFrame."""
         places = Places.of(self.maps.dataset, zones)
@@ -103,7 +102,6 @@ class FieldSeries:
             time=self._axis()
         )
 
-    @public
     def save(
         self,
         path: str | PathLike[str],
@@ -124,7 +122,6 @@ class FieldSeries:
         """
         warn(self.write(path, Scene(title, style=style), bom=bom))
 
-    @public
     def plot(self, ax: "Axes | None" = None, *, time: str | None = None, title: str | None = None) -> "Axes":
         """Draw the course through time with Matplotlib, or map one slot.
 
@@ -151,7 +148,6 @@ class FieldSeries:
             return self._slot(time).plot(ax, title=title)
         return plot_chart(ax, self._chart(title), self.maps.example.credit)
 
-    @public
     def interactive(self, *, time: str | None = None, title: str | None = None) -> Any:
         """What `plot` draws, as a HoloViews overlay that zooms and gives values on hovering."""
         if time is not None:

@@ -7,6 +7,7 @@ import numpy as np
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.caching import cached_property
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, part, silent
 from cellfield.base.threads import one_blas_thread
 from cellfield.change.usual import silence
@@ -205,7 +206,7 @@ def usual_of(network: Dataset, progress: Progress = silent) -> Record:
         raise InputError(reason)
     if network.totals is None:
         raise InputError(
-            "What is usual is learnt from stations' totals, and there are none. Give --stations."
+            f"What is usual is learnt from stations' totals, and there are none. Give {Option('stations')}."
         )
     with one_blas_thread():
         return network.cache.get("usual", lambda: _learn(network, progress))
@@ -227,7 +228,8 @@ def _learn(network: Dataset, progress: Progress) -> Record:
     step, levels = _count_step(totals), known_or_zero(mean(totals, 1))
     if not levels.any():
         raise InputError(
-            "Every total is zero or unknown, so nothing can be called usual. Check --column total=NAME."
+            "Every total is zero or unknown, so nothing can be called usual. Check "
+            f"{Option('columns', {'total': 'NAME'})}."
         )
     nothing = totals <= silence.NOTHING * levels
     absent, unborn = silence.long_silences(nothing, timeline.minutes)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress
 from cellfield.base.threads import one_blas_thread
 from cellfield.model.counts import Counts
@@ -82,7 +83,8 @@ def _dispersion(
         if not 1 / LARGEST_COUNT < model.observed.max() / given < LARGEST_COUNT:
             raise InputError(
                 f"With a dispersion of {given:g}, {counts.numerator_name} stands for counts of up to "
-                f"{model.observed.max() / given:.3g}, which cannot be fitted. Give --dispersion estimate."
+                f"{model.observed.max() / given:.3g}, which cannot be fitted. Use "
+                f"{Option('dispersion', 'estimate')}."
             )
         return given
     # From the model without covariates, so that all models of these counts share it and their DICs compare.
@@ -94,7 +96,7 @@ def _dispersion(
         notes.append(
             f"The values of {counts.numerator_name} are not plain counts, so Poisson errors do not hold. "
             f"Their variance is estimated as {dispersion:.3g} times their mean, and the intervals are "
-            "approximate. Set --dispersion 1 to take them as counts."
+            f"approximate. Set {Option('dispersion', 1)} to take them as counts."
         )
     return dispersion
 

@@ -10,6 +10,7 @@ from pyproj.crs import GeographicCRS, ProjectedCRS
 
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 
 # PROJ would otherwise fetch datum grids when the environment tells it to.
 pyproj.network.set_network_enabled(False)
@@ -31,7 +32,7 @@ _HARMLESS = re.compile(
 _REFERS = re.compile(r"(?i)PARAMETERFILE|PROJ4_GRIDS|GEOIDMODEL|\bPROJ[ -]|^\s*\{|pipeline")
 
 
-def parse_crs(value: CRSLike, where: str = "--crs") -> pyproj.CRS:
+def parse_crs(value: CRSLike, where: str = f"{Option('crs')}") -> pyproj.CRS:
     """A horizontal CRS from a code, WKT, PROJJSON or a PROJ string, unless it refers to other files."""
     advice = "Give an EPSG code, such as EPSG:32632"
     if not isinstance(value, pyproj.CRS):
@@ -121,7 +122,9 @@ def metric_crs(crs: CRSLike, x: Floats, y: Floats) -> pyproj.CRS:
     crs = parse_crs(crs)
     lon, lat = middle(crs, x, y)
     if not (np.isfinite(lon) and abs(lat) <= 90):
-        raise InputError(f"The coordinates are not a place on Earth in {crs_name(crs)}. Check --crs.")
+        raise InputError(
+            f"The coordinates are not a place on Earth in {crs_name(crs)}. Check {Option('crs')}."
+        )
     if crs.is_projected and keeps_distances(own := in_metres(crs), lon, lat):
         return own
     return utm_crs(lon, lat)

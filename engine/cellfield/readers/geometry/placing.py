@@ -7,6 +7,7 @@ import pyproj
 
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.readers.geometry.crs import WGS84, crs_name, metric_crs, middle, transform, utm_crs
 
 # How far beyond another input's extent a file may lie and still be about the same place.
@@ -89,7 +90,8 @@ def place(
     there = middle(anchor.crs, np.array(anchor.bounds[::2]), np.array(anchor.bounds[1::2]))
     raise InputError(
         f"{name} lies near longitude {here[0]:.2f}, latitude {here[1]:.2f}, far from {anchor.name} near "
-        f"{there[0]:.2f}, {there[1]:.2f}. Check that they are of the same place, and their CRS (--crs)."
+        f"{there[0]:.2f}, {there[1]:.2f}. Check that they are of the same place, and their CRS "
+        f"({Option('crs')})."
     )
 
 
@@ -139,7 +141,8 @@ def _other_readings(
         for swapped in (False, True):
             note = (
                 f"{name}: the coordinates are metres, not degrees, and have no usable CRS; read as "
-                f"{crs_name(crs)}{', with x and y swapped' * swapped}, {why}. If that is wrong, give --crs."
+                f"{crs_name(crs)}{', with x and y swapped' * swapped}, {why}. If that is wrong, use "
+                f"{Option('crs')}."
             )
             readings.append(Placement(crs, swapped, note))
     return readings
@@ -149,5 +152,5 @@ def _no_crs(name: str, x: Floats, y: Floats, stated: pyproj.CRS | None) -> Input
     cause = "are labelled as degrees but look like metres" if stated else "are not degrees, and have no CRS"
     return InputError(
         f"The coordinates in {name}, such as {x[0]:.10g}, {y[0]:.10g}, {cause}. "
-        "State their CRS with --crs; an example is EPSG:32632."
+        f"State their CRS with {Option('crs')}; an example is EPSG:32632."
     )

@@ -9,6 +9,7 @@ import shapely
 
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.readers.formats.files import FilePath, local_file
 from cellfield.readers.formats.vectors import needs_choice, open_layers, several_layers
 from cellfield.readers.geometry.crs import WGS84, transform
@@ -124,8 +125,8 @@ def located(table: Table, which: str, choices: Choices) -> Positions:
     lacking = [role for role in ("lon", "lat") if not choices.column(table, which, role)]
     raise InputError(
         f"{table.name} has no {' and '.join(lacking)} column among {listing(table.columns, 20)}. "
-        f"Choose with {' '.join(f'--column {role}=NAME' for role in lacking)}, "
-        "or give x and y columns and --crs."
+        f"Choose with {Option('columns', dict.fromkeys(lacking, 'NAME'))}, "
+        f"or give x and y columns and {Option('crs')}."
     )
 
 

@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from cellfield.base import limits
 from cellfield.base.arrays import Flags, Floats, Texts
+from cellfield.base.messages import Option
 from cellfield.model.grid import Grid
 from cellfield.readers.geometry.strays import FAR_METRES, are_towns, group_places
 
@@ -30,7 +31,7 @@ def grid_over(region: shapely.Geometry, crs: pyproj.CRS, size: float, name: str)
     limits.check(span, limits.SPAN_KILOMETRES, f"The extent of {name} is", "km", "Map one region at a time")
     extent = (east - west + 2 * size) * (north - south + 2 * size)
     least = max(np.sqrt(region.area / limits.SQUARES), np.sqrt(extent / limits.LATTICE))
-    way_out = f"Try --square-size {_ROUND_SIZES[least <= _ROUND_SIZES].min(initial=1e6):g}"
+    way_out = f"Try {Option('square_size', int(_ROUND_SIZES[least <= _ROUND_SIZES].min(initial=1e6)))}"
     subject = f"At {size:g} m, {name} makes"
     limits.check(region.area / size**2, limits.SQUARES, subject, "squares", way_out)
     limits.check(extent / size**2, limits.LATTICE, subject, "places on its lattice", way_out)
@@ -68,8 +69,11 @@ def default_region(x: Floats, y: Floats, districts: Texts | None = None) -> tupl
         places = np.unique(x + 1j * y)
         held = shapely.dwithin(land, shapely.points(places.real, places.imag), min(spacing(x, y), 1000))
         if held.mean() >= _STATIONS_HELD and land.intersection(region).area >= _DISTRICTS_FILLED * land.area:
-            return land, "The region is that of the districts. Give --boundary for another outline."
-    return region, "The region is drawn around the stations. Give --boundary for its true outline."
+            return (
+                land,
+                f"The region is that of the districts. Give {Option('boundary')} for another outline.",
+            )
+    return region, f"The region is drawn around the stations. Give {Option('boundary')} for its true outline."
 
 
 def around(x: Floats, y: Floats) -> shapely.Geometry:

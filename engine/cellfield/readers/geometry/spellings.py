@@ -11,6 +11,7 @@ import pyproj
 import shapely
 
 from cellfield.base.arrays import Floats
+from cellfield.base.messages import Option
 from cellfield.readers.geometry import encoded
 from cellfield.readers.geometry.coordinates import (
     SIDES,
@@ -141,7 +142,10 @@ def _by_values(sample: Table, choices: Choices) -> Spelling | None:
     if found:
         best = max(found, key=lambda spelling: _detail(spelling, sample))
         if len(found) > 1:
-            sample.note(f"the positions are read from '{best.columns[0]}'. Choose with --column lon=NAME.")
+            sample.note(
+                f"the positions are read from '{best.columns[0]}'. Choose with "
+                f"{Option('columns', {'lon': 'NAME'})}."
+            )
         return _ordered(best, sample)
     east, north = (
         [name for name in columns if _mostly(sample, name, lambda text, own=own: _is_lettered(text, own))]  # type: ignore[misc]
@@ -202,7 +206,9 @@ def _ordered(spelling: Spelling, sample: Table) -> Spelling:
         return replace(spelling, north_first=bool(stated[1]))
     north_first = not texts[0].startswith("[")
     order, other = ("latitude, longitude", "lon") if north_first else ("longitude, latitude", "lat")
-    sample.note(f"'{column}' is read as {order}. For the other order, give --column {other}={column}.")
+    sample.note(
+        f"'{column}' is read as {order}. For the other order, use {Option('columns', {other: column})}."
+    )
     return replace(spelling, north_first=north_first)
 
 

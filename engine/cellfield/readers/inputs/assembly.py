@@ -11,6 +11,7 @@ import shapely
 
 from cellfield.base.arrays import Flags
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress
 from cellfield.dataset import Dataset
 from cellfield.model.series import Series
@@ -61,7 +62,7 @@ class Inputs:
     def polygons(self, which: str, crs: pyproj.CRS | None) -> Shapes:
         shapes = self.located[which].shapes
         if shapes is None:
-            raise InputError(f"{self.tables[which].name} holds points, and --{which} needs polygons.")
+            raise InputError(f"{self.tables[which].name} holds points, and {Option(which)} needs polygons.")
         return shapes.to_crs(crs).polygons()
 
     def has_areas(self) -> bool:
@@ -197,7 +198,7 @@ def _table_rows(which: str, sources: dict[str, Any], choices: Choices) -> Positi
 def _place(inputs: Inputs, anchor: Anchor | None) -> None:
     """Settle every file's coordinates against the first that can be placed alone."""
     given, first, failure = inputs.choices.crs, None, None
-    # A file that states its CRS is a better witness than one that needs --crs.
+    # A file that states its CRS is a better witness than one that needs to be told it.
     for which in sorted(inputs.located, key=lambda name: inputs.located[name].crs is None):
         if anchor is None:
             try:
@@ -226,7 +227,9 @@ def _new_grid(inputs: Inputs, size: float | None) -> tuple[Dataset, bool]:
     if "truth" in located and not (size and "boundary" in located):
         return Dataset(read_grid(located["truth"], "truth", choices, size)[0]), False
     if "stations" not in located and "boundary" not in located:
-        raise InputError(f"{inputs.tables['truth'].name} does not say where its squares are. Give --squares.")
+        raise InputError(
+            f"{inputs.tables['truth'].name} does not say where its squares are. Give {Option('squares')}."
+        )
     stations = located.get("stations")
     count = len(np.unique(stations.x + 1j * stations.y)) if stations else 0
     if "boundary" in located or inputs.has_areas():
@@ -242,7 +245,7 @@ def _new_grid(inputs: Inputs, size: float | None) -> tuple[Dataset, bool]:
         inputs.notes.append(note)
     if size is None:
         size = regions.default_size(region, count)
-        inputs.notes.append(f"The squares are {size:g} m wide. Give --square-size for another size.")
+        inputs.notes.append(f"The squares are {size:g} m wide. Use {Option('square_size')} for another size.")
     assert crs is not None
     return Dataset(regions.grid_over(region, crs, size, name)), True
 
@@ -255,7 +258,7 @@ def _cut(dataset: Dataset, inputs: Inputs, which: str) -> Dataset:
     kept: Flags = inside if which == "boundary" else ~inside
     if not kept.any():
         raise InputError(
-            f"{shapes.table.name} leaves no square in the region. Check that it is meant for --{which}."
+            f"{shapes.table.name} leaves no square in the region. Check that it is meant for {Option(which)}."
         )
     shapes.table.note(f"cuts {(~kept).sum():,} of {len(kept):,} squares from the region.")
     truth = dataset.truth and Series(dataset.truth.values[:, kept], dataset.truth.timeline)
@@ -291,7 +294,9 @@ def _with_stations(
     elif planned:
         stations, values = read_stations(inputs.located["stations"], files, choices, grid.crs, grid, ledger)
     elif dataset.stations is None or files is None:
-        raise InputError("There are totals, but nothing says where the stations are. Give --stations.")
+        raise InputError(
+            f"There are totals, but nothing says where the stations are. Give {Option('stations')}."
+        )
     else:
         stations, values = dataset.stations, saved.totals_on(dataset.stations, files)
     reading = files.reading if files else {}
@@ -324,7 +329,8 @@ def _summed_truth(table: Table, dataset: Dataset, stations: Stations) -> Series:
     if dataset.truth is None:
         raise InputError(
             f"{table.name} has no total column among {listing(table.columns, 20)}. Name one with "
-            "--column total=NAME, or give the totals in a second file as --totals."
+            f"{Option('columns', {'total': 'NAME'})}, or give the totals in a second file as "
+            f"{Option('totals')}."
         )
     table.note("has no totals, so each station's total is the truth summed over its patch.")
     return Series((cover(dataset.grid, stations).matrix @ dataset.truth.values.T).T, dataset.truth.timeline)
@@ -341,7 +347,8 @@ def _extended(
     old, before = dataset.stations, dataset.totals
     if old is None or before is None:
         raise InputError(
-            "--extend adds to the totals of a saved dataset. Give one that has stations and totals."
+            f"{Option('extend')} adds to the totals of a saved dataset. Give one that has stations and "
+            "totals."
         )
     same = stations is old
     stations, after = settle_gaps(
@@ -349,12 +356,15 @@ def _extended(
     )
     if not same:
         if (old.areas is None) != (stations.areas is None):
-            raise InputError("Totals of points and of polygons cannot be joined. Leave out --extend.")
+            raise InputError(
+                f"Totals of points and of polygons cannot be joined. Leave out {Option('extend')}."
+            )
         stations, before, after = saved.on_one_network(old, before, stations, after)
     totals = saved.extended(before, after, stations.ids, ledger, notes)
     notes.append(
         f"The dataset's {counted(len(before.timeline), 'slot')} are kept, and the new totals add "
-        f"{len(totals.timeline) - len(before.timeline):,}. To replace its own instead, give --no-extend."
+        f"{len(totals.timeline) - len(before.timeline):,}. To replace its own instead, use "
+        f"{Option('extend', False)}."
     )
     return settle_gaps(stations, Values(totals), "unknown", notes)
 
@@ -365,14 +375,16 @@ def _as_people(dataset: Dataset, totals: Series, ledger: Ledger, notes: list[str
         return dataset
     notes.append(
         f"{ledger.counts_people} is taken to count people, who are averaged over a period's slots. "
-        "To add them up instead, give --quantity volume."
+        f"To add them up instead, use {Option('quantity', 'volume')}."
     )
     return replace(dataset, quantity="people")
 
 
 def _with_connections(dataset: Dataset, inputs: Inputs, has_ids: bool) -> Dataset:
     if dataset.stations is None:
-        raise InputError("There are coverage shares, but no stations for them. Give --stations too.")
+        raise InputError(
+            f"There are coverage shares, but no stations for them. Give {Option('stations')} too."
+        )
     rows = inputs.located.get("connections") or inputs.tables["connections"]
     shares, sentence = read_connections(rows, dataset.grid, dataset.stations, inputs.choices, has_ids=has_ids)
     inputs.account.append(sentence)

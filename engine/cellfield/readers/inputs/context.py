@@ -13,6 +13,7 @@ import shapely
 
 from cellfield.base.arrays import Texts
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.model.grid import Grid
 from cellfield.readers.formats.files import local_file, split_layer
 from cellfield.readers.formats.vectors import is_vector, open_layers
@@ -121,7 +122,7 @@ def _kind(label: str, names: list[str], shapes: Shapes) -> str:
     if kind := next(filter(None, named), None):
         return kind
     if kind := _BY_GEOMETRY.get(shapes.kind):
-        table.note(f"drawn as {kind}. For another kind, give --context KIND=FILE.")
+        table.note(f"drawn as {kind}. For another kind, give {Option('context', {'KIND': 'FILE'})}.")
     elif not names:
         raise InputError(
             f"Say what the context polygons are, as one of {', '.join(KINDS)} or a name of your own."

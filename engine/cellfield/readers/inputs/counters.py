@@ -8,7 +8,8 @@ import numpy as np
 
 from cellfield.base.arrays import Integers
 from cellfield.base.errors import InputError, listing
-from cellfield.readers.parsing.choices import Choices, flag, with_value
+from cellfield.base.messages import Option
+from cellfield.readers.parsing.choices import Choices, choosing
 from cellfield.readers.parsing.columns import ROLES, has_role, is_descriptive, matches
 from cellfield.readers.parsing.tables import Table
 from cellfield.readers.parsing.timing.slots import names_period, when_columns
@@ -100,7 +101,10 @@ def value_columns(
             if others := [name for name in free if name not in wide and _could_be_value(table, name)]:
                 table.note(f"read a period from each of {listing(wide)}; {listing(others)} not used.")
             return _wide(wide, when)
-        table.note(f"used '{named[0]}', and not {listing(wide)}; for those, give --column periods=A,B.")
+        table.note(
+            f"used '{named[0]}', and not {listing(wide)}; for those, use "
+            f"{Option('columns', {'periods': 'A,B'})}."
+        )
         return ValueColumns(named, False, when)
     if len(named) == 1 and matches(named, ROLES["total"][:1]):
         return ValueColumns(named, False, when)
@@ -127,11 +131,11 @@ def _wide(names: list[str], when: When) -> ValueColumns:
 
 
 def _several(table: Table, which: str, candidates: list[str]) -> InputError:
-    advice = f"Choose with {flag(which, 'total')}"
+    advice = f"Choose with {choosing(which, 'total')}"
     if len(candidates) <= 12:
         advice += (
-            f", add some up with {with_value('column', 'total', '+'.join(candidates[:2]))}, or, if each is a "
-            f"period, name them with {with_value('column', 'periods', ','.join(candidates))}"
+            f", add some up with {Option('columns', {'total': '+'.join(candidates[:2])})}, or, if each is a "
+            f"period, name them with {Option('columns', {'periods': ','.join(candidates)})}"
         )
     return InputError(
         f"{table.name} has several columns that could hold the values: "

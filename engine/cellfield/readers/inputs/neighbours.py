@@ -6,6 +6,7 @@ from scipy import sparse
 
 from cellfield.base.arrays import Integers, Texts
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.model.counts import link
 from cellfield.readers.parsing.columns import is_bookkeeping
 from cellfield.readers.parsing.joins import match_ids
@@ -26,7 +27,7 @@ def read_neighbours(source: Source, ids: Texts, notes: list[str]) -> sparse.csr_
     if unknown.any(axis=0).mean() > 0.5:
         raise InputError(
             f"{table.name}: most rows name ids that no zone has: {strangers}. The zones' ids are "
-            f"{listing(ids, 3)}. Name the matching column of the zones with --id."
+            f"{listing(ids, 3)}. Name the matching column of the zones with {Option('id')}."
         )
     if unknown.any():
         table.note(f"left out {unknown.any(axis=0).sum():,} pairs with ids that no zone has: {strangers}.")

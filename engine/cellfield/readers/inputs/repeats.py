@@ -8,8 +8,8 @@ import pandas as pd
 
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.readers.inputs.counters import kind_of
-from cellfield.readers.parsing.choices import with_value
 from cellfield.readers.parsing.columns import has_role, is_bookkeeping, is_descriptive, is_row_number, matches
 from cellfield.readers.parsing.tables import Table
 from cellfield.readers.parsing.timing.slots import differs_within
@@ -79,14 +79,14 @@ def rows_that_count(
         if matches([name], _MEASURE) or _are_counters(name, labels):
             raise InputError(
                 f"{table.name} has a row for each '{name}': {listing(labels, 12)}. These do not add up. "
-                f"Choose one with {with_value('where', name, 'VALUE')}."
+                f"Choose one with {Option('where', {name: 'VALUE'})}."
             )
         if (summing := _subtotals(keys[kept], codes[kept], labels, values[kept])).any():
             kept = _without_parts(keys, kept, summing[codes], values, left_out)
             table.note(
                 f"the rows whose '{name}' is {listing(map(repr, labels[summing]), 3)} hold the sum of "
                 "the others, so they are used alone. "
-                f"To pick one group, give {with_value('where', name, 'VALUE')}."
+                f"To pick one group, use {Option('where', {name: 'VALUE'})}."
             )
     added = np.flatnonzero(kept)[pd.Series(keys[kept]).duplicated().to_numpy()]
     if len(added):
@@ -95,9 +95,9 @@ def rows_that_count(
         )
         advice = (
             f"They differ in '{group}' ({listing(groups[group][1])}); "
-            f"to keep one, give {with_value('where', group, 'VALUE')}"
+            f"to keep one, use {Option('where', {group: 'VALUE'})}"
             if group
-            else "If a column tells their times apart, name it with --column time=NAME"
+            else f"If a column tells their times apart, name it with {Option('columns', {'time': 'NAME'})}"
         )
         table.note(
             f"added {counted(len(added), 'row')} to an earlier one of the same place and time: "

@@ -9,6 +9,7 @@ import shapely
 from cellfield.base import limits
 from cellfield.base.arrays import Flags, Floats, Texts
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option, marked
 from cellfield.model.grid import Grid
 from cellfield.readers.geometry.lattice import CLOSE, fit_lattice, fits_only_swapped
 from cellfield.readers.geometry.positions import Positions
@@ -50,13 +51,14 @@ def read_grid(squares: Positions, which: str, choices: Choices, size: float | No
     if squares.shapes is not None:
         whole, size = _whole_squares(squares)
     if size is None and len(table) == 1:
-        raise InputError(f"{name} has one square, which does not show its size. Give --square-size.")
+        raise InputError(f"{name} has one square, which does not show its size. Use {Option('square_size')}.")
     assert squares.crs is not None
     lattice = fit_lattice(squares.x[whole], squares.y[whole], squares.crs, size)
     if lattice is None:
         raise InputError(
-            f"The points in {name} are not the centres of adjoining {f'{size:g} m ' if size else ''}squares. "
-            "Give them with more decimals, or as x, y with --crs; or use --boundary and --square-size."
+            f"The points in {name} are not the centres of adjoining "
+            f"{f'{size:g} m ' if size else ''}squares. Give them with more decimals, or as x, y with "
+            f"{Option('crs')}; or use {Option('boundary')} and {Option('square_size')}."
         )
     across, up = lattice.across, lattice.up
     west, south = across.first - across.step / 2, up.first - up.step / 2
@@ -80,7 +82,7 @@ def read_grid(squares: Positions, which: str, choices: Choices, size: float | No
     if lattice.error > CLOSE:
         table.note(f"the centres are up to {lattice.error * grid.size:.0f} m off a regular lattice.")
     if size and squares.shapes is None and abs(grid.size / size - 1) > 0.05:
-        table.note(f"the squares are {grid.size:.0f} m apart, so --square-size is not used.")
+        table.note(f"the squares are {grid.size:.0f} m apart, so {Option('square_size')} is not used.")
     if abs(grid.width / grid.height - 1) > 0.02:
         table.note(f"the squares are oblong, {grid.width:.0f} m wide and {grid.height:.0f} m high.")
     return grid, table
@@ -99,7 +101,7 @@ def own_features(table: Table, choices: Choices) -> dict[str, Floats]:
             features[name] = feature_values(table, name)
         except InputError as error:
             # The column may be of no interest, so it does not stop the rest.
-            table.notes.append(f"{error} Until then it is not a feature.")
+            table.notes.append(f"{marked(error)} Until then it is not a feature.")
     return features
 
 
@@ -151,7 +153,8 @@ def _whole_squares(squares: Positions) -> tuple[Flags, float]:
     example = shapely.oriented_envelope(geometry[np.abs(areas - usual).argmin()])
     if not usual > 0.9 * example.area or areas.max() > 1.2 * usual:
         raise InputError(
-            f"The shapes in {squares.table.name} are not squares of one size. Give an outline as --boundary, "
-            "polygons with totals as --stations, or polygons to sum over as --zones."
+            f"The shapes in {squares.table.name} are not squares of one size. Give an outline as "
+            f"{Option('boundary')}, polygons with totals as {Option('stations')}, or polygons to sum over "
+            f"as {Option('zones')}."
         )
     return whole, float(np.hypot(*np.diff(shapely.get_coordinates(example), axis=0).T).min())

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.model.grid import Grid
 from cellfield.model.series import Series
 from cellfield.readers.geometry.positions import Positions
@@ -28,9 +29,9 @@ def read_truth(
         codes, ids = table.coded(key)
         items = join(table, ids, grid.ids, "the squares")[codes]
     else:
-        raise InputError(f"{table.name} has ids but no positions. Give --squares with those ids.")
+        raise InputError(f"{table.name} has ids but no positions. Give {Option('squares')} with those ids.")
     if (lost := items < 0).all():
-        raise InputError(f"No row of {table.name} is in the region. Check the files and --crs.")
+        raise InputError(f"No row of {table.name} is in the region. Check the files and {Option('crs')}.")
     taken = [key, *(rows.columns if isinstance(rows, Positions) else ())]
     columns = value_columns(table, "truth", choices, taken, items + 1)
     if not columns.names:

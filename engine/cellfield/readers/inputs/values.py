@@ -8,6 +8,7 @@ import numpy as np
 from cellfield.base import limits
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.model.periods import DAY
 from cellfield.model.series import Series, Timeline
 from cellfield.readers.inputs.counters import ValueColumns
@@ -210,8 +211,8 @@ def _rows_to_add(
     ):
         raise InputError(
             f"{table.name} has many rows for each place and time, and people do not add up over time. Name "
-            f"the column that tells the rows apart, among {listing(table.columns, 12)}, with --column "
-            "time=NAME; or give --quantity volume to add them."
+            f"the column that tells the rows apart, among {listing(table.columns, 12)}, with "
+            f"{Option('columns', {'time': 'NAME'})}; or use {Option('quantity', 'volume')} to add them."
         )
     return shared[kept]
 
@@ -223,7 +224,10 @@ def _by_column(
     slots, timeline = column_slots(table, names, choices)
     order = np.argsort(slots, kind="stable")
     if len(np.unique(slots)) < len(slots):
-        raise InputError(f"{table.name} has several columns for one time. Choose with --column periods=A,B.")
+        raise InputError(
+            f"{table.name} has several columns for one time. Choose with "
+            f"{Option('columns', {'periods': 'A,B'})}."
+        )
     if timeline.starts is not None and not timeline.dated and days.starts is not None:
         starts = days.starts[:, None] + (timeline.starts - np.datetime64(0, "m"))
         timeline = replace(timeline, starts=starts.ravel(), dated=True)

@@ -11,6 +11,7 @@ import shapely
 
 from cellfield.base.arrays import Integers, Texts
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.readers.geometry.layers import Shapes, is_layer, read_shapes
 from cellfield.readers.geometry.positions import read_polygons
 from cellfield.readers.geometry.spellings import find_spelling
@@ -155,8 +156,8 @@ def _joined(zones: ZoneRows, table: Table, choice: str | None, counts: tuple[str
     kept = ~lost & ~table.frame.duplicated().to_numpy()
     if (again := pd.Series(places[kept]).duplicated().to_numpy()).any():
         raise InputError(
-            f"{table.name} has several rows for the zones {listing(ids[kept][again].unique())}. "
-            "Keep one row for each zone, such as those of one year, with --where COLUMN=VALUE."
+            f"{table.name} has several rows for the zones {listing(ids[kept][again].unique())}. Keep one "
+            f"row for each zone, such as those of one year, with {Option('where', {'COLUMN': 'VALUE'})}."
         )
     row_of = np.full(len(known), -1)
     row_of[places[kept]] = np.flatnonzero(kept)
@@ -201,12 +202,13 @@ def _typed(table: Table, texts: dict[str, Texts], rows: Integers) -> pd.DataFram
 def _keys(layer: Table, table: Table, choice: str | None, counts: tuple[str, ...]) -> tuple[str, str]:
     """The pair of columns whose ids match best. Another as good that joins other rows is refused."""
     if choice is not None and not named_column(layer.columns, choice):
-        find_column(table.columns, (), table.name, "--id", choice)
+        find_column(table.columns, (), table.name, f"{Option('id')}", choice)
     known, other = _key_columns(layer, table, choice, counts), _key_columns(table, layer, choice, counts)
     if (key := find_key(known, other, known.columns, other.columns, single=True)) is None:
         raise InputError(
             f"No column of {layer.name} ({listing(layer.columns)}) has the ids in {table.name} "
-            f"({listing(table.columns)}). Check that the files belong together, or name the column with --id."
+            f"({listing(table.columns)}). Check that the files belong together, or name the column with "
+            f"{Option('id')}."
         )
     own, theirs = (
         [name for name in side.columns if name not in used]
@@ -224,11 +226,13 @@ def _keys(layer: Table, table: Table, choice: str | None, counts: tuple[str, ...
     if any(not np.array_equal(matched[pair], matched[best[0]]) for pair in best):
         raise InputError(
             f"{layer.name} and {table.name} can be joined in several ways: "
-            f"{listing(' with '.join(pair) for pair in best)}. Name the column with --id."
+            f"{listing(' with '.join(pair) for pair in best)}. Name the column with {Option('id')}."
         )
     mine, yours = min(best, key=lambda pair: known.columns.index(pair[0]))
     if plain(mine) != plain(yours):
-        table.note(f"'{yours}' is joined to '{mine}' in {layer.name}. Name another column with --id.")
+        table.note(
+            f"'{yours}' is joined to '{mine}' in {layer.name}. Name another column with {Option('id')}."
+        )
     return mine, yours
 
 

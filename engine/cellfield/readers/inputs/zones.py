@@ -11,6 +11,7 @@ import shapely
 from cellfield.base import limits
 from cellfield.base.arrays import Floats, Texts
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option, marked
 from cellfield.model.counts import Counts, numbered_ids
 from cellfield.readers.geometry.crs import CRSLike, parse_crs
 from cellfield.readers.inputs.neighbours import read_neighbours
@@ -44,8 +45,8 @@ def read_counts(
     )
     table = rows.table
     limits.check(len(table), limits.ZONES, f"{table.name} has", "zones", "Merge them, or map a part")
-    numerator = require_column(table.columns, (), table.name, "--numerator", str(numerator))
-    denominator = require_column(table.columns, (), table.name, "--denominator", str(denominator))
+    numerator = require_column(table.columns, (), table.name, f"{Option('numerator')}", str(numerator))
+    denominator = require_column(table.columns, (), table.name, f"{Option('denominator')}", str(denominator))
     id_name = rows.key or _id_column(table, id, (numerator, denominator))
     ids = table.texts(id_name) if id_name else np.arange(1, len(table) + 1).astype(str).astype(object)
     values = [_counts(table, column) for column in (numerator, denominator)]
@@ -81,13 +82,15 @@ def count_columns(zones: pd.DataFrame) -> list[str]:
 
 def _id_column(table: Table, choice: str | None, counts: tuple[str, str]) -> str | None:
     if choice is not None:
-        return find_column(table.columns, (), table.name, "--id", choice)
+        return find_column(table.columns, (), table.name, f"{Option('id')}", choice)
     candidates = id_candidates(table, counts)
     if not candidates:
-        table.note("no column looks like an id, so the zones are numbered from 1. Name one with --id.")
+        table.note(
+            f"no column looks like an id, so the zones are numbered from 1. Name one with {Option('id')}."
+        )
         return None
     if matches(candidates, ID_HEADERS) != candidates[:1]:
-        table.note(f"the column '{candidates[0]}' is taken as the id. Name another with --id.")
+        table.note(f"the column '{candidates[0]}' is taken as the id. Name another with {Option('id')}.")
     return candidates[0]
 
 
@@ -109,7 +112,7 @@ def _feature(table: Table, column: str) -> tuple[Any, str]:
         try:
             return without_codes(table, column, table.numbers(column))
         except InputError as error:
-            return str(error), ""
+            return marked(error), ""
     return np.array([text or None for text in table.texts(column)], dtype=object), ""
 
 
@@ -138,7 +141,9 @@ def _distinct(
     if clashes := [name for name, times in Counter(ids).items() if times > 1]:
         problem = f"{len(clashes):,} ids are on several rows with different counts: {listing(clashes)}"
         if linked:
-            raise InputError(f"{table.name}: {problem}. Make them unique, or name another column with --id.")
+            raise InputError(
+                f"{table.name}: {problem}. Make them unique, or name another column with {Option('id')}."
+            )
         table.note(f"{problem}. The rows are kept apart, as '{clashes[0]}' and '{clashes[0]} (2)'.")
         ids = numbered_ids(ids)
     return ids, geometry, ~repeated

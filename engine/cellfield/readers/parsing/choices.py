@@ -1,6 +1,5 @@
 """What the user has stated about the inputs, in place of a guess."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -9,6 +8,7 @@ import pandas as pd
 import pyproj
 
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.readers.parsing.columns import chosen_columns, find_column, named_column, no_such_column
 from cellfield.readers.parsing.tables import Table
 
@@ -106,7 +106,7 @@ class Choices:
         others = set() if choice else self.stated(table, which)
         headers = [header for header in table.columns if header not in others]
         tiers = _ID_HEADERS.get(which, "station_id") if role == "id" else role
-        return find_column(headers, tiers, table.name, flag(which, role), choice)
+        return find_column(headers, tiers, table.name, choosing(which, role), choice)
 
     def stated(self, table: Table, which: str) -> set[str]:
         """The columns that the user gave any role."""
@@ -147,20 +147,26 @@ class Choices:
             if not kept.any():
                 raise InputError(
                     f"No row of {table.name} is left with '{column}' = {' or '.join(values)}. "
-                    f"That column holds {listing(distinct, 12)}. Check --where."
+                    f"That column holds {listing(distinct, 12)}. Check {Option('where')}."
                 )
         return kept
 
     def check_all_used(self) -> None:
         for key, header in self.columns.items():
             if ("column", key) not in self._used:
-                raise InputError(f"No input has the column '{header}' to use as {key}. Check --column.")
+                raise InputError(
+                    f"No input has the column '{header}' to use as {key}. Check {Option('columns')}."
+                )
         for key in self.where:
             if ("where", key) not in self._used:
-                raise InputError(f"No input has the column '{key}' to choose rows by. Check --where.")
+                raise InputError(
+                    f"No input has the column '{key}' to choose rows by. Check {Option('where')}."
+                )
         for key, name in self.sheets.items():
             if ("sheet", key) not in self._used:
-                raise InputError(f"No workbook among the inputs has a sheet '{name}'. Check --sheet.")
+                raise InputError(
+                    f"No workbook among the inputs has a sheet '{name}'. Check {Option('sheet')}."
+                )
 
 
 def conditions_of(where: object) -> dict[str, list[str]]:
@@ -185,22 +191,20 @@ def has_value(texts: pd.Series, values: Sequence[str]) -> np.ndarray:
     return texts.str.lower().isin(wanted).to_numpy(bool)
 
 
-def flag(which: str, role: str) -> str:
-    """The flag that chooses a column."""
+def choosing(which: str, role: str) -> str:
+    """For a message, the option that chooses a column."""
     shared = role == "id" or which in ("truth", "connections")
-    return f"--column {which + '.' if shared else ''}{role}=NAME"
+    return str(Option("columns", {f"{which}.{role}" if shared else role: "NAME"}))
 
 
-def with_value(flag: str, key: str, value: str) -> str:
-    """``--column total=A``, with the quotation marks that a shell needs around users' headers."""
-    key, value = (text if re.fullmatch(r"[\w.,+-]*", text) else f'"{text}"' for text in (key, value))
-    return f"--{flag} {key}={value}"
+def or_another_sheet(table: Table) -> str:
+    return f", or another sheet with {Option('sheet')}" if table.sheets else ""
 
 
 def missing_column(table: Table, which: str, role: str, what: str) -> InputError:
     return InputError(
         f"{table.name} has no {what} among its columns ({listing(table.columns, 20)}). "
-        f"Name one with {flag(which, role)}{', or another sheet with --sheet' if table.sheets else ''}."
+        f"Name one with {choosing(which, role)}{or_another_sheet(table)}."
     )
 
 

@@ -5,7 +5,8 @@ import pandas as pd
 
 from cellfield.base.arrays import Integers, Texts
 from cellfield.base.errors import InputError, listing
-from cellfield.readers.parsing.choices import Choices, flag
+from cellfield.base.messages import Option
+from cellfield.readers.parsing.choices import Choices, choosing, or_another_sheet
 from cellfield.readers.parsing.columns import OPENCELLID, matches, named_column
 from cellfield.readers.parsing.keys import SCOPES, find_key, is_numbered, loose
 from cellfield.readers.parsing.names import LOCAL_CELL
@@ -68,8 +69,8 @@ def join_columns(stations: Table, totals: Table, choices: Choices) -> tuple[list
     examples = f", such as {listing(coded_ids(totals, named)[1][:3])}" if named else ""
     raise InputError(
         f"No column of {stations.name} holds the ids in {totals.name}{examples}. Check that the files belong "
-        f"together, or choose among {listing(totals.columns, 12)} with {flag('totals', 'id')}"
-        f"{', or another sheet with --sheet' if totals.sheets else ''}."
+        f"together, or choose among {listing(totals.columns, 12)} with {choosing('totals', 'id')}"
+        f"{or_another_sheet(totals)}."
     )
 
 
@@ -130,7 +131,7 @@ def join(table: Table, ids: pd.Series, known: Texts, other: str) -> Integers:
     if (places < 0).all():
         raise InputError(
             f"No id in {table.name} ({listing(distinct[:3])}) is in {other} ({listing(known[:3])}). "
-            "Check that the files belong together, or choose the id with --column."
+            f"Check that the files belong together, or choose the id with {Option('columns')}."
         )
     if (differ := (places >= 0) & (spelt != known[places])).any():
         pairs = listing(

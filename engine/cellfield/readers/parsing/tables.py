@@ -15,6 +15,7 @@ from cellfield.base import limits
 from cellfield.base.arrays import Flags, Floats, Integers, Texts
 from cellfield.base.caching import cached_property
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.readers.formats.cells import trimmed
 from cellfield.readers.formats.delimited import read_columns, read_head
 from cellfield.readers.formats.files import (
@@ -274,7 +275,7 @@ def read_tables(
     if kind == "text":
         return [_delimited(path, most_bytes)]
     what = {
-        "geotiff": "a raster. Give it as --feature-layer",
+        "geotiff": f"a raster. Give it as {Option('feature_layers')}",
         "dataset": "a saved dataset. Give it with no flag",
     }
     raise InputError(f"{path.name} is not a table but {what[kind]}.")
@@ -285,7 +286,9 @@ def noting_others(sheets: list[Table], used: int) -> list[Table]:
     if others := listing(each.sheet for each in sheets[used:] if not _is_about(each)):
         file = sheets[0].name.removesuffix(f", sheet '{sheets[0].sheet}'")
         names = listing(f"'{each.sheet}'" for each in sheets[:used])
-        sheets[0].notes.append(f"{file}: read the sheet {names} and not {others}. --sheet chooses another.")
+        sheets[0].notes.append(
+            f"{file}: read the sheet {names} and not {others}. {Option('sheet')} chooses another."
+        )
     return sheets[:used]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from cellfield.base import limits
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import listing
+from cellfield.base.messages import Option
 from cellfield.model.layer import Layer
 from cellfield.model.series import Timeline
 from cellfield.plotting.scene import Scene
@@ -26,14 +27,20 @@ def check_series(path: str | PathLike[str], places: int, slots: int) -> None:
     ending, instead = Path(path).suffix.lower(), "or write .csv, .parquet or .nc"
     if ending == ".xlsx":
         subject = "The Excel sheet would have"
-        limits.check(places, EXCEL_ROWS, subject, "rows", f"Give --sum-by, {instead}")
+        limits.check(places, EXCEL_ROWS, subject, "rows", f"Use {Option('sum_by')}, {instead}")
         most = EXCEL_COLUMNS - _PLACE_COLUMNS
-        limits.check(slots, most, subject, "columns of slots", f"Give a shorter --period, {instead}")
-        way_out = f"Give --sum-by or a shorter --period, {instead}"
+        limits.check(
+            slots, most, subject, "columns of slots", f"Give a shorter {Option('period')}, {instead}"
+        )
+        way_out = f"Use {Option('sum_by')} or a shorter {Option('period')}, {instead}"
         limits.check(places * slots, limits.SHEET_CELLS, subject, "cells", way_out)
     elif ending in (".tif", ".tiff"):
         limits.check(
-            slots, _MOST_BANDS, "The GeoTIFF would have", "bands", f"Give a shorter --period, {instead}"
+            slots,
+            _MOST_BANDS,
+            "The GeoTIFF would have",
+            "bands",
+            f"Give a shorter {Option('period')}, {instead}",
         )
 
 

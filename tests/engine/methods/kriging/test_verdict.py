@@ -53,7 +53,7 @@ def test_a_close_verdict_keeps_the_totals_and_its_intervals_allow_for_radio(monk
     for name, odds in {"POSSIBLE": -np.inf, "CLEAR": np.inf, "SURE": np.inf}.items():
         monkeypatch.setattr(verdict, name, odds)
     auto, nearest, radio = (solve(problem, Settings(coverage=each)) for each in (None, "nearest", "radio"))
-    assert "equally well" in auto.coverage_reason and "--coverage radio" in auto.coverage_reason
+    assert "equally well" in auto.coverage_reason and 'coverage="radio"' in auto.coverage_reason
     np.testing.assert_allclose(problem.matrix @ auto.values, problem.totals)
     for fit in (nearest, radio):
         assert (auto.lower <= fit.lower).all() and (fit.upper <= auto.upper).all()

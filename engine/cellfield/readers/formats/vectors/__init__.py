@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.readers.formats.files import LAYER_FORMATS, FilePath, format_of, local_file, split_layer
 from cellfield.readers.formats.vectors import gdal, geojson, geopackage, geoparquet, kml
 from cellfield.readers.formats.vectors.raw import EVERY_FOLDER, Layers, RawLayer
@@ -62,7 +63,8 @@ def needs_choice(layers: Layers) -> bool:
 
 def several_layers(source: FilePath, names: Iterable[str]) -> InputError:
     return InputError(
-        f"{local_file(source).name} has several layers: {listing(names, 20)}. Choose with --layer NAME."
+        f"{local_file(source).name} has several layers: {listing(names, 20)}. Choose with "
+        f"{Option('layer', 'NAME')}."
     )
 
 
@@ -81,13 +83,13 @@ def with_layers(sources: Mapping[str, Any], chosen: Any) -> dict[str, Any]:
         offered = {each: layer_names(sources[each]) for each in inputs}
         if not (holders := [each for each in inputs if _named(offered[each], name)]):
             known = listing(dict.fromkeys(layer for names in offered.values() for layer in names), 20)
-            advice = f"The layers are {known}" if known else "Leave out --layer"
+            advice = f"The layers are {known}" if known else f"Leave out {Option('layer')}"
             raise InputError(f"No input has the layer '{text}'. {advice}.")
         for each in holders:
             if result[each] is not sources[each] and len(inputs) > 1:
                 raise InputError(
                     f"Two layers are chosen in {local_file(sources[each]).name}. Say which input each is "
-                    f"for, as in --layer {each}={name}."
+                    f"for, as in {Option('layer', {each: name})}."
                 )
             result[each] = f"{local_file(sources[each])}:{name}"
     return result

@@ -16,6 +16,7 @@ import shapely
 
 from cellfield.base import limits
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.readers.formats.encodings import to_utf8
 from cellfield.readers.formats.files import reading
 from cellfield.readers.formats.vectors.raw import EVERY_FOLDER, MALFORMED, Layers, RawLayer, layer_files
@@ -51,7 +52,10 @@ def kml_layers(path: Path) -> Layers:
     dimensions = {int(shapely.get_dimensions([each.shape for each in own]).max()) for own in folders.values()}
     if len(folders) == 1 or len(dimensions - {-1}) > 1:
         return layers
-    together = f"{path.name}: read the folders {listing(folders)} together. Choose one with --layer NAME."
+    together = (
+        f"{path.name}: read the folders {listing(folders)} together. Choose one with "
+        f"{Option('layer', 'NAME')}."
+    )
     return {EVERY_FOLDER: partial(_layer, placemarks, [*notes, together], path.name), **layers}
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.readers.geometry.spellings import Spelling, find_spelling
 from cellfield.readers.inputs.records.plan import Plan
 from cellfield.readers.parsing.choices import Choices
@@ -77,11 +78,15 @@ def choose_columns(sample: Table, choices: Mapping[str, str], plan: Plan | None)
         return [header for header in headers if not any(header in each for each in found.values())]
 
     if len(headers) - len(free()) < sum(map(len, found.values())):
-        raise InputError(f"One column of {name} is chosen for two roles. Check --column.")
+        raise InputError(f"One column of {name} is chosen for two roles. Check {Option('columns')}.")
     if matches(found.get("station", ()), USER_HEADERS):
-        raise InputError(f"The station column that is chosen for {name} holds users. Check --column.")
+        raise InputError(
+            f"The station column that is chosen for {name} holds users. Check {Option('columns')}."
+        )
     for role in [role for role in roles if role not in choices and role != "station"]:
-        if (column := find_column(free(), ROLES[role], name, f"--column {role}=NAME")) is not None:
+        if (
+            column := find_column(free(), ROLES[role], name, f"{Option('columns', {role: 'NAME'})}")
+        ) is not None:
             found[role] = [column]
     if "user" not in found:
         raise _lacking(sample, "user")
@@ -106,7 +111,9 @@ def choose_columns(sample: Table, choices: Mapping[str, str], plan: Plan | None)
     elif "station" not in choices:
         found["station"] = scoped_key(sample, unpersonal)
         if not found["station"] and (
-            column := find_column(unpersonal, ROLES["station"], name, "--column station=NAME")
+            column := find_column(
+                unpersonal, ROLES["station"], name, f"{Option('columns', {'station': 'NAME'})}"
+            )
         ):
             found["station"] = [column]
     spelling = None if plan else _spelling(sample, found, free())
@@ -114,7 +121,9 @@ def choose_columns(sample: Table, choices: Mapping[str, str], plan: Plan | None)
         raise _lacking(sample, "station")
     for role in () if plan or spelling else ("lon", "lat"):
         if role == "lon" and role not in found and found.get("station"):
-            raise InputError(f"{name} has station ids but no lon and lat. Give their table with --stations.")
+            raise InputError(
+                f"{name} has station ids but no lon and lat. Give their table with {Option('stations')}."
+            )
         if role not in found:
             raise _lacking(sample, role)
     plain = {role: own for role, own in found.items() if own and not (spelling and role in ("lon", "lat"))}
@@ -145,7 +154,8 @@ def _lacking(sample: Table, role: str) -> InputError:
 def _offer(headers: list[str], role: str) -> str:
     """The columns' names are shown only if they are surely not a record."""
     if sum(bool(matches(headers, tiers)) for tiers in ROLES.values()) > 1 and not any(map(is_value, headers)):
-        return f"Its columns are {listing(headers, 20)}. Choose with --column {role}=NAME."
+        return f"Its columns are {listing(headers, 20)}. Choose with {Option('columns', {role: 'NAME'})}."
     return (
-        f"It has no header that is recognised. Choose by number, from 1 to {len(headers)}: --column {role}=N."
+        f"It has no header that is recognised. Choose by number, from 1 to {len(headers)}: "
+        f"{Option('columns', {role: 'N'})}."
     )

@@ -21,6 +21,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option, marked
 from cellfield.base.progress import Progress
 from cellfield.readers.formats.cells import as_text, flat
 from cellfield.readers.formats.delimited import read_head
@@ -126,14 +127,15 @@ def discreetly(work: Callable[[], _Result], subject: str) -> _Result:
     try:
         return work()
     except InputError as error:
-        message = str(error)
+        message = marked(error)
     except (duckdb.OutOfMemoryException, MemoryError):
         message = (
-            f"Ran out of memory or disk space on {subject}. Raise --memory, or choose another --work-folder."
+            f"Ran out of memory or disk space on {subject}. Raise {Option('memory')}, or choose another "
+            f"{Option('work_folder')}."
         )
     except (OSError, duckdb.IOException) as error:
         cause = getattr(error, "strerror", None) or "a file is damaged or out of reach, or the disk is full"
-        message = f"Cannot work on {subject}: {cause}. Check the files and the --work-folder."
+        message = f"Cannot work on {subject}: {cause}. Check the files and the {Option('work_folder')}."
     except (
         duckdb.Error,
         pa.ArrowException,
@@ -262,13 +264,14 @@ def _date_order(files: list[RecordFile], notes: list[str], progress: Progress) -
         return DATE_ORDERS[0]
     if order := dates.unbroken_order(days):
         notes.append(
-            f"The dates were read {order}, as only so do the days follow each other; see --date-order."
+            f"The dates were read {order}, as only so do the days follow each other; see "
+            f"{Option('date_order')}."
         )
         return order
     raise InputError(
         f"The dates in {unsettled[0].name} could have the day or the month first, and none of them "
         f"settles it. "
-        "Give --date-order day-first or --date-order month-first."
+        f"Use {Option('date_order', 'day-first')} or {Option('date_order', 'month-first')}."
     )
 
 
@@ -281,8 +284,8 @@ def _with_times(file: RecordFile) -> RecordFile:
         place = [*file.headers, *file.constants].index(file.columns.roles["time"][0])
         raise InputError(
             f"{file.name}: the first rows have no time of day that can be read in column {place + 1}. Write "
-            "times like 2024-01-31 08:30:00 or as epoch seconds, or choose another column with --column "
-            "time=NAME."
+            "times like 2024-01-31 08:30:00 or as epoch seconds, or choose another column with "
+            f"{Option('columns', {'time': 'NAME'})}."
         )
     dated = bool(times.dated.sum() > readable / 2)
     return replace(file, dated=dated, date_order=DATE_ORDERS[0] if year_last_dates(values) else None)

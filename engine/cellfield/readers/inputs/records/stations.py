@@ -10,6 +10,7 @@ import pyarrow as pa
 from cellfield.base import limits
 from cellfield.base.arrays import Floats, Integers
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.readers.formats.cells import as_text
 from cellfield.readers.formats.streams import Rows
 from cellfield.readers.geometry.crs import WGS84, transform
@@ -87,7 +88,10 @@ class Sightings:
         lon, lat = _positions(seen, spelling, len(first))
         keys = zip(ids, lon.tolist(), lat.tolist(), since.tolist(), strict=True)
         own = np.array([self.numbers.setdefault(key, len(self.numbers)) for key in keys], np.int32)
-        way_out = "Records must be at stations, not GPS fixes; or give the stations' table with --stations"
+        way_out = (
+            "Records must be at stations, not GPS fixes; or give the stations' table with "
+            f"{Option('stations')}"
+        )
         limits.check(len(self.numbers), limits.STATIONS, "The records have at least", "positions", way_out)
         known, (distinct, earliest) = len(self.firsts), np.unique(own, return_index=True)
         self.firsts += [(name, row) for row in rows[first[earliest[distinct >= known]]].tolist()]
@@ -114,7 +118,11 @@ def resolve_stations(
         firsts = sorted(compress((first for each in sightings for first in each.firsts), ~usable))
         lost = Rows(int(counts[~usable].sum()), tuple(firsts[:5])).describe(trouble)
         if not usable.any():
-            advice = "Positions must be in degrees" if table is None else "Check --column station=NAME"
+            advice = (
+                "Positions must be in degrees"
+                if table is None
+                else f"Check {Option('columns', {'station': 'NAME'})}"
+            )
             raise InputError(f"No record can be used: {lost}. {advice}.")
         notes.append(f"Left out {lost}.")
     stations = (

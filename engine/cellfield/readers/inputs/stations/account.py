@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from cellfield.base.errors import listing
+from cellfield.base.messages import Option
 from cellfield.dataset import Dataset
 from cellfield.model.series import Timeline
 from cellfield.readers.inputs.values import Ledger
@@ -60,14 +61,15 @@ def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]
     if unknown:
         notes.append(
             f"An empty or missing total is unknown, not zero: {unknown:,} of {known.size:,}, at "
-            f"{listing(stations.ids[counts < slots])}. So {read}{over}, and {mapped}"
-            f"{' and what is filled in' * borrowed}. If nothing happened there, give --missing zero."
+            f"{listing(stations.ids[counts < slots])}. So {read}{over}, and "
+            f"{mapped}{' and what is filled in' * borrowed}. If nothing happened there, use "
+            f"{Option('missing', 'zero')}."
         )
     if (mute := int((counts == 0).sum())) > len(stations) / 2:
         notes.append(
             f"{mute:,} of the {len(stations):,} stations have no total at all, so much of the map is a "
-            "guess. If the totals are for a part of the plan, give its outline as --boundary, or choose rows "
-            "with --where."
+            f"guess. If the totals are for a part of the plan, give its outline as {Option('boundary')}, or "
+            f"choose rows with {Option('where')}."
         )
     return [re.sub("^the ", "The ", sentence) for sentence in sentences]
 

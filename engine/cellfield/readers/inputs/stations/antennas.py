@@ -9,6 +9,7 @@ import pandas as pd
 
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option, marked
 from cellfield.model.stations import INDOOR, MACRO, SMALL
 from cellfield.readers.inputs.stations.bands import megahertz
 from cellfield.readers.parsing.choices import Choices
@@ -217,7 +218,7 @@ def _azimuth_column(table: Table, choices: Choices, free: list[str], masts: Inte
         if table.is_numeric(name) and _fan_out(table.numbers(name, quiet=True), masts):
             table.note(
                 f"'{name}' is taken as the azimuth, as on each mast it points all round. If it is not, "
-                f"give --column azimuth=."
+                f"use {Option('columns', {'azimuth': ''})}."
             )
             return name
     return None
@@ -260,14 +261,17 @@ def _azimuths(table: Table, column: str, placed: Flags) -> Floats:
     try:
         values = _bearings(table, column, quiet=False)
     except InputError as error:
-        raise InputError(f"{error} To ignore the column, give --column azimuth=.") from None
+        raise InputError(
+            f"{marked(error)} To ignore the column, use {Option('columns', {'azimuth': ''})}."
+        ) from None
     # Plans write these for an antenna that points nowhere.
     values[np.isin(values, (-1, 999, 9999, -999, -9999, 65535))] = np.nan
     # A row of grand totals sums the azimuths too.
     values[~placed] = np.nan
     if (wrong := np.abs(values) > 360).any():
         raise InputError(
-            f"{table.name}, {table.rows(wrong)}: '{column}' is not an azimuth from 0 to 360 degrees. "
-            "Leave it empty for an all-round antenna, or ignore the column with --column azimuth=."
+            f"{table.name}, {table.rows(wrong)}: '{column}' is not an azimuth from 0 to 360 degrees. Leave "
+            "it empty for an all-round antenna, or ignore the column with "
+            f"{Option('columns', {'azimuth': ''})}."
         )
     return values % 360

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from cellfield.base.arrays import Floats, Integers
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.model.grid import Grid
 from cellfield.model.stations import Stations
 from cellfield.readers.geometry.positions import Positions
@@ -38,7 +39,7 @@ def read_connections(
         table.columns,
         _SQUARE,
         table.name,
-        "--column connections.square=NAME",
+        f"{Option('columns', {'connections.square': 'NAME'})}",
         choices.chosen(table, "connections", "square") or None,
     )
     share = _share_column(table, choices, [square, *located])
@@ -73,7 +74,7 @@ def read_connections(
     )
     matrix = sparse.csr_array(by_point @ to_squares)
     if not matrix.nnz:
-        raise InputError(f"No row of {table.name} is in the region. Check the files and --crs.")
+        raise InputError(f"No row of {table.name} is in the region. Check the files and {Option('crs')}.")
     if (bare := matrix.sum(axis=0) == 0).any():
         table.note(f"no station serves {counted(bare.sum(), 'square')}: {listing(grid.ids[bare])}.")
     if (idle := matrix.sum(axis=1) == 0).any():
@@ -92,7 +93,9 @@ def _share_column(table: Table, choices: Choices, taken: list[str | None]) -> st
     if (choice := choices.chosen(table, "connections", "share")) == "":
         return None
     free = [name for name in table.columns if choice or name not in taken]
-    if column := find_column(free, _SHARE, table.name, "--column connections.share=NAME", choice):
+    if column := find_column(
+        free, _SHARE, table.name, f"{Option('columns', {'connections.share': 'NAME'})}", choice
+    ):
         return column
     numeric = [
         name for name in free if not has_role(name) and not is_bookkeeping(name) and table.is_numeric(name)
@@ -115,7 +118,9 @@ def _points(
     if square is None:
         raise missing_column(table, "connections", "square", "square ids, or lon and lat,")
     if not has_ids:
-        raise InputError(f"{table.name} has square ids but no positions. Give --squares with those ids.")
+        raise InputError(
+            f"{table.name} has square ids but no positions. Give {Option('squares')} with those ids."
+        )
     points, ids = table.coded(square)
     squares = join(table, ids, grid.ids, "the squares")
     return points, _averaging(np.flatnonzero(squares >= 0), squares[squares >= 0], len(ids), len(grid))

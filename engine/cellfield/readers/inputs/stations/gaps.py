@@ -7,6 +7,7 @@ from scipy import sparse
 
 from cellfield.base.arrays import Flags
 from cellfield.base.errors import listing
+from cellfield.base.messages import Option
 from cellfield.model.series import Series
 from cellfield.model.stations import Stations
 from cellfield.readers.inputs.stations.merging import slot_minutes, withheld_flags
@@ -43,7 +44,7 @@ def settle_gaps(
             notes.append(
                 f"{counted(unheard.sum(), 'station')} never report while others on their masts do, and are "
                 f"taken to be out of use: {listing(stations.ids[unheard])}. "
-                "To fill them in, give --missing unknown."
+                f"To fill them in, use {Option('missing', 'unknown')}."
             )
             if times is not None:
                 service = as_minutes(stations.service, len(stations))
@@ -53,7 +54,7 @@ def settle_gaps(
             notes.append(
                 f"{counted(asleep[:, slept].sum(), 'total')} are missing while others on the same mast are "
                 f"there, and count as zero, as a sleeping carrier's do: {listing(stations.ids[slept])}. "
-                "To fill them in, give --missing unknown."
+                f"To fill them in, use {Option('missing', 'unknown')}."
             )
     return stations, series
 

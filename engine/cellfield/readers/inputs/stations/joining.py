@@ -9,6 +9,7 @@ import pandas as pd
 from cellfield.base import limits
 from cellfield.base.arrays import Integers, Texts
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.model.periods import ALL
 from cellfield.model.series import Series, Timeline
 from cellfield.readers.inputs.values import Ledger, Values
@@ -102,8 +103,9 @@ def _union(timelines: list[Timeline], names: list[str]) -> tuple[Timeline, list[
     if len(set(kinds)) > 1:
         other = next(number for number, kind in enumerate(kinds) if kind != kinds[0])
         raise InputError(
-            f"{names[0]} has {kinds[0]} and {names[other]} has {kinds[other]}, so they cannot be joined "
-            "in time. Give files of one kind, or name the column of times with --column time=NAME."
+            f"{names[0]} has {kinds[0]} and {names[other]} has {kinds[other]}, so they cannot be joined in "
+            "time. Give files of one kind, or name the column of times with "
+            f"{Option('columns', {'time': 'NAME'})}."
         )
     if timelines[0].starts is None:
         labels = pd.Index(dict.fromkeys(label for line in timelines for label in line.labels))
@@ -114,7 +116,7 @@ def _union(timelines: list[Timeline], names: list[str]) -> tuple[Timeline, list[
         raise InputError(
             f"The files' slots differ in length: "
             f"{listing(f'{minutes:g} minutes in {name}' for minutes, name in lengths.items())}. "
-            "Export them alike, or give --slot-minutes if some slots are merely missing."
+            f"Export them alike, or use {Option('slot_minutes')} if some slots are merely missing."
         )
     starts = [np.asarray(line.starts).astype("datetime64[m]").astype(np.int64) for line in timelines]
     keys = [in_order_of_passes(own, pd.Series(own).duplicated().to_numpy()) for own in starts]

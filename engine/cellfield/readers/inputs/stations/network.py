@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.model.grid import Grid
 from cellfield.model.stations import Stations
 from cellfield.readers.geometry.crs import CRSLike, metric_crs, parse_crs
@@ -24,7 +25,7 @@ from cellfield.readers.inputs.stations.plan import Cells, find_cells, with_known
 from cellfield.readers.inputs.stations.service import ALWAYS, FOREVER, read_service
 from cellfield.readers.inputs.stations.totals import TotalsFiles, quoted
 from cellfield.readers.inputs.values import Ledger, Values, read_values, volume_in, without_summaries
-from cellfield.readers.parsing.choices import Choices, flag
+from cellfield.readers.parsing.choices import Choices, choosing
 from cellfield.readers.parsing.columns import matches
 from cellfield.readers.parsing.joins import id_columns, ids_in
 from cellfield.readers.parsing.tables import Source, Table
@@ -80,7 +81,9 @@ def read_stations(
             table, "stations", choices, [*key, *rows.columns, *dated, *antennas.used], places
         )
         if wanted is not None:
-            ledger.left_out["in rows that --where leaves out"] += volume_in(whole.take(~wanted), columns)
+            ledger.left_out[f"in rows that {Option('where')} leaves out"] += volume_in(
+                whole.take(~wanted), columns
+            )
     kept = _placed_rows(rows, key, columns, x, y, grid, ledger)
     if not kept.all():
         table, x, y, service = table.take(kept), x[kept], y[kept], service[kept]
@@ -139,7 +142,9 @@ def _placed_rows(
         far = _far_from(grid, x, y)
         lost = np.ones(len(far), bool) if far.all() else lost & far
     if (lost | ~kept).all():
-        raise InputError(f"No station in {table.name} is in or near the region. Check the files and --crs.")
+        raise InputError(
+            f"No station in {table.name} is in or near the region. Check the files and {Option('crs')}."
+        )
     if (lost := lost & kept).any():
         gone = table.take(lost)
         volume = volume_in(gone, columns)
@@ -198,7 +203,7 @@ def _refuse_torn(table: Table, cells: Cells, of_row: Integers, values: Values) -
         raise InputError(
             f"{table.name} has ids at two distant places: {_torn(table, cells, of_row, torn)}, so their "
             "totals cannot be joined. Give each place its own id or its dates in columns valid_from and "
-            f"valid_to, or choose a key of one or more columns with {flag('stations', 'id')}."
+            f"valid_to, or choose a key of one or more columns with {choosing('stations', 'id')}."
         )
 
 

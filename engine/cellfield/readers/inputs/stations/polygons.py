@@ -7,6 +7,7 @@ import shapely
 from cellfield.base import limits
 from cellfield.base.arrays import Texts
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.model.grid import Grid
 from cellfield.model.stations import Stations
 from cellfield.readers.geometry.layers import Shapes
@@ -57,7 +58,7 @@ def read_areas(
     points, region = shapely.point_on_surface(areas), shapely.box(*grid.bounds)
     kept = shapely.dwithin(areas, region, 0) | shapely.dwithin(points, region, JUST_OUTSIDE_METRES)
     if not kept.any():
-        raise InputError(f"No polygon in {table.name} is in the region. Check the files and --crs.")
+        raise InputError(f"No polygon in {table.name} is in the region. Check the files and {Option('crs')}.")
     if not kept.all():
         volume = np.nansum(values.series.values[:, ~kept]) if values else 0
         ledger.left_out["in polygons far outside the region"] += volume

@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 
 from cellfield.base.arrays import Flags, Floats, Integers
+from cellfield.base.messages import Option
 from cellfield.model.periods import DAY
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import matches
@@ -80,7 +81,8 @@ def _minutes(table: Table, column: str, choices: Choices, *, last_day: bool) -> 
     days = year_last_dates(pa.array(texts[known].tolist(), pa.string()))
     if choices.date_order is None and not dates.shown_order(days) and dates.first_doubtful(days):
         table.note(
-            f"the dates in '{column}' were read with the day first. If the month is, give --date-order."
+            f"the dates in '{column}' were read with the day first. If the month is, use "
+            f"{Option('date_order')}."
         )
     elif choices.date_order and days:
         times = parse_times(

@@ -4,6 +4,7 @@ import numpy as np
 
 from cellfield.base.arrays import Texts
 from cellfield.base.errors import listing
+from cellfield.base.messages import Option
 from cellfield.model.periods import DAY
 from cellfield.model.series import Series
 from cellfield.readers.inputs.values import Ledger
@@ -42,7 +43,8 @@ def spread_longer_steps(series: Series, ids: Texts, table: Table, ledger: Ledger
         table.note(
             f"the totals of {counted(len(slower), 'id')} come every {step} minutes, and "
             f"{'hold for' if people else 'are spread over'} the slots of {timeline.minutes:g} minutes in "
-            f"between: {listing(ids[slower])}. If those are merely missing, give --missing unknown."
+            f"between: {listing(ids[slower])}. If those are merely missing, use "
+            f"{Option('missing', 'unknown')}."
         )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from cellfield.base.arrays import Texts
 from cellfield.base.errors import listing
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.readers.formats.streams import find_files, is_folder
 from cellfield.readers.inputs.counters import ValueColumns, check_units, value_columns
@@ -158,7 +159,9 @@ class TotalsFiles:
         if not columns.names:
             raise missing_column(table, "totals", "total", "column of totals")
         if table is not whole and wanted is not None:
-            ledger.left_out["in rows that --where leaves out"] += volume_in(whole.take(~wanted), columns)
+            ledger.left_out[f"in rows that {Option('where')} leaves out"] += volume_in(
+                whole.take(~wanted), columns
+            )
         places = join(table, named, ids, other).astype(np.int32)
         sums = (places < 0) & named.str.strip("-").str.fullmatch(TOTAL_WORDS.pattern).to_numpy(bool)
         kept, items = without_summaries(table, columns, sums[codes], ledger), places[codes]

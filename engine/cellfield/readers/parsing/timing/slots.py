@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from cellfield.base.arrays import Flags, Integers
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.model.periods import DAY, STANDARD
 from cellfield.model.series import Timeline
 from cellfield.readers.parsing.choices import Choices
@@ -85,8 +86,8 @@ def row_slots(
     if len(texts) > 1 and 2 < len(items) <= int(items.max()) + 1 and np.bincount(items).max() == 1:
         role = "time" if when.time else "period" if when.period else "date"
         raise InputError(
-            f"{table.name} has one row for each place, yet '{columns[-1]}' differs between them, so it "
-            f"may not be the time of the values. To ignore it, give --column {which}.{role}=."
+            f"{table.name} has one row for each place, yet '{columns[-1]}' differs between them, so it may "
+            f"not be the time of the values. To ignore it, use {Option('columns', {f'{which}.{role}': ''})}."
         )
     ends = is_end(columns[-1])
     if times.clocked and choices.slot_minutes is None:
@@ -282,6 +283,9 @@ def _timed_slots(
         and (not len(gaps) or minutes not in gaps or 60 < minutes != DAY)
     ):
         minutes = min(minutes, DAY)
-        table.note(f"each time is taken to start a slot of {minutes:g} minutes; if not, give --slot-minutes.")
+        table.note(
+            f"each time is taken to start a slot of {minutes:g} minutes; if not, use "
+            f"{Option('slot_minutes')}."
+        )
     minutes = minutes if times.clocked or choices.slot_minutes else DAY
     return slots, Timeline((), starts.astype("datetime64[m]"), float(minutes), times.dated)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Integers
+from cellfield.base.messages import Option
 from cellfield.readers.parsing.timing.times import Times
 
 _STEP_SECONDS = (3600, 1800, 900, 600, 300)
@@ -50,7 +51,7 @@ def as_days(times: Times, codes: Integers, items: Integers) -> Times:
     local = days.astype("datetime64[s]")
     note = (
         "each place has one row a day, at an hour of its own, so the slots are days. "
-        "To keep the hours, give --slot-minutes 60."
+        f"To keep the hours, use {Option('slot_minutes', 60)}."
     )
     return Times(local, local, clocked=False, notes=(*times.notes, note))
 

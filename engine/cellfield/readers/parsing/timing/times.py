@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Option
 from cellfield.readers.formats.cells import as_text
 from cellfield.readers.parsing.timing import dates
 from cellfield.readers.parsing.timing.dates import DATE_ORDERS
@@ -163,7 +164,9 @@ def parse_times(
         local = pd.DatetimeIndex(instants, tz="UTC").tz_convert(ZoneInfo(timezone)).tz_localize(None)
         local = local.to_numpy("datetime64[s]")
     elif not written.offset.any():
-        notes.append("The times are in UTC, and so are the periods. For local time, give --timezone.")
+        notes.append(
+            f"The times are in UTC, and so are the periods. For local time, use {Option('timezone')}."
+        )
     return Times(local, instants, notes=tuple(notes))
 
 
@@ -230,13 +233,14 @@ def _date_order(values: pa.Array, where: Callable[[int], str], notes: list[str])
     # A monthly file may well be dated the 1st of each month, but has no hours.
     if len(values) >= 2 * len(days) and (order := dates.unbroken_order(days)):
         notes.append(
-            f"the dates were read {order}, as only so do the days follow each other; see --date-order."
+            f"the dates were read {order}, as only so do the days follow each other; see "
+            f"{Option('date_order')}."
         )
         return order
     number = int(_matching(values, re.escape(doubtful).replace(r"\ ", " ")).argmax())
     raise InputError(
         f"{where(number)}: '{values[number].as_py()}' could have the day or the month first, and no other "
-        "date settles it. Give --date-order day-first or --date-order month-first."
+        f"date settles it. Use {Option('date_order', 'day-first')} or {Option('date_order', 'month-first')}."
     )
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from cellfield.base.messages import Option
 from cellfield.readers.parsing.columns import HOUR_WORDS, matches, plain
 from cellfield.readers.parsing.tables import Table
 from cellfield.readers.parsing.timing.times import MINUTE, are_times, read_in_any_order
@@ -104,7 +105,9 @@ def find_when(
     if not time:
         return When(days, period=period)
     if period and len(table.coded(period)[1]) > 1:
-        table.note(f"'{time}' says when, and '{period}' is not used; --column can choose otherwise.")
+        table.note(
+            f"'{time}' says when, and '{period}' is not used; {Option('columns')} can choose otherwise."
+        )
     minute = next(iter(matches(others, _MINUTES)), None) if kinds.get(time) in _NUMBERS else None
     if minute and not np.nanmax(sample.numbers(minute, quiet=True), initial=0) < 60:
         minute = None
