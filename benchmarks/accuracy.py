@@ -22,7 +22,6 @@ from cellfield.model.stations import Stations
 from cellfield.network.simulation import simulate_stations
 from cellfield.results.field import Field
 from cellfield.results.reconstruction import fit_field
-from cellfield.results.sums import totals
 
 PEER, BEST = "tobler pycno", "kriging + features"
 RADIO_CASES = 3
@@ -182,7 +181,7 @@ def score(case: Case, settings: Settings | None) -> tuple[float, ...]:
     taken, truth = time.perf_counter() - start, network.truth_in(period)
     values, squares, sums = result.values if isinstance(result, Field) else result, np.nan, np.nan
     if isinstance(result, Field) and result.lower is not None:
-        bounds, true = totals(result, districts), districts @ truth
+        bounds, true = result.totals(districts), districts @ truth
         squares = measures.interval_coverage(result, truth)
         sums = np.mean((bounds["lower"] <= true * (1 + 1e-9)) & (true <= bounds["upper"] * (1 + 1e-9)))
     return (

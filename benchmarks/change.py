@@ -100,7 +100,7 @@ def intervals() -> Iterator[Row]:
             change = cellfield.difference(
                 dataset, period, baseline, "kriging", features=features, intervals=False, **settings
             )
-            change = replace(change, intervals=True)
+            change = replace(change, options=change.options.changed(intervals=True))
             zones = _scores(change.sum_by().to_dataframe(), truth.sum_by().to_dataframe()["difference"])
             squares = _scores(change.to_dataframe(), truth.values)
             yield {

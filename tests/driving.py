@@ -43,10 +43,10 @@ class Driver:
     def view(self):
         return self.app.views[self.state.tab]
 
-    def set(self, **controls):
+    def set(self, wait=True, **controls):
         with set_curdoc(self.document):
             self.state.param.update(**controls)
-        return self.settle()
+        return self.settle() if wait else self.view
 
     def settle(self):
         """Wait for the open tab's work, and give that tab."""

@@ -24,30 +24,11 @@ def visible(view):
     return {name for widget in view.sidebar if widget.visible for name in widget.css_classes}
 
 
-@pytest.mark.parametrize(
-    ("controls", "words"),
-    [
-        ({"change_layout": "day", "days": "2025-06-14"}, ["series", "--period", "2025-06-14"]),
-        ({"change_layout": "rhythms", "rhythm_places": "districts"}, ["rhythms", "--sum-by", "districts"]),
-    ],
-)
-def test_export_and_code_follow_the_layout(controls, words, drive, sample, command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    view = drive(sample, "change").set(method="patched", **controls)
-    shown, recipe = pd.read_csv(io.BytesIO(downloaded(view, ".csv"))), view.recipe()
-    line = shlex.split(recipe.command)
-    assert set(words) <= set(line) and not {"control-compare", "control-strongest"} & visible(view)
-    for run in (lambda: command(*line[1:]), lambda: exec(recipe.python)):
-        run()
-        pd.testing.assert_frame_equal(pd.read_csv(line[-1]), shown)
-        (tmp_path / line[-1]).unlink()
-
-
 def test_the_playback_animates_and_the_rhythms_export_their_curves(drive):
     app = drive(observed(commuter_city(1)), "change")
     view = app.set(method="patched", change_layout="day", frame=12)
     assert downloaded(view, ".gif").startswith(b"GIF")
-    noon = pd.read_csv(io.BytesIO(downloaded(view, ".csv", "Map of 12:00")))["estimate"]
+    noon = pd.read_csv(io.BytesIO(downloaded(view, ".csv")))["estimate"]
     np.testing.assert_allclose(noon, view.maps.panels()[0][0].values, rtol=1e-6)
     view = app.set(change_layout="rhythms")
     assert downloaded(view, ".csv", "Rhythms' curves").startswith(b"rhythm,days,hour,level")

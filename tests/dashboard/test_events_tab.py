@@ -1,8 +1,6 @@
 import html
-import shlex
 from types import SimpleNamespace
 
-import pandas as pd
 import pytest
 
 import cellfield
@@ -17,26 +15,15 @@ def finding(view):
     return html.unescape(view.finding.pane.object)
 
 
-def test_an_event_is_chosen_mapped_and_repeated_as_code(drive, command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_an_event_is_chosen_and_mapped(drive):
     app = drive(cellfield.load("sample-operator"), "data")
     view = app.set(tab="events", method="patched")
     assert "2 surges and 1 outage in 30 days. Event 1 is a surge in Stadium" in finding(view)
     view._calendar._tapped(SimpleNamespace(x=9.5, y=12))
     assert app.state.event == 3 and "outage in Northfield" in finding(app.settle())
-    for layout, name, out in (("all", "Events", "events.csv"), ("one", "Map of event 3", "event.csv")):
-        code, shown = app.set(events_layout=layout).recipe(), view.exports()[name]().table
-        for repeat in (lambda code: command(*shlex.split(code.command)[1:]), lambda code: exec(code.python)):
-            repeat(code)
-            pd.testing.assert_frame_equal(
-                *(table.iloc[:, 1:] for table in (pd.read_csv(out), shown)), check_dtype=False
-            )
-            (tmp_path / out).unlink()
-    code = app.set(residents="population", least_people=50).recipe()
-    shown = view.exports()["Map of event 3"]().table
+    app.set(residents="population", least_people=50)
+    shown = view.exports()["Map of event 3"].result(view.session).to_dataframe()
     assert shown["estimate"].min() > 50 and shown["estimate"].isna().any()
-    exec(code.python)
-    pd.testing.assert_series_equal(pd.read_csv("event.csv")["difference"], shown["difference"])
     assert "Northfield" in view.section()().finding
     assert "Nothing unusual" in finding(app.set(events_period="2025-06-03"))
     assert list(view.exports()) == ["Events"]

@@ -87,7 +87,11 @@ def test_what_is_withheld_never_reaches_the_browser_or_an_export(drive, city):
     hidden = cellfield.reconstruct(city, period=NIGHT).values <= 8
     assert 0 < hidden.mean() < 1 and np.nanmin(frames) > 7.99
     shown = [picture[name] for name in ("estimate", "lower", "upper")]
-    for values in (*shown, view.exports()["Squares"]().values, view.maps.panels()[0][0].values):
+    for values in (
+        *shown,
+        view.exports()["Squares"].result(view.session).layer().values,
+        view.maps.panels()[0][0].values,
+    ):
         assert (np.isnan(values) == hidden).all()
 
 

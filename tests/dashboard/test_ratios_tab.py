@@ -27,5 +27,5 @@ def test_a_table_joins_its_layer_and_only_useful_controls_show(drive, command, t
     assert {"numerator", "radius"} <= shown() and not {"covariates", "terms", "zones", "per"} & shown()
     app.set(point="9.0,45.15", terms=["distance"], term="rate")
     assert {"terms", "per"} <= shown()
-    assert command(*shlex.split(view.recipe().command)[1:])[0] == 0
-    np.testing.assert_allclose(pd.read_csv("ratios.csv")["ratio"], view._results[2].values, rtol=1e-6)
+    assert command(*shlex.split(view.recipe().command.splitlines()[0])[1:])[0] == 0
+    np.testing.assert_allclose(pd.read_csv("bayesian.csv")["ratio"], view._results[2].values, rtol=1e-6)

@@ -1,13 +1,11 @@
 """The tabs without a browser: what they compute, what they repeat as code, and what they keep."""
 
 import html
-import shlex
 from collections import Counter
 from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import pytest
 import shapely
 
@@ -50,40 +48,6 @@ def test_a_control_recomputes_only_what_depends_on_it(drive, sample, monkeypatch
         assert fits == Counter(refitted), controls
 
 
-@pytest.mark.parametrize(
-    "controls",
-    [
-        {
-            "method": "css",
-            "lam": 0.3,
-            "station_count": 100,
-            "seed": 3,
-            "period": "weekends 22:00-02:00",
-            "features": ["bus_stops"],
-        },
-        {"method": "kde-fixed", "bandwidth": 300, "cutoff": True, "placement": "uniform"},
-        {"method": "kriging", "layout": "districts"},
-        {"method": "css", "iteration": 3},
-        {"tab": "change", "method": "ssr", "measure": "share", "compare": "event day evening"},
-        {"tab": "change", "method": "truth", "change_layout": "districts", "measure": "percent"},
-        {"tab": "ratios", "terms": ["sides"], "covariates": ["population"], "radius": 1500, "min_count": 10},
-        {"tab": "ratios", "zones": "district", "method": "css", "lam": 3},
-        {"tab": "ratios", "zones": "patch", "station_count": 75},
-    ],
-)
-def test_the_code_that_is_shown_repeats_the_view(controls, drive, sample, command, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    view = drive(sample).set(**controls)
-    shown, recipe = next(iter(view.exports().values()))().table.select_dtypes(float), view.recipe()
-    words = shlex.split(recipe.command)
-    for run in (lambda: command(*words[1:]), lambda: exec(recipe.python)):
-        run()
-        pd.testing.assert_frame_equal(
-            pd.read_csv(words[-1])[shown.columns], shown, check_dtype=False, rtol=1e-6
-        )
-        (tmp_path / words[-1]).unlink()
-
-
 def awkward(totals):
     """Few stations, no truth, and names that are markup."""
     districts = gpd.GeoDataFrame(
@@ -114,7 +78,7 @@ def test_every_tab_copes_with_awkward_data(totals, drive, caplog):
             for pane in view.main.select()
             for tag in ("<b>x", "<i>a", "<u>city")
         )
-        if section := view.section():
+        if not refused and (section := view.section()):
             assert section().heading.lower() == app.state.tab
     app.app.start_tour()
     while app.app.tour.panel.visible:

@@ -96,7 +96,7 @@ def test_no_method_depends_on_the_unit_or_sees_the_truth(method):
     ("settings", "message"),
     [
         ({"method": "magic"}, "Choose from patched"),
-        ({"lam": -1}, "lam must be a number"),
+        ({"lam": -1}, "`lam` must be a number"),
         ({"rho": float("nan")}, "rho must be"),
         ({"lamda": 1}, "Unknown setting 'lamda'"),
         ({"features": ["pubs"]}, "no feature named pubs. The features are shops, noise"),

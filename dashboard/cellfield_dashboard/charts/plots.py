@@ -4,6 +4,7 @@ import threading
 from typing import Any
 
 import holoviews as hv
+from bokeh.document import Document
 from bokeh.models import CustomJSTickFormatter
 
 from cellfield.plotting.charts import Chart
@@ -18,7 +19,8 @@ def plot(chart: Chart) -> Any:
     """A Bokeh figure that fills its box."""
     with _LOCK:
         overlay = interactive_chart(chart, responsive=True, toolbar=None, active_tools=[])
-        figure = hv.render(overlay, backend="bokeh")
+        # Given no document, HoloViews would change the theme of whichever page the server is updating.
+        figure = hv.renderer("bokeh").get_plot(overlay, doc=Document()).state
     figure.update(name=chart.name, title=None, output_backend="canvas")
     figure.toolbar.active_drag = None
     for axis in (figure.xaxis, figure.yaxis):

@@ -19,13 +19,15 @@ class Table:
 
     def __init__(self, name: str, chosen: Callable[[int], None] | None = None) -> None:
         self.panel = stack(margin=(0, 4), css_classes=[f"table-{name}"])
-        self._chosen = chosen
+        self._chosen, self._line = chosen, Text("hint", margin=4)
         self._frame = pd.DataFrame()
         self._columns: dict[str, Any] = {}
 
     def say(self, text: str) -> None:
         """Show a line in place of the table."""
-        self.panel.objects, self._columns = [Text("hint", text, margin=4).pane], {}
+        self._line.say(text)
+        if self._columns or not self.panel.objects:
+            self.panel.objects, self._columns = [self._line.pane], {}
 
     def show(
         self,

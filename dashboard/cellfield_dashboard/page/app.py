@@ -131,7 +131,9 @@ class App:
         if "basemap" in state.overlays:
             wanted.overlays = [*wanted.overlays, "basemap"]
         with self._delivery.batch():
-            state.param.update({name: getattr(wanted, name) for name in state.controls()})
+            # What it offers is of the view that is being left.
+            self._dialog.open = False
+            state.param.update(wanted.snapshot())
         self.renew_link()
 
     def _open(self, dataset: Dataset) -> None:
@@ -185,12 +187,19 @@ class App:
             if view.main.visible and tab != state.tab:
                 view.leave()
             view.sidebar.visible = view.main.visible = tab == state.tab
-        self._header.show(self.session.dataset, state.tab, state.presenting)
         self.page.dark_theme = state.dark
         if state.presenting != self._presenting:
             self._presenting, self.page.sidebar_open = state.presenting, not state.presenting
             self._stage.styles = PRESENTING if state.presenting else WORKING
         self.views[state.tab].update()
+        self._name_data()
+
+    def _name_data(self) -> None:
+        """The header names the data of the open tab, which in Ratios may be a layer of its own."""
+        state, dataset = self.session.state, self.session.dataset
+        name = self.views[state.tab].source
+        marked = name == dataset.name and dataset.synthetic and "synthetic" not in name.lower()
+        self._header.show(name + " (synthetic)" * marked, state.tab, state.presenting)
 
     def _build(self, tab: str) -> View:
         session = self.session

@@ -9,8 +9,8 @@ from html import escape
 import panel as pn
 import panel_material_ui as ui
 
-from cellfield.dataset import Dataset
 from cellfield_dashboard.session.state import TABS
+from cellfield_dashboard.views.shared.downloads import TAKES_VIEW
 from cellfield_dashboard.widgets.controls import button
 from cellfield_dashboard.widgets.text import Text
 
@@ -73,7 +73,13 @@ class Header:
             stylesheets=[_TABS_BOX],
         )
         self._tabs.param.watch(lambda event: choose(TABS[event.new or 0]), "active")
-        look = {"variant": "text", "icon_size": "22px", "sx": _ACTION, "margin": 0}
+        look = {
+            "variant": "text",
+            "icon_size": "22px",
+            "sx": _ACTION,
+            "margin": 0,
+            "css_classes": [TAKES_VIEW],
+        }
         self._actions = {
             label: button(label, action, icon=_ICONS[label], **look) for label, action in actions.items()
         }
@@ -86,9 +92,8 @@ class Header:
             stylesheets=[_ROW_BOX],
         )
 
-    def show(self, dataset: Dataset, tab: str, presenting: bool) -> None:
-        marked = dataset.synthetic and "synthetic" not in dataset.name.lower()
-        name = escape(dataset.name + " (synthetic)" * marked)
+    def show(self, data: str, tab: str, presenting: bool) -> None:
+        name = escape(data)
         self._name.write(f'<b>Cellfield</b><span title="{name}">{name}</span>')
         self._tabs.active = TABS.index(tab)
         self._actions["Present"].label = "Stop presenting" if presenting else "Present"

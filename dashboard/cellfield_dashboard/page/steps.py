@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import shapely
 
+from cellfield.base.messages import marked
 from cellfield.base.progress import Progress
-from cellfield.change.usual.record import why_no_usual
 from cellfield.dataset import Dataset
 from cellfield.evaluation import measures
+from cellfield.model.methods import TRUTH
+from cellfield.model.options import DifferenceOptions, MapOptions
 from cellfield.plotting.scales import number
+from cellfield.results.field import Field
 from cellfield.results.findings import typical_interval
-from cellfield.results.reconstruction import TRUTH
+from cellfield.runs import why_not
 from cellfield_dashboard.session.periods import first_comparison, has_data
-from cellfield_dashboard.session.recipes import stated
 from cellfield_dashboard.session.session import Session
-from cellfield_dashboard.session.state import State
 from cellfield_dashboard.widgets.boxes import EXTRAS, FINDING
 
 EVENT = "event day evening", "weekend day evening"
@@ -26,14 +27,14 @@ VISITORS = "event_visitors", "ordinary_visitors"
 
 @dataclass(frozen=True)
 class Step:
-    """`tell` is given a copy of the state, with `controls` set.
+    """`tell` is given the session with a copy of the state, in which `controls` are set.
 
     Its sentence takes the finding's place, and the maps take the toolbar's, unless `hides` says otherwise.
     """
 
     title: str
     controls: dict[str, Any]
-    tell: Callable[[Session, State, Progress], str]
+    tell: Callable[[Session, Progress], str]
     hides: tuple[str, ...] = (FINDING, EXTRAS)
 
 
@@ -94,7 +95,7 @@ def _through_time(session: Session, usual: dict[str, Any]) -> list[Step]:
     if all(has_data(dataset, each) for each in EVENT):
         event = {"compare": EVENT[0], "baseline": EVENT[1], "strongest": 0.02}
         tour.append(Step("An event", change | event, _change))
-    elif not why_no_usual(dataset):
+    elif not why_not(dataset, "events"):
         tour.append(
             Step(
                 "Events, found unasked",
@@ -103,12 +104,13 @@ def _through_time(session: Session, usual: dict[str, Any]) -> list[Step]:
                 (EXTRAS,),
             )
         )
-    ratios = usual | {
+    ratios: dict[str, Any] = usual | {
         "tab": "ratios",
         "term": "ratio",
         "fade": False,
         "terms": [],
         "covariates": [],
+        "threshold": None,
         "overlays": [],
     }
     if (
@@ -132,8 +134,12 @@ def _a_place(dataset: Dataset) -> str:
     )
 
 
-def _operator(session: Session, state: State, progress: Progress) -> str:
-    network = session.field("patched", state.settings(), progress).dataset
+def _field(session: Session, method: str, progress: Progress) -> Field:
+    return session.run(session.options(MapOptions, method=method), progress)
+
+
+def _operator(session: Session, progress: Progress) -> str:
+    network = _field(session, "patched", progress).dataset
     km2 = network.coverage.sizes * network.grid.size**2 / 1e6
     km2 = km2[km2 > 0]
     return (
@@ -143,10 +149,8 @@ def _operator(session: Session, state: State, progress: Progress) -> str:
     )
 
 
-def _recovered(session: Session, state: State, progress: Progress) -> str:
-    kriging, patched = (
-        session.field(method, state.settings(method), progress) for method in ("kriging", "patched")
-    )
+def _recovered(session: Session, progress: Progress) -> str:
+    kriging, patched = (_field(session, method, progress) for method in ("kriging", "patched"))
     sharper = kriging.values.max() / (patched.values.max() or 1)
     grid = kriging.dataset.grid
     start = f"From the same totals, each method estimates all {len(grid):,} squares of {grid.size:.0f} m."
@@ -160,17 +164,15 @@ def _recovered(session: Session, state: State, progress: Progress) -> str:
     )
 
 
-def _accurate(session: Session, state: State, progress: Progress) -> str:
-    kriging, patched = (
-        session.field(method, state.settings(method), progress) for method in ("kriging", "patched")
-    )
+def _accurate(session: Session, progress: Progress) -> str:
+    kriging, patched = (_field(session, method, progress) for method in ("kriging", "patched"))
     if session.dataset.truth is None:
         spread = typical_interval(kriging)
         return (
             f"No truth is known here, so kriging says how sure it is: typically {spread} for one square, "
             "at 90%. Sums over districts are much surer."
         )
-    truth = session.field(TRUTH, state.settings(), progress).values
+    truth = _field(session, TRUTH, progress).values
     errors = [measures.normalised_error(field.values, truth) for field in (kriging, patched)]
     return (
         f"Red is too high and blue too low. Kriging's errors add up to {errors[0]:.0%} of the true volume, "
@@ -180,9 +182,9 @@ def _accurate(session: Session, state: State, progress: Progress) -> str:
     )
 
 
-def _simulated_radio(session: Session, state: State, progress: Progress) -> str:
-    truth = session.field(TRUTH, state.settings(), progress).values
-    css, kriging = (session.field(method, state.settings(method), progress) for method in ("css", "kriging"))
+def _simulated_radio(session: Session, progress: Progress) -> str:
+    truth = _field(session, TRUTH, progress).values
+    css, kriging = (_field(session, method, progress) for method in ("css", "kriging"))
     errors = [measures.normalised_error(field.values, truth) for field in (css, kriging)]
     kind = "detects that from the totals" if kriging.coverage == "radio" else "takes nearest patches here"
     return (
@@ -191,46 +193,35 @@ def _simulated_radio(session: Session, state: State, progress: Progress) -> str:
     )
 
 
-def _coverage(session: Session, state: State, progress: Progress) -> str:
-    field = session.field("kriging", state.settings(), progress)
-    return f"{field.coverage_reason} Click a station to see the ground that it serves."
+def _coverage(session: Session, progress: Progress) -> str:
+    field = _field(session, "kriging", progress)
+    return f"{marked(field.coverage_reason)} Click a station to see the ground that it serves."
 
 
-def _change(session: Session, state: State, progress: Progress) -> str:
-    from cellfield.change.findings import describe_spots
-    from cellfield.change.hot_spots import threshold_keeping
-    from cellfield_dashboard.views.change.comparing import difference_of
+def _change(session: Session, progress: Progress) -> str:
+    from cellfield.change.hot_spots import describe_spots
 
-    difference = difference_of(session, state)(progress)
-    spots = difference.hot_spots(threshold_keeping(difference.shown, state.strongest))
+    state, difference = session.state, session.run(session.options(DifferenceOptions), progress)
+    spots = difference.hot_spots(difference.threshold_keeping(state.strongest))
     return f"Red gains and blue loses, from {state.baseline} to {state.compare}. {describe_spots(spots)}"
 
 
-def _events(session: Session, state: State, progress: Progress) -> str:
+def _events(session: Session, progress: Progress) -> str:
     return (
         "Each station's hours are compared with its usual day, so nobody need know a date. "
         "Choose a surge, drop or outage from the list to map it against the usual."
     )
 
 
-def _explore(session: Session, state: State, progress: Progress) -> str:
+def _explore(session: Session, progress: Progress) -> str:
     timed = " Drag along the timeline, or press play." if len(session.dataset.timeline) > 1 else ""
     return f"Search for a place or click one, and its card gives the number with its interval.{timed}"
 
 
-def _ratios(session: Session, state: State, progress: Progress) -> str:
-    from cellfield.api.ratio import counts_of
-    from cellfield.ratios.compare import fit_ratios
-    from cellfield.ratios.settings import RatioSettings
+def _ratios(session: Session, progress: Progress) -> str:
+    from cellfield_dashboard.views.ratios.controls import ratio_options
 
-    reading: dict[str, Any] = {}
-    if state.zones == "patch":
-        reading = {"by": "patch", "reconstruction": stated(state.settings(), None, session.dataset)}
-    counts = counts_of(session.dataset, state.numerator, state.denominator, **reading)
-    raw, bym = (
-        fit_ratios(counts, RatioSettings(method, radius=state.radius), progress).values
-        for method in ("raw", "bym")
-    )
+    raw, bym = (session.run(ratio_options(session, method), progress).values for method in ("raw", "bym"))
     return (
         f"Raw ratios swing from {number(np.nanmin(raw))} to {number(np.nanmax(raw))}, partly by chance. The "
         "Bayesian map borrows from "

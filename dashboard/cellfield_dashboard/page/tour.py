@@ -1,8 +1,10 @@
 """The guided tour: the bar that moves through its steps."""
 
 from collections.abc import Callable, Collection
+from copy import copy
 from functools import partial
 from html import escape
+from typing import Any
 
 import panel as pn
 
@@ -12,6 +14,7 @@ from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.state import State
 from cellfield_dashboard.session.work import Work
 from cellfield_dashboard.widgets.controls import button
+from cellfield_dashboard.widgets.terms import on_page
 from cellfield_dashboard.widgets.text import Text
 
 
@@ -19,6 +22,8 @@ class Tour:
     def __init__(self, session: Session, hide: Callable[[Collection[str]], None]) -> None:
         """`hide` is told which parts of the tabs the step does without."""
         self._hide = hide
+        # The controls as the tour found them.
+        self._found: dict[str, Any] = {}
         self._session, self._steps, self.at = session, steps(session), 0
         self.work = Work(
             session.later, lambda: self._say(*self.work.errors.values()) if self.work.errors else None
@@ -39,20 +44,28 @@ class Tour:
         )
 
     def go(self, at: int) -> None:
+        state = self._session.state
+        if not self.panel.visible:
+            self._found = {
+                name: value for name, value in state.snapshot().items() if name not in links.PAGE_CONTROLS
+            }
         self.panel.visible = at < len(self._steps)
         if not self.panel.visible:
             self.work.cancel("step")
             self._hide(())
+            state.param.update(self._found)
             return
-        self.at, step, state = at, self._steps[at], self._session.state
+        self.at, step = at, self._steps[at]
         self._back.disabled, self._next.label = at == 0, "Finish" if at == len(self._steps) - 1 else "Next"
         self._hide(step.hides)
-        state.param.update(step.controls)
-        frozen = State()
-        links.apply(frozen, links.as_texts(state), self._session.dataset)
+        # Tiles come from outside, so only the user turns them on or off.
+        tiles = ["basemap"] * ("basemap" in state.overlays)
+        state.param.update(step.controls | {"overlays": step.controls["overlays"] + tiles})
+        frozen = copy(self._session)
+        frozen.state = State(**state.snapshot())
         self._say("…")
-        self.work.submit("step", object(), partial(step.tell, self._session, frozen), self._say)
+        self.work.submit("step", object(), partial(step.tell, frozen), self._say)
 
     def _say(self, sentence: str) -> None:
         title = f"{self.at + 1} of {len(self._steps)} · {self._steps[self.at].title}"
-        self._text.write(f'<div role="status"><b>{title}</b> {escape(sentence)}</div>')
+        self._text.write(f'<div role="status"><b>{title}</b> {escape(on_page(sentence))}</div>')

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 from cellfield.base.errors import InputError
 from cellfield.cli.inputs import add_inputs, has_inputs, load_inputs
 from cellfield.cli.settings import add_settings, given_settings
+from cellfield.model.options import MapOptions
+from cellfield.model.settings import Settings
 from cellfield_dashboard.server.access import LOOPBACK, PASSWORD_VARIABLE, Access
 from cellfield_dashboard.session.desks import KEEP_MINUTES, Desks
 
@@ -90,7 +92,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _listen(options: argparse.Namespace, access: Access) -> "Server":
     from cellfield.loading.load import load_sample
-    from cellfield.results.posing import pose
+    from cellfield.runs import run as run_analysis
     from cellfield_dashboard.server.listen import Server
     from cellfield_dashboard.server.own_tiles import open_basemap
     from cellfield_dashboard.session.zone_files import ZoneFile
@@ -105,7 +107,18 @@ def _listen(options: argparse.Namespace, access: Access) -> "Server":
     # What would fail in every session fails here, with one message.
     dataset.resolve_features(settings.features)
     if settings.period is not None or settings.station_count is not None:
-        pose(dataset.observed(settings), settings.period or dataset.periods[0])
-    view = {name: value for name, value in dataset.view.items() if name not in given}
+        run_analysis(
+            dataset,
+            settings.narrowed(
+                MapOptions,
+                method="patched",
+                coverage="nearest",
+                residents=None,
+                min_count=0,
+                period=settings.period or dataset.periods[0],
+            ),
+        )
+    replaced = {Settings.declared()[name].link for name in given}
+    view = {name: value for name, value in dataset.view.items() if name not in replaced}
     dataset = replace(dataset, settings=settings, view=view | (ZONES_VIEW if zone_file else {}))
-    return Server(Desks(dataset, zone_file, options.keep_minutes), access, options.port, basemap)
+    return Server(Desks(dataset, zone_file, options.keep_minutes, given), access, options.port, basemap)

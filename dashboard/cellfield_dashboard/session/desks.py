@@ -1,6 +1,7 @@
 """What a page leaves on the server when it is reloaded or cut off: its uploads and its open dataset."""
 
 import secrets
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any, Protocol
 
 from cellfield_dashboard.session.uploads import Uploads
@@ -25,9 +26,11 @@ class Page(Protocol):
 class Desk:
     """One page's own data. Its link gives the `name`, which opens it only in the same `browser`."""
 
-    def __init__(self, browser: str, dataset: "Dataset", zone_file: "ZoneFile | None") -> None:
+    def __init__(
+        self, browser: str, dataset: "Dataset", zone_file: "ZoneFile | None", overridden: Collection[str]
+    ) -> None:
         self.browser, self.name = browser, secrets.token_hex(6)
-        self.dataset, self.zone_file = dataset, zone_file
+        self.dataset, self.zone_file, self.overridden = dataset, zone_file, overridden
         self.uploads = Uploads(self._renew_links)
         self.kept: dict[str, Any] = {}
         self.pages: list[Page] = []
@@ -38,12 +41,21 @@ class Desk:
 
 
 class Desks:
-    """All the desks of a server. A new one starts from the served dataset, which nobody can change."""
+    """All the desks of a server. A new one starts from the served dataset, which nobody can change.
+
+    `overridden` names the settings that the server's flags changed, which loading the dataset would not
+    repeat.
+    """
 
     def __init__(
-        self, dataset: "Dataset", zone_file: "ZoneFile | None" = None, keep_minutes: float = KEEP_MINUTES
+        self,
+        dataset: "Dataset",
+        zone_file: "ZoneFile | None" = None,
+        keep_minutes: float = KEEP_MINUTES,
+        overridden: Collection[str] = (),
     ) -> None:
         self.dataset, self._zone_file, self.keep_minutes = dataset, zone_file, keep_minutes
+        self._overridden = overridden
         self._desks: dict[str, Desk] = {}
         self._idle: dict[str, TimerHandle] = {}
 
@@ -51,7 +63,7 @@ class Desks:
         """The browser's desk of that name, or else a new one."""
         desk = self._desks.get(name)
         if desk is None or not secrets.compare_digest(desk.browser, browser):
-            desk = Desk(browser, self.dataset, self._zone_file)
+            desk = Desk(browser, self.dataset, self._zone_file, self._overridden)
             self._desks[desk.name] = desk
         elif timer := self._idle.pop(name, None):
             timer.cancel()

@@ -1,39 +1,33 @@
 """The state as text, for the URL and for saved datasets. Whatever comes back is validated."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
 
-import param
-
 from cellfield.base.errors import InputError
-from cellfield.change.contrast.sides import means_usual
+from cellfield.base.options import Declared
+from cellfield.change.difference import means_usual
 from cellfield.dataset import Dataset
+from cellfield.model.methods import TRUTH
 from cellfield.model.periods import ALL
 from cellfield.ratios.settings import RatioSettings
-from cellfield.results.reconstruction import TRUTH
 from cellfield_dashboard.session.periods import first_comparison
-from cellfield_dashboard.session.state import SETTINGS, State
+from cellfield_dashboard.session.state import CONTROLS, SETTINGS, State, held
 
 # Enough for the corners of a drawn area.
 LONGEST_TEXT = 1500
-_PAGE_CONTROLS = {"dark", "presenting"}
+PAGE_CONTROLS = {"dark", "presenting"}
 Texts = dict[str, list[str]]
 
 
 def initial_state(dataset: Dataset) -> State:
     """The dataset's own settings and saved view, over defaults that suit it."""
     settings = dataset.settings
-    values = {name: getattr(settings, name) for name in SETTINGS}
-    values |= {
-        "period": settings.period or dataset.periods[0],
-        "coverage": settings.coverage or "",
-        "features": list(dataset.resolve_features(settings.features)),
-        "residents": settings.residents or "",
-        "least_people": math.ceil(settings.min_count),
-        "tab": "explore" if dataset.truth is None else "maps",
-    }
+    settings = settings.changed(
+        period=settings.period or dataset.periods[0], features=dataset.resolve_features(settings.features)
+    )
+    values = {name: held(CONTROLS[name], getattr(settings, CONTROLS[name].name)) for name in SETTINGS}
+    values["tab"] = "explore" if dataset.truth is None else "maps"
     if dataset.stations is None and settings.station_count is None:
         values["station_count"] = dataset.default_station_count
     state = State(**values, zones="patch" if dataset.zones is None else "layer")
@@ -49,7 +43,9 @@ def as_texts(state: State) -> Texts:
     texts = {}
     for name in State.controls():
         value = getattr(state, name)
-        texts[name] = [_text(item) for item in value] or [""] if isinstance(value, list) else [_text(value)]
+        texts[name] = (
+            [as_text(item) for item in value] or [""] if isinstance(value, list) else [as_text(value)]
+        )
     return texts
 
 
@@ -60,7 +56,7 @@ def changed(state: State, base: Texts) -> Texts:
 def query(state: State, base: Texts) -> str:
     """The URL's query for whatever differs from the base."""
     texts = changed(state, base)
-    if state.tab == "explore" and texts.keys() - _PAGE_CONTROLS:
+    if "tab" in texts or (state.tab == "explore" and texts.keys() - PAGE_CONTROLS):
         texts = {"tab": [state.tab]} | texts
     return f"?{text}" if (text := urlencode(texts, doseq=True)) else ""
 
@@ -68,7 +64,7 @@ def query(state: State, base: Texts) -> str:
 def follow(state: State, texts: Mapping[str, list[str]], dataset: Dataset) -> list[str]:
     """`apply` for a link. Maps was once every dataset's first tab, so its links may name no tab."""
     named = texts.keys() & set(State.controls())
-    if state.tab == "explore" and named - _PAGE_CONTROLS and not named & {"tab", "place"}:
+    if state.tab == "explore" and named - PAGE_CONTROLS and not named & {"tab", "place"}:
         state.tab = "maps"
     return apply(state, texts, dataset)
 
@@ -79,35 +75,26 @@ def apply(state: State, texts: Mapping[str, list[str]], dataset: Dataset) -> lis
     for name in State.controls():
         if name in texts:
             try:
-                setattr(state, name, _suited(name, _value(state.param[name], texts[name]), dataset))
+                setattr(state, name, _suited(name, _value(CONTROLS[name], texts[name]), dataset))
             except (ValueError, TypeError, IndexError):
                 refused.append(name)
     return refused
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+    return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _value(parameter: param.Parameter, items: list[str]) -> Any:
+def _value(declared: Declared, items: list[str]) -> Any:
     if any(len(item) > LONGEST_TEXT for item in items):
         raise ValueError
     # Half of a surrogate pair could not be written back into a link.
     "".join(items).encode()
-    if isinstance(parameter, param.List | param.ListSelector):
-        return list(dict.fromkeys(filter(None, items)))
-    text = items[-1]
-    if isinstance(parameter, param.Boolean):
-        return bool(["false", "true"].index(text.lower()))
-    if not isinstance(parameter, param.Number):
-        return text
-    if not text and parameter.allow_None:
-        return None
-    if not math.isfinite(float(text)):
-        raise ValueError
-    return int(text) if isinstance(parameter, param.Integer) else float(text)
+    if declared.kind is tuple:
+        return list(declared.checked(items))
+    return held(declared, declared.parsed("" if items[-1] == declared.unset else items[-1]))
 
 
 def _suited(name: str, value: Any, dataset: Dataset) -> Any:

@@ -1,5 +1,7 @@
 """Which periods the controls offer for a dataset."""
 
+import re
+
 from cellfield.base.errors import InputError
 from cellfield.change.difference import COMPARISONS
 from cellfield.dataset import Dataset
@@ -46,6 +48,16 @@ def comparisons(dataset: Dataset, days: str) -> dict[str, tuple[str, str] | None
     return {
         name: pair if all(has_data(dataset, side) for side in pair) else None for name, pair in pairs.items()
     }
+
+
+def on_days(dataset: Dataset, period: str, days: str, old_days: str) -> str:
+    """A period's time of day, such as ``morning`` or ``17:00-20:00``, on other days; or those days whole."""
+    window = period.removeprefix(old_days).split()[-1:]
+    window = [word for word in window if word in STANDARD or re.fullmatch(r"[\d:]{1,5}-[\d:]{1,5}", word)]
+    if days == old_days == "":
+        return period
+    moved = (" ".join([days, *window]).strip(), days)
+    return next((each for each in moved if each and has_data(dataset, each)), period)
 
 
 def first_comparison(dataset: Dataset, days: str) -> tuple[str, str]:

@@ -10,16 +10,19 @@ _BARE = re.compile(r"--[\w=-]+|\w[\w./:=+-]*|[./][\w./-]*", re.ASCII)
 _ACTIVE = re.compile(r'["“”„$`!\n]|%|\\\\|\\$')
 
 
-def command_lines(words: Sequence[str]) -> dict[str, str]:
-    """By heading: one line if the three shells can share it, and else a line for each, sh's first."""
+def command_lines(*commands: Sequence[str]) -> dict[str, str]:
+    """By heading: a line for each command if the three shells can share it; else each shell's, sh's first."""
     shells: dict[str, Callable[[str], str]] = {"Command": shlex.quote}
-    if any(_ACTIVE.search(word) for word in words):
+    if any(_ACTIVE.search(word) for words in commands for word in words):
         shells = {
             "Command for sh": shlex.quote,
             "Command for PowerShell": _powershell,
             "Command for cmd": _cmd,
         }
-    return {heading: " ".join(_quoted(word, own) for word in words) for heading, own in shells.items()}
+    return {
+        heading: "\n".join(" ".join(_quoted(word, own) for word in words) for words in commands)
+        for heading, own in shells.items()
+    }
 
 
 def _quoted(word: str, own: Callable[[str], str]) -> str:

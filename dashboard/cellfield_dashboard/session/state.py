@@ -1,33 +1,20 @@
 """Every control's value, in one object. Widgets, links, the tour and saved datasets all go through it."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import param
 
-from cellfield.change.difference import MEASURES
+from cellfield.base.options import Declared, Options, labelled, option
 from cellfield.model.methods import METHODS
-from cellfield.model.periods import ALL
-from cellfield.model.settings import CHOICES, Settings
-from cellfield.ratios.settings import TERMS
-from cellfield.results.reconstruction import TRUTH
+from cellfield.model.options import DifferenceOptions, EventOptions, PlaceOptions, SeriesOptions
+from cellfield.model.settings import Settings
+from cellfield.ratios.settings import RatioOptions
 
 TABS = ("explore", "maps", "change", "events", "ratios", "accuracy", "data")
-OVERLAYS = ("stations", "patches", "districts", "context", "basemap")
-# The controls that are also the engine's settings, under the same names.
-SETTINGS = (
-    "period",
-    "features",
-    "lam",
-    "rho",
-    "solver",
-    "bandwidth",
-    "cutoff",
-    "station_count",
-    "seed",
-    "placement",
-    "network",
-    "coverage",
-)
+_LAYOUTS = {"all": "Side by side", "one": "Enlarged"}
+# A threshold is in the unit of the counts, so it is unset when the user changes any of these.
+_COUNTED_BY = ("zones", "numerator", "denominator", "station_count", "network")
 
 
 def family(method: str) -> str:
@@ -35,100 +22,167 @@ def family(method: str) -> str:
     return "patched" if method == "em" else method.partition("-")[0]
 
 
-def variants(name: str) -> list[str]:
-    return sorted(method for method in METHODS if family(method) == name)
+def _variants(name: str) -> dict[str, str]:
+    return {method: METHODS[method].label for method in sorted(METHODS) if family(method) == name}
 
 
-class State(param.Parameterized):
-    tab = param.Selector(default="maps", objects=list(TABS))
-    presenting = param.Boolean(False)
-    dark = param.Boolean(False)
-    overlays = param.ListSelector([], objects=list(OVERLAYS))
+@dataclass(frozen=True)
+class Display(Options):
+    """The page's own options: which of the analyses are shown, and how."""
 
-    method = param.Selector(default=Settings.method, objects=[TRUTH, *METHODS])
-    period = param.String("")
-    features = param.List([], item_type=str)
-    lam = param.Number(Settings.lam, bounds=(0, 1e12))
-    rho = param.Number(None, bounds=(1e-9, 1e12), allow_None=True)
-    solver = param.Selector(objects=list(CHOICES["solver"]))
-    bandwidth = param.Number(Settings.bandwidth, bounds=(1e-3, 1e7))
-    cutoff = param.Boolean(False)
-    station_count = param.Integer(None, bounds=(1, None), allow_None=True)
-    seed = param.Integer(0, bounds=(0, 2**63 - 1))
-    placement = param.Selector(objects=list(CHOICES["placement"]))
-    network = param.Selector(objects=list(CHOICES["network"]))
-    # Empty is each method's own default.
-    coverage = param.Selector(objects=["", *CHOICES["coverage"]])
-
-    # The feature that counts residents; empty leaves the totals' own unit.
-    residents = param.String("")
-    # The engine's min_count. The control of that name is for the counts in Ratios.
-    least_people = param.Integer(0, bounds=(0, 10**12))
+    tab: str = option("maps", choices=labelled(*TABS))
+    presenting: bool = option(False)
+    dark: bool = option(False)
+    overlays: tuple[str, ...] = option(
+        (), choices=labelled("stations", "patches", "districts", "context", "basemap")
+    )
     # The id of the station whose footprint is shown.
-    station = param.String("")
+    station: str = option("")
 
     # Explore
-    place = param.String("")
-    versus = param.String("")
-    look = param.Selector(objects=["smooth", "squares", "districts"])
-    pick = param.Selector(objects=["district", "square", "circle", "draw"])
-    reach = param.Integer(500, bounds=(1, 100_000))
-    bearings = param.Boolean(True)
+    look: str = option("smooth", choices=labelled("smooth", "squares", "districts"))
+    pick: str = option("district", choices=labelled("district", "square", "circle", "draw"))
+    # Of the next circle. A circle that is chosen has its radius in its own text.
+    reach: int = option(500, label="Radius", bounds=(1, 100_000))
+    bearings: bool = option(True, label="Names, borders and landmarks")
 
     # Maps
-    iteration = param.Integer(None, bounds=(0, 1_000_000), allow_None=True)
-    ssr = param.Selector(objects=variants("ssr"))
-    kde = param.Selector(objects=variants("kde"))
-    layout = param.Selector(objects=["all", "one", "districts"])
-    show = param.Selector(objects=["activity", "error", "uncertainty"])
-    log = param.Boolean(True)
+    iteration: int | None = option(
+        None, label="Iteration", hint="Watch Patched turn into CSS, step by step.", bounds=(0, 1_000_000)
+    )
+    ssr: str = option(
+        "ssr",
+        label="SSR variant",
+        hint="Fit all squares, or only those with a station.",
+        choices=_variants("ssr"),
+    )
+    kde: str = option(
+        "kde",
+        label="KDE variant",
+        hint="Adaptive narrows where stations are dense.",
+        choices=_variants("kde"),
+    )
+    layout: str = option("all", choices=_LAYOUTS | {"districts": "By district"})
+    show: str = option("activity", choices=labelled("activity", "error", "uncertainty"))
+    log: bool = option(
+        True, label="Logarithmic colours", hint="Shows the quiet outskirts as well as the peak."
+    )
 
     # Change
-    compare = param.String("")
-    baseline = param.String("")
-    days = param.String("")
-    measure = param.Selector(objects=list(MEASURES))
-    strongest = param.Number(0.1, bounds=(0.005, 1))
-    change_layout = param.Selector(objects=["all", "one", "districts", "day", "rhythms"])
-    keep_outages = param.Boolean(False)
-    rhythm_places = param.Selector(objects=["squares", "districts"])
-    frame = param.Integer(0, bounds=(0, None))
+    strongest: float = option(
+        0.1, label="Threshold", hint="Only the strongest changes keep their colour.", bounds=(0.005, 1)
+    )
+    change_layout: str = option(
+        "all", choices=_LAYOUTS | {"districts": "By district", "day": "Through the day", "rhythms": "Rhythms"}
+    )
+    rhythm_places: str = option(
+        "squares",
+        label="Group",
+        hint="The places that are grouped.",
+        choices=labelled("squares", "districts"),
+    )
+    frame: int = option(0)
 
     # Events
-    event = param.Integer(1, bounds=(1, 10**6))
-    events_period = param.String(ALL)
-    events_layout = param.Selector(objects=["all", "one"])
+    event: int = option(1, bounds=(1, 10**6))
+    events_layout: str = option("all", choices=_LAYOUTS)
 
     # Ratios
-    zones = param.Selector(objects=["layer", "patch", "district"])
-    numerator = param.String("")
-    denominator = param.String("")
-    smoothing = param.Selector(objects=["threshold", "kernel"])
-    threshold = param.Number(None, bounds=(0, 1e30), allow_None=True)
-    radius = param.Number(None, bounds=(1, 1e8), allow_None=True)
-    covariates = param.List([], item_type=str)
-    terms = param.ListSelector([], objects=list(TERMS))
-    point = param.String("")
-    term = param.Selector(
-        objects=["ratio", "fitted", "rate", "spatial", "independent", "standard_error", "probability"]
+    smoothing: str = option("threshold", choices={"threshold": "Pooled", "kernel": "Kernel"})
+    term: str = option(
+        "ratio",
+        label="Show",
+        hint="What the third map shows.",
+        choices={
+            "ratio": "Ratio",
+            "fitted": "Fitted counts",
+            "rate": "Rate per N people",
+            "spatial": "Spatial error",
+            "independent": "Independent error",
+            "standard_error": "Standard error",
+            "probability": "Chance of being above overall",
+        },
     )
-    population = param.String("")
-    per = param.Integer(1000, bounds=(1, 10**9))
-    centre = param.Selector(objects=["overall", "one"])
-    fade = param.Boolean(False)
-    min_count = param.Integer(0, bounds=(0, 10**9))
+    centre: str = option("overall", choices={"overall": "Centre on overall", "one": "Centre on 1"})
+    fade: bool = option(False, label="Fade uncertain zones")
 
     # Accuracy
-    topic = param.Selector(objects=["methods", "places", "settings", "held-out"])
-    error = param.Selector(objects=["mre", "nmae", "top_found"])
+    topic: str = option(
+        "methods",
+        choices={
+            "methods": "Methods",
+            "places": "Districts and distance",
+            "settings": "Settings",
+            "held-out": "With no truth",
+        },
+    )
+    error: str = option(
+        "mre",
+        label="Measure",
+        hint="What the error charts show.",
+        choices=labelled("mre", "nmae", "top_found"),
+    )
 
+
+# Every control's declaration, by its name in links.
+CONTROLS = {
+    each.link: each
+    for kind in (Settings, DifferenceOptions, SeriesOptions, EventOptions, PlaceOptions, RatioOptions)
+    for each in kind.declared().values()
+    if each.link
+} | {name: replace(each, link=name) for name, each in Display.declared().items()}
+# The controls whose values a dataset saves among its settings.
+SETTINGS = tuple(each.link for each in Settings.declared().values() if each.link and each.link != "method")
+
+
+def held(declared: Declared, value: Any) -> Any:
+    """An option's value as the state holds it: names in a list, and text in place of None."""
+    if declared.kind is tuple:
+        return list(value)
+    return declared.unset if value is None and declared.kind not in (int, float) else value
+
+
+def _parameter(declared: Declared) -> param.Parameter:
+    default, choices = held(declared, declared.default), list(declared.choices)
+    if declared.kind is tuple:
+        return param.ListSelector(default, objects=choices) if choices else param.List(default, item_type=str)
+    if choices:
+        return param.Selector(default=default, objects=list(dict.fromkeys([default, *choices])))
+    if declared.kind in (int, float):
+        number = param.Integer if declared.kind is int else param.Number
+        return number(default, bounds=declared.bounds, allow_None=default is None)
+    return param.Boolean(default) if declared.kind is bool else param.String(default)
+
+
+_Controls: Any = type(
+    "Controls", (param.Parameterized,), {name: _parameter(each) for name, each in CONTROLS.items()}
+)
+
+
+class State(_Controls):
     def __init__(self, **values: Any) -> None:
         super().__init__(**values)
         self.param.watch(self._follow_variants, ["method", "ssr", "kde"])
 
     @classmethod
     def controls(cls) -> list[str]:
-        return [name for name in cls.param if name != "name"]
+        return list(CONTROLS)
+
+    def snapshot(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in CONTROLS}
+
+    def values_for(self, kind: type[Options]) -> dict[str, Any]:
+        """The values of those of an analysis's options that have a control, by the options' names."""
+        linked = ((each, getattr(self, each.link)) for each in kind.declared().values() if each.link)
+        return {each.name: None if value == each.unset else value for each, value in linked}
+
+    def settings(self) -> Settings:
+        return Settings(**self.values_for(Settings)).changed(min_count=0)
+
+    def choose(self, **values: Any) -> None:
+        """Set controls as a user does, which unsets what was chosen to suit their old values."""
+        recounted = any(values[name] != getattr(self, name) for name in values.keys() & set(_COUNTED_BY))
+        self.param.update(({"threshold": None} if recounted else {}) | values)
 
     def shown_methods(self) -> list[str]:
         """One method of each family, in the order of the table."""
@@ -136,21 +190,10 @@ class State(param.Parameterized):
         chosen = {family(self.method): self.method, "ssr": self.ssr, "kde": self.kde}
         return [chosen.get(name, name) for name in names]
 
-    def settings(self, method: str | None = None, **changes: Any) -> Settings:
-        """The engine's settings. The truth is no method, so it stands for the default one."""
-        method = method or self.method
-        values: dict[str, Any] = {name: getattr(self, name) for name in SETTINGS} | {
-            "period": self.period or None,
-            "coverage": self.coverage or None,
-        }
-        if method != TRUTH:
-            values["method"] = method
-        return Settings(**values | changes)
-
     def _follow_variants(self, *events: param.parameterized.Event) -> None:
         name = family(self.method)
         if name in ("ssr", "kde"):
             if any(event.name == "method" for event in events):
                 setattr(self, name, self.method)
             else:
-                self.method = getattr(self, name)
+                self.param.update(method=getattr(self, name))

@@ -4,7 +4,8 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -36,15 +37,25 @@ class Work:
         Runs a function on the session's own thread, where it may touch the page.
     changed
         Called there whenever `busy`, `progress` or `errors` has changed.
+    answered
+        Called there when a lane that `ask` started has a new result, or was refused.
     """
 
-    def __init__(self, later: Callable[[Callable[[], None]], None], changed: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        later: Callable[[Callable[[], None]], None],
+        changed: Callable[[], None],
+        answered: Callable[[], None] = lambda: None,
+    ) -> None:
         self.progress: dict[str, tuple[float, str]] = {}
         self.errors: dict[str, str] = {}
-        self.later, self._changed = later, changed
+        self.later, self._changed, self._answered = later, changed, answered
         self._soon = asyncio.get_event_loop().call_soon
         self._wanted: dict[str, _Job] = {}
         self._running: set[str] = set()
+        # For `ask`: each lane's last result with its key, and whether the maps wait for the lanes now asked.
+        self._answers: dict[str, tuple[Hashable, Any]] = {}
+        self._asked: dict[str, bool] = {}
 
     @property
     def busy(self) -> bool:
@@ -52,6 +63,44 @@ class Work:
 
     def pending(self, lane: str) -> bool:
         return lane in self._running and lane in self._wanted
+
+    @property
+    def mapping(self) -> bool:
+        """Whether what is on screen may still be of earlier options."""
+        return any(needed and self.pending(lane) for lane, needed in self._asked.items())
+
+    @contextmanager
+    def asking(self) -> Iterator[None]:
+        """A round of `ask`. A lane that is not asked again stops, and its error goes."""
+        before, self._asked = self._asked, {}
+        try:
+            yield
+        finally:
+            for lane in before.keys() - self._asked.keys():
+                self.cancel(lane)
+
+    def ask(
+        self,
+        lane: str,
+        key: Hashable,
+        compute: Callable[[Progress], T],
+        delay: float = 0,
+        *,
+        stale: bool = True,
+        aside: bool = False,
+    ) -> T | None:
+        """The result for a key, which is computed if need be; None if it is refused.
+
+        Meanwhile the lane's last result stands in for the screen, unless `stale` is off. What is `aside`
+        takes long and is no part of a map, so no figure waits for it.
+        """
+        self._asked[lane] = not aside
+        known, result = self._answers.get(lane, (None, None))
+        if known == key:
+            self.cancel(lane)
+            return result
+        self.submit(lane, key, compute, lambda found: self._answers.update({lane: (key, found)}), delay)
+        return result if stale else None
 
     def submit(
         self,
@@ -123,7 +172,10 @@ class Work:
         try:
             if isinstance(outcome, InputError) and wanted is job:
                 self.errors[lane] = Message(outcome)
+                self._answers.pop(lane, None)
             elif wanted is not None and not isinstance(outcome, Exception):
                 job.done(outcome)
+            if lane in self._asked:
+                self._answered()
         finally:
             self._changed()

@@ -1,7 +1,8 @@
 """Widgets tied to the state. Each has a plain name and a line of help."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import panel as pn
@@ -11,7 +12,8 @@ from cellfield.base import limits
 from cellfield.base.errors import InputError
 from cellfield.base.messages import marked
 from cellfield_dashboard.session.delivery import batched
-from cellfield_dashboard.session.state import State
+from cellfield_dashboard.session.links import as_text
+from cellfield_dashboard.session.state import CONTROLS, State, held
 from cellfield_dashboard.widgets.boxes import OFF_TOUR
 
 # Drawn by the widget's own box, which spares the page a second component per control.
@@ -71,95 +73,127 @@ def offer(widget: Any, options: Iterable[Any] | Mapping[str, Any], value: Any) -
 
 
 class Controls:
-    """Makes widgets that follow the state, and set it."""
+    """Makes widgets from the options' declarations. Each follows the state, and sets it."""
 
     def __init__(self, state: State, complain: Callable[[str], None]) -> None:
         self._state, self._complain = state, complain
+        self._closed: dict[str, list[str]] = {}
+
+    def settle(self) -> None:
+        """Replace any value that this tab does not offer, so that no control shows one not in force."""
+        for name, offered in self._closed.items():
+            if getattr(self._state, name) not in offered:
+                default = held(CONTROLS[name], CONTROLS[name].default)
+                setattr(self._state, name, default if default in offered else offered[0])
 
     def slider(
         self,
         name: str,
-        label: str,
-        help: str,
         values: Iterable[Any],
         write: Callable[[Any], str] = "{:g}".format,
         none: str = "",
+        *,
         none_last: bool = False,
     ) -> "Slider":
         """Steps through `values`. With `none`, the first or last stop is None under that name."""
-        return Slider(self._state, name, label, help, values, write, none, none_last)
+        return Slider(self._state, name, values, write, none, none_last)
 
     def select(
-        self, name: str, label: str, help: str, options: Mapping[str, Any] | list[str], **layout: Any
+        self, name: str, labels: Mapping[Any, str] | None = None, without: Collection[str] = (), **look: Any
     ) -> ui.Select:
-        value = getattr(self._state, name)
-        known = value in (options.values() if isinstance(options, Mapping) else options)
-        start = {"value": value} if known else {}
-        return self._tie(
-            ui.Select(label=label, options=options, **start, **dress(name, help, **layout)), name
+        """The declared choices `without` some; or `labels` by value, to which the tab may `offer` others."""
+        declared, value = CONTROLS[name], getattr(self._state, name)
+        options = (
+            self._choices(name, without)
+            if labels is None
+            else {label: each for each, label in labels.items()}
         )
+        start = {"value": value} if value in options.values() else {}
+        look = dress(name, look.pop("hint", declared.hint), **look)
+        return self._tie(ui.Select(label=declared.label, options=options, **start, **look), name)
 
-    def several(
-        self, name: str, label: str, help: str, options: Mapping[str, Any] | list[str]
-    ) -> ui.MultiChoice:
-        value = [
-            item
-            for item in getattr(self._state, name)
-            if item in (options.values() if isinstance(options, Mapping) else options)
-        ]
-        look = dress(name, help)
+    def several(self, name: str, options: list[str] | None = None) -> ui.MultiChoice:
+        declared = CONTROLS[name]
+        offered = self._choices(name) if options is None else options
+        value = [each for each in getattr(self._state, name) if options is None or each in options]
+        look = dress(name, declared.hint)
         look["visual_size"] = look.pop("size")
-        return self._tie(ui.MultiChoice(label=label, options=options, value=value, **look), name)
+        return self._tie(ui.MultiChoice(label=declared.label, options=offered, value=value, **look), name)
 
-    def switch(self, name: str, label: str, help: str = "", **layout: Any) -> ui.Switch:
+    def switch(self, name: str, **layout: Any) -> ui.Switch:
+        look = dress(name, CONTROLS[name].hint, **layout)
         return self._tie(
-            ui.Switch(label=label, value=getattr(self._state, name), **dress(name, help, **layout)), name
+            ui.Switch(label=CONTROLS[name].label, value=getattr(self._state, name), **look), name
         )
 
-    def whole_number(self, name: str, label: str, help: str) -> ui.IntInput:
-        start, end = self._state.param[name].bounds
-        limits = {"start": start, "end": min(end, 10**15), "value": getattr(self._state, name)}
-        return self._tie(ui.IntInput(label=label, **limits, **dress(name, help)), name)
-
-    def segments(self, name: str, options: Mapping[str, Any]) -> Any:
+    def segments(self, name: str, without: Collection[str] = ()) -> Any:
         """A row of buttons for a toolbar: one is pressed, or any number if the control is a list."""
-        value = getattr(self._state, name)
-        if not isinstance(value, list) and value not in options.values():
-            setattr(self._state, name, value := next(iter(options.values())))
+        options, value = self._choices(name, without), getattr(self._state, name)
         kind = ui.CheckButtonGroup if isinstance(value, list) else ui.RadioButtonGroup
-        value = [item for item in value if item in options.values()] if isinstance(value, list) else value
+        value = [each for each in value if each not in without] if isinstance(value, list) else value
         look = dress(name, margin=(2, 4), sizing_mode=None, align="center", sx=_BUTTONS)
-        return self._tie(kind(options=dict(options), value=value, **look), name)
+        return self._tie(kind(options=options, value=value, **look), name)
+
+    def number(self, name: str) -> ui.TextInput:
+        """A plain box, as Material's for numbers takes no keys after Enter. Emptied, it is the default."""
+        declared = CONTROLS[name]
+        widget = ui.TextInput(label=declared.label, **dress(name, declared.hint))
+        return self._typed(widget, name, lambda text: declared.parsed(text) if text else declared.default)
 
     def text(
-        self, name: str, label: str, help: str, options: list[str], check: Callable[[str], object]
+        self, name: str, options: list[str], check: Callable[[str], object], **words: str
     ) -> ui.AutocompleteInput:
-        """Offers options, and takes any other text that `check` accepts."""
+        """Offers options, and takes any text that `check` accepts. `words` replace its label or hint."""
+        declared = replace(CONTROLS[name], **words)  # type: ignore[arg-type]
         search = {
             "restrict": False,
             "min_characters": 0,
             "case_sensitive": False,
             "search_strategy": "includes",
         }
-        state, widget = (
-            self._state,
-            ui.AutocompleteInput(label=label, options=options, **search, **dress(name, help)),
+        look = dress(name, declared.hint)
+        # assets/page.html hands in the text of such a box when it loses the focus.
+        look["css_classes"].append("typed")
+
+        def read(text: str) -> str:
+            if text:
+                check(text)
+            return text or getattr(self._state, name)
+
+        return self._typed(
+            ui.AutocompleteInput(label=declared.label, options=options, **search, **look), name, read, options
         )
 
+    def _choices(self, name: str, without: Collection[str] = ()) -> dict[str, str]:
+        options = {label: each for each, label in CONTROLS[name].choices.items() if each not in without}
+        if CONTROLS[name].kind is not tuple:
+            self._closed[name] = list(options.values())
+            self.settle()
+        return options
+
+    def _typed(
+        self, widget: Any, name: str, read: Callable[[str], Any], options: list[str] | None = None
+    ) -> Any:
+        """What is typed takes effect, or is complained of. The box then shows the value in force."""
+        state, following = self._state, False
+
         def follow(*_: Any) -> None:
-            # The widget empties itself when given text that is not among its options.
-            value = getattr(state, name)
-            offer(widget, dict.fromkeys([*options, value] if value else options).keys(), value or None)
-            widget.value_input = value
+            nonlocal following
+            text, following = as_text(getattr(state, name)), True
+            if options is not None:
+                # The widget empties itself when given text that is not among its options.
+                offer(widget, dict.fromkeys([*options, text] if text else options).keys(), text or None)
+            else:
+                widget.value = text
+            widget.value_input, following = text, False
 
         def entered(event: Any) -> None:
-            if event.new and event.new != getattr(state, name):
+            if not following:
                 try:
-                    check(event.new)
-                    setattr(state, name, event.new)
+                    state.choose(**{name: read((event.new or "").strip())})
                 except InputError as error:
                     self._complain(marked(error))
-                    follow()
+                follow()
 
         follow()
         widget.param.watch(entered, "value")
@@ -169,18 +203,19 @@ class Controls:
     def _tie(self, widget: Any, name: str) -> Any:
         state = self._state
 
-        def moved(event: Any) -> None:
-            if event.new is not None and event.new != getattr(state, name):
-                setattr(state, name, event.new)
+        def shown() -> Any:
+            value, offered = getattr(state, name), getattr(widget, "values", None)
+            if isinstance(value, list):
+                return [each for each in value if each in offered]  # type: ignore[operator]
+            # A value that is not on offer yet is shown once the tab has renewed the options.
+            return value if offered is None or value in offered else widget.value
 
-        def follow(event: Any) -> None:
-            # A value that is not on offer yet is shown once the view has renewed the options.
-            items = event.new if isinstance(event.new, list) else [event.new]
-            if all(item in getattr(widget, "values", items) for item in items):
-                widget.value = event.new
+        def moved(event: Any) -> None:
+            if event.new is not None and event.new != shown():
+                state.choose(**{name: event.new})
 
         widget.param.watch(moved, "value")
-        state.param.watch(follow, name)
+        state.param.watch(lambda _: widget.param.update(value=shown()), name)
         return widget
 
 
@@ -191,36 +226,34 @@ class Slider:
         self,
         state: State,
         name: str,
-        label: str,
-        help: str,
         values: Iterable[Any],
         write: Callable[[Any], str],
         none: str,
         last: bool,
     ) -> None:
-        self._last = last
-        self._state, self._name, self._write, self._none, self._values = (
-            state,
-            name,
-            write,
-            none,
-            list(values),
-        )
+        self._state, self._name, self._values = state, name, list(values)
+        self._write, self._none, self._last = write, none, last
         # The widget steps through the stops' names, as it cannot hold None.
         self._stops = self._named_stops()
-        look = dress(name, help, -8)
-        self.widget = ui.DiscreteSlider(
-            label=label, options=list(self._stops), value=self._present(), tooltips=False, **look
+        look = dress(name, CONTROLS[name].hint, -8)
+        self.widget = _Stops(
+            label=CONTROLS[name].label,
+            options=list(self._stops),
+            value=self._present(),
+            tooltips=False,
+            **look,
         )
-        # Panel waits 50 ms for further moves; `Work` already drops those that are overtaken.
-        self.widget._debounce = 0
-        self.widget.param.watch(lambda event: setattr(state, name, self._stops[event.new]), "value")
+        self.widget.param.watch(self._moved, "value")
         state.param.watch(lambda _: self.offer(), name)
 
     def offer(self, values: Iterable[Any] | None = None) -> None:
         self._values = self._values if values is None else list(values)
         self._stops = self._named_stops()
         offer(self.widget, self._stops.keys(), self._present())
+
+    def _moved(self, event: Any) -> None:
+        if event.new != self._present():
+            self._state.choose(**{self._name: self._stops[event.new]})
 
     def _present(self) -> str:
         value = getattr(self._state, self._name)
@@ -230,12 +263,21 @@ class Slider:
         # Kept once it is there, or the stops would shift under a thumb that is being dragged.
         if (value := getattr(self._state, self._name)) is not None and value not in self._values:
             self._values.append(value)
-        named = {self._write(stop): stop for stop in self._values} | (
-            {} if value is None else {self._write(value): value}
-        )
+        named = {self._write(stop): stop for stop in [*self._values, value] if stop is not None}
         stops = dict(sorted(named.items(), key=lambda item: item[1]))
         end = {self._none: None} if self._none else {}
         return stops | end if self._last else end | stops
+
+
+class _Stops(ui.DiscreteSlider):
+    # Panel waits 50 ms for further moves; `Work` already drops those that are overtaken.
+    _debounce = 0
+
+    def _process_param_change(self, changes: dict[str, Any]) -> dict[str, Any]:
+        """The browser holds the value's place among the options, so new options must bring it along."""
+        return super()._process_param_change(
+            changes | ({"value": self.value} if "options" in changes else {})
+        )
 
 
 class Upload(ui.FileInput):

@@ -1,6 +1,7 @@
 """The engine's messages for someone who has controls in place of flags."""
 
 from cellfield.base.messages import Option, as_flag, spelled
+from cellfield_dashboard.session.state import CONTROLS
 
 IN_DATA_TAB = {
     "crs": "CRS",
@@ -28,7 +29,8 @@ FILES = {
     "truth": "a file of the truth",
     "zones": "a file of zones",
 }
-OTHERS = {"by": "Zones", "min_count": "Withhold", "sum_by": "By district"}
+# A name that several analyses share has the label of the first.
+OTHERS = {each.name: each.label for each in reversed(CONTROLS.values())} | {"sum_by": "By district"}
 
 
 def on_page(message: object) -> str:
@@ -42,7 +44,7 @@ def _control(option: Option) -> str:
         return FILES[name]
     if name == "columns":
         return "the file's “Counter” box" if list(value or ()) == ["total"] else "the file's column boxes"
-    if (label := IN_DATA_TAB.get(name) or OTHERS.get(name)) is None:
+    if not (label := IN_DATA_TAB.get(name) or OTHERS.get(name)):
         return f"the flag {as_flag(option)} of the command line"
     chosen = (
         f": {value}"

@@ -1,17 +1,18 @@
-"""What the public functions on a dataset share: their first argument, and their settings."""
+"""How a public function's arguments reach its analysis."""
 
 import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from functools import wraps
 from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
 
 from cellfield.base.errors import InputError, warn
+from cellfield.base.options import Options
+from cellfield.base.progress import silent
 from cellfield.dataset import Dataset
 from cellfield.model.settings import Settings
-from cellfield.results.unused import unused_settings
+from cellfield.runs import options_for, run
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
@@ -35,41 +36,47 @@ class UnknownSetting(InputError, TypeError):
     """A keyword that the function does not take."""
 
 
-def given(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings among a function's ``locals()`` that its caller gave, other than the method."""
-    names = [field.name for field in fields(Settings) if field.name != "method"]
-    return {name: arguments[name] for name in names if arguments.get(name, SAVED) is not SAVED}
+def analysis(
+    kind: type[Options], **fixed: Any
+) -> Callable[[Callable[Arguments, Answer]], Callable[Arguments, Answer]]:
+    """Give a signature its body: run the analysis on the first argument, with the others as its options."""
+
+    def with_body(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+        signature = inspect.signature(function)
+        first, *known = parameters = signature.parameters
+
+        @wraps(function)
+        def call(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Answer:
+            for name in keywords.keys() - parameters.keys():
+                alike = "".join(f" Did you mean '{each}'?" for each in get_close_matches(name, known, 1))
+                raise UnknownSetting(f"Unknown setting '{name}'.{alike} The settings are {', '.join(known)}.")
+            arguments = signature.bind(*positional, **keywords).arguments
+            given = {
+                name: value for name, value in arguments.items() if value is not parameters[name].default
+            }
+            dataset, progress = given.pop(first), given.pop("progress", silent)
+            if issubclass(kind, Settings):
+                dataset = _as_dataset(dataset)
+            options, unused = options_for(dataset, kind, given | fixed)
+            warn(unused)
+            result = run(dataset, options, progress)
+            warn(result.warnings)
+            return result
+
+        return call
+
+    return with_body
 
 
-def warn_unused(dataset: Dataset, method: str | None, settings: Mapping[str, Any]) -> None:
-    warn(unused_settings(dataset, {**settings, "method": method}), 3)
-
-
-def on_dataset(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """Let a function's `dataset` be a saved one's name as well, and answer a mistyped keyword helpfully."""
-    known = list(inspect.signature(function).parameters)
-
-    @wraps(function)
-    def checked(*positional: Any, **keywords: Any) -> Answer:
-        for name in keywords.keys() - known:
-            alike = "".join(f" Did you mean '{each}'?" for each in get_close_matches(name, known, 1))
-            raise UnknownSetting(f"Unknown setting '{name}'.{alike} The settings are {', '.join(known[1:])}.")
-        if positional:
-            positional = (as_dataset(positional[0]), *positional[1:])
-        elif "dataset" in keywords:
-            keywords["dataset"] = as_dataset(keywords["dataset"])
-        return function(*positional, **keywords)
-
-    return checked
-
-
-def as_dataset(source: Any) -> Dataset:
+def _as_dataset(source: Any) -> Dataset:
     if isinstance(source, Dataset):
         return source
     if isinstance(source, str | os.PathLike):
-        from cellfield.loading.load import load
+        from cellfield.loading.load import read_with_warnings
 
-        return load(source)
+        dataset, notes = read_with_warnings(source)
+        warn(notes, 2)
+        return dataset
     raise InputError(
         f"The first argument is a dataset, not a {type(source).__name__}. Pass what cellfield.load gives, as "
         'in cellfield.load(stations=table), or the name of a saved dataset such as "sample".'

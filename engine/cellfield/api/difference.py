@@ -1,23 +1,12 @@
 """`cellfield.difference`."""
 
-from cellfield.api.calling import (
-    SAVED,
-    CoverageName,
-    Features,
-    Network,
-    Placement,
-    Solver,
-    given,
-    on_dataset,
-    warn_unused,
-)
-from cellfield.base.errors import warn
-from cellfield.change.difference import Difference, fit_difference
+from cellfield.api.calling import SAVED, CoverageName, Features, Network, Placement, Solver, analysis
+from cellfield.change.difference import Difference
 from cellfield.dataset import Dataset
-from cellfield.methods.problem import Run
+from cellfield.model.options import DifferenceOptions
 
 
-@on_dataset
+@analysis(DifferenceOptions, period_intervals=True)
 def difference(
     dataset: Dataset,
     period: str,
@@ -79,11 +68,3 @@ def difference(
     >>> change.hot_spots().loc[0, ["district", "clear"]].tolist() == ["Stadium", 1]
     True
     """
-    settings = given(locals())
-    del settings["period"]
-    warn_unused(dataset, method, settings)
-    result = fit_difference(
-        dataset, period, baseline, method, measure, settings, Run(), mend=not keep_outages
-    )
-    warn(result.notes)
-    return result

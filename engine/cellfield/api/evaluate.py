@@ -1,22 +1,13 @@
 """`cellfield.evaluate`."""
 
-from numbers import Integral
-
-from cellfield.api.calling import SAVED, CoverageName, Features, Network, Placement, Solver, given, on_dataset
-from cellfield.base.caching import Recent
-from cellfield.base.errors import InputError, warn
-from cellfield.base.messages import Option
+from cellfield.api.calling import SAVED, CoverageName, Features, Network, Placement, Solver, analysis
 from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
-from cellfield.evaluation.plan import Plan
-from cellfield.evaluation.study import Evaluation, growing
-
-# An evaluation tries every method with its intervals, in the unit of the totals.
-UNREAD = {"method": "every method is compared", "intervals": "intervals are always scored"}
-UNREAD |= dict.fromkeys(("residents", "min_count"), "errors are in the unit of the totals")
+from cellfield.evaluation.study import Evaluation
+from cellfield.model.options import EvaluationOptions
 
 
-@on_dataset
+@analysis(EvaluationOptions)
 def evaluate(
     dataset: Dataset,
     *,
@@ -67,12 +58,3 @@ def evaluate(
     >>> sorted(cellfield.evaluate(town).recommended)
     ['bandwidth', 'lam', 'method']
     """
-    settings = given(locals()) | ({"method": method} if method else {})
-    if not isinstance(seeds, Integral) or seeds < 1:
-        raise InputError(f"An evaluation needs at least one seed, not {seeds}.")
-    plan = Plan(dataset, dataset.settings.changed(**settings), seeds)
-    unread = UNREAD.keys() - ({"min_count"} if dataset.quantity == "people" else set())
-    warn(f"{Option(name)} has no effect, as {UNREAD[name]}." for name in settings if name in unread)
-    *_, evaluation = growing(plan, progress, Recent(0))
-    warn(evaluation.notes)
-    return evaluation

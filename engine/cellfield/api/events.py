@@ -1,24 +1,31 @@
 """`cellfield.events`."""
 
-from collections.abc import Sequence
-from typing import Literal
-
-from cellfield.api.calling import on_dataset
-from cellfield.base.errors import warn
+from cellfield.api.calling import SAVED, CoverageName, Features, Network, Placement, Solver, analysis
 from cellfield.change.events.result import Events
-from cellfield.change.events.search import find_events
 from cellfield.dataset import Dataset
+from cellfield.model.options import EventOptions
 
 
-@on_dataset
+@analysis(EventOptions)
 def events(
     dataset: Dataset,
     *,
     period: str | None = None,
-    coverage: Literal["auto", "nearest", "radio"] | None = None,
-    features: str | Sequence[str] | None = None,
+    coverage: CoverageName = None,
+    features: Features = None,
     residents: str | None = None,
     min_count: float | None = None,
+    method: str | None = None,
+    lam: float = SAVED,
+    rho: float | None = SAVED,
+    solver: Solver = SAVED,
+    max_iterations: int = SAVED,
+    bandwidth: float = SAVED,
+    cutoff: bool = SAVED,
+    station_count: int | None = SAVED,
+    network: Network = SAVED,
+    seed: int = SAVED,
+    placement: Placement = SAVED,
 ) -> Events:
     """Find the surges, drops and outages in a record of totals, without being told where or when.
 
@@ -33,8 +40,10 @@ def events(
     coverage
         Who is taken to serve each square when an event is placed. By default, sectors overlap as under
         radio and other stations serve what is nearest. It does not change which totals are unusual.
-    features
-        The features that `Events.map` uses.
+    method, features, lam, rho, solver, max_iterations, bandwidth, cutoff
+        How `Events.map` maps an event, as for `cellfield.reconstruct`.
+    station_count, network, seed, placement
+        The simulated network, as for `cellfield.reconstruct`.
     residents
         A feature that counts residents, by which `Events.map` is scaled to people.
     min_count
@@ -52,8 +61,3 @@ def events(
     >>> found.loc[0, ["kind", "start", "district"]].tolist()
     ['surge', '2025-06-21T17:00', 'Stadium']
     """
-    stated = {"coverage": coverage, "features": features, "residents": residents, "min_count": min_count}
-    given = {name: value for name, value in stated.items() if value is not None}
-    result = find_events(dataset, dataset.settings.changed(period=period, **given))
-    warn(result.notes)
-    return result

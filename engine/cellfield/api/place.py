@@ -3,30 +3,17 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-import numpy as np
 import shapely
 
-from cellfield.api.calling import (
-    SAVED,
-    CoverageName,
-    Features,
-    Network,
-    Placement,
-    given,
-    on_dataset,
-    warn_unused,
-)
-from cellfield.base.errors import InputError, warn
+from cellfield.api.calling import SAVED, CoverageName, Features, Network, Placement, analysis
 from cellfield.dataset import Dataset
-from cellfield.places.areas import Gazetteer, around
+from cellfield.model.options import PlaceOptions
 from cellfield.places.card import Card
-from cellfield.places.figures import figures_of
-from cellfield.places.survey import Survey
 
 Where: TypeAlias = str | Sequence[float] | Sequence[Sequence[float]] | shapely.Point | shapely.Polygon
 
 
-@on_dataset
+@analysis(PlaceOptions)
 def place(
     dataset: Dataset,
     where: Where,
@@ -74,28 +61,3 @@ def place(
     >>> card.to_dataframe()["name"].tolist()
     ['Old Town', 'Great Park']
     """
-    asked = given(locals())
-    warn_unused(dataset, "kriging", asked)
-    settings = dataset.settings.changed(**asked, method="kriging", intervals=True)
-    gazetteer, survey = Gazetteer(dataset.observed(settings)), Survey(dataset, settings)
-    texts = [_text(each) for each in (where, versus) if each is not None]
-    areas = [gazetteer.find(text if radius is None else around(radius, text)) for text in texts]
-    field = survey.field(settings.period)
-    card = Card(field, tuple(figures_of(area, field, survey.history(), survey.events()) for area in areas))
-    warn(field.fit.notes)
-    return card
-
-
-def _text(where: Where) -> str:
-    if isinstance(where, str):
-        return where
-    if isinstance(where, shapely.Point) or (isinstance(where, shapely.Polygon) and not where.interiors):
-        where = shapely.get_coordinates(where).tolist()
-    try:
-        corners = np.array(where, float, ndmin=2)
-        return ";".join(f"{lon:.7f},{lat:.7f}" for lon, lat in corners.tolist())
-    except (TypeError, ValueError):
-        raise InputError(
-            "A place is a name, a longitude and latitude, or an outline of those without holes. "
-            "For other polygons, use Field.sum_by."
-        ) from None

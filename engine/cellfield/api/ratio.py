@@ -1,30 +1,17 @@
-"""`cellfield.ratio`, and the reading of its counts."""
+"""`cellfield.ratio`."""
 
-import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from cellfield.base.errors import InputError, warn
-from cellfield.base.messages import Option
-from cellfield.base.progress import Progress, silent
+from cellfield.api.calling import analysis
 from cellfield.dataset import Dataset
-from cellfield.loading.load import read_dataset
-from cellfield.loading.samples import SAMPLES
-from cellfield.model.counts import Counts
-from cellfield.ratios.compare import fit_ratios, unused_notes
-from cellfield.ratios.periods import period_counts
 from cellfield.ratios.result import Ratios
-from cellfield.ratios.settings import RatioSettings
-from cellfield.readers.formats.files import FilePath, format_of, local_file
+from cellfield.ratios.settings import RatioOptions
 from cellfield.readers.geometry.crs import CRSLike
-from cellfield.readers.inputs.neighbours import read_neighbours
-from cellfield.readers.inputs.zones import read_counts
-from cellfield.readers.parsing.choices import Choices, conditions_of, sheets_of
 from cellfield.readers.parsing.tables import Source
 
 
+@analysis(RatioOptions)
 def ratio(
     zones: Source | Dataset,
     numerator: str,
@@ -47,6 +34,8 @@ def ratio(
     crs: CRSLike | None = None,
     where: Mapping[str, Any] | None = None,
     sheet: str | Mapping[str, str] | None = None,
+    population: str | None = None,
+    per: int = 1000,
 ) -> Ratios:
     """Map one count against another, zone by zone, by the methods of Loh (2013).
 
@@ -83,6 +72,8 @@ def ratio(
         The kernel's h0 in metres. By default, Scott's rule.
     min_count
         Leave every value empty for zones whose numerator or denominator is this or less. 0 is off.
+    population, per
+        Add the column ``rate``: the numerator per so many of this column, which may be the denominator.
     by
         ``patch`` compares the stations' totals in two periods, and ``district`` the districts' sums of
         the reconstructed fields.
@@ -107,97 +98,3 @@ def ratio(
     >>> cellfield.ratio(zones, "phones", "people", "raw").values.tolist()
     [0.1, 0.3]
     """
-    model: Any = {"features": features, "point": point, "terms": terms, "dispersion": dispersion}
-    settings = RatioSettings(method, threshold, radius, bandwidth=bandwidth, min_count=min_count, **model)
-    counts = counts_of(
-        zones,
-        numerator,
-        denominator,
-        totals=totals,
-        id=id,
-        neighbours=neighbours,
-        by=by,
-        reconstruction=reconstruction,
-        crs=crs,
-        where=where,
-        sheet=sheet,
-    )
-    ratios = fit_ratios(counts, settings)
-    warn((*unused_notes(counts, settings), *ratios.notes))
-    return ratios
-
-
-def is_dataset(path: FilePath) -> bool:
-    """Whether a path names a sample or a saved dataset, and not a file of zones."""
-    return path in SAMPLES or Path(path).expanduser().is_dir() or format_of(local_file(path)) == "dataset"
-
-
-def counts_of(
-    zones: Source | Dataset,
-    numerator: str,
-    denominator: str,
-    *,
-    totals: Source | None = None,
-    id: str | None = None,
-    neighbours: Source | None = None,
-    by: str | None = None,
-    reconstruction: Mapping[str, Any] | None = None,
-    crs: CRSLike | None = None,
-    where: Mapping[str, Any] | None = None,
-    sheet: str | Mapping[str, str] | None = None,
-    progress: Progress = silent,
-) -> Counts:
-    """The reading half of `ratio`. Keep the result while only the settings change: it caches their work."""
-    if by is None and reconstruction:
-        raise InputError(
-            f"Reconstruction settings apply only to two periods. Add {Option('by', 'patch')} or "
-            f"{Option('by', 'district')}."
-        )
-    if isinstance(zones, str | os.PathLike) and is_dataset(zones):
-        zones = read_dataset(zones)
-    choices = Choices(where=conditions_of(where), sheets=sheets_of(sheet))
-    if not isinstance(zones, Dataset):
-        if by is not None:
-            raise InputError(
-                f"{Option('by', by)} compares two periods of a dataset. Give a dataset in place of the zones."
-            )
-        return read_counts(
-            zones,
-            numerator,
-            denominator,
-            totals=totals,
-            id=id,
-            neighbours=neighbours,
-            crs=crs,
-            choices=choices,
-        )
-    if by is not None:
-        if id is not None:
-            raise InputError(
-                f"With {Option('by', by)} the zones have their own ids. Leave out {Option('id')}."
-            )
-        if totals is not None or where or sheet:
-            raise InputError(
-                f"With {Option('by', by)} the counts are the dataset's own. Load the totals with it."
-            )
-        counts = period_counts(zones, numerator, denominator, by, reconstruction, progress)
-        notes = list(counts.notes)
-        links = None if neighbours is None else read_neighbours(neighbours, counts.ids, notes)
-        return replace(counts, links=links, notes=tuple(notes))
-    if zones.zones is None:
-        raise InputError(
-            f"This dataset has no zones. To compare two periods, add {Option('by', 'patch')} or "
-            f"{Option('by', 'district')}."
-        )
-    id, credit = id or (zones.zones.columns[0] if totals is None else None), zones.attribution
-    counts = read_counts(
-        zones.zones,
-        numerator,
-        denominator,
-        totals=totals,
-        id=id,
-        neighbours=neighbours,
-        credit=credit,
-        choices=choices,
-    )
-    return replace(counts, source={"dataset": zones.name})

@@ -1,24 +1,12 @@
 """`cellfield.reconstruct`."""
 
-from cellfield.api.calling import (
-    SAVED,
-    CoverageName,
-    Features,
-    Network,
-    Placement,
-    Solver,
-    given,
-    on_dataset,
-    warn_unused,
-)
-from cellfield.base.errors import warn
+from cellfield.api.calling import SAVED, CoverageName, Features, Network, Placement, Solver, analysis
 from cellfield.dataset import Dataset
-from cellfield.methods.problem import Run
+from cellfield.model.options import MapOptions
 from cellfield.results.field import Field
-from cellfield.results.reconstruction import fit_field
 
 
-@on_dataset
+@analysis(MapOptions)
 def reconstruct(
     dataset: Dataset,
     method: str | None = None,
@@ -52,7 +40,7 @@ def reconstruct(
         From `cellfield.load`; or the name of a saved dataset, such as ``"sample"``.
     method
         ``kriging`` (the default), ``patched``, ``ssr-stations``, ``ssr``, ``css``, ``kde``, ``kde-fixed``
-        or ``em``.
+        or ``em``; or ``truth``, where the dataset has one.
     period
         A label in the data, a name such as ``morning``, or a window such as ``weekdays 22:00-02:00``.
         By default, all the time.
@@ -104,9 +92,3 @@ def reconstruct(
     >>> districts.nlargest(1, "estimate")["name"].item()
     'Exchange'
     """
-    settings = given(locals())
-    chosen = dataset.settings.changed(**settings, method=method or dataset.settings.method)
-    warn_unused(dataset, method, settings)
-    field = fit_field(dataset, chosen, Run(scheduler=scheduler))
-    warn(field.fit.notes)
-    return field

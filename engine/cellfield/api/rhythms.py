@@ -2,30 +2,16 @@
 
 from typing import TYPE_CHECKING
 
-from cellfield.api.calling import (
-    SAVED,
-    CoverageName,
-    Features,
-    Network,
-    Placement,
-    Solver,
-    given,
-    on_dataset,
-    warn_unused,
-)
-from cellfield.base.errors import warn
-from cellfield.change.places import Places
-from cellfield.change.rhythms.fitting import fit_rhythms
+from cellfield.api.calling import SAVED, CoverageName, Features, Network, Placement, Solver, analysis
 from cellfield.change.rhythms.result import Rhythms
-from cellfield.change.slots.maps import record_settings
 from cellfield.dataset import Dataset
-from cellfield.results.reconstruction import TRUTH
+from cellfield.model.options import RhythmOptions
 
 if TYPE_CHECKING:
-    from cellfield.results.sums import Zones
+    from cellfield.results.places import Zones
 
 
-@on_dataset
+@analysis(RhythmOptions)
 def rhythms(
     dataset: Dataset,
     method: str | None = None,
@@ -82,9 +68,3 @@ def rhythms(
     >>> found.to_dataframe().set_index("name").loc[["Exchange", "Northfield"], "rhythm"].tolist()
     ['work', 'home']
     """
-    settings = given(locals())
-    warn_unused(dataset, method, settings)
-    chosen = record_settings(dataset, method, settings)
-    result = fit_rhythms(dataset, chosen, Places.of(dataset, sum_by), groups, truth=method == TRUTH)
-    warn(result.notes)
-    return result

@@ -1,22 +1,12 @@
 """`cellfield.series`."""
 
-from cellfield.api.calling import (
-    SAVED,
-    CoverageName,
-    Features,
-    Network,
-    Placement,
-    Solver,
-    given,
-    on_dataset,
-    warn_unused,
-)
-from cellfield.base.errors import warn
-from cellfield.change.slots.result import FieldSeries, fit_series
+from cellfield.api.calling import SAVED, CoverageName, Features, Network, Placement, Solver, analysis
+from cellfield.change.slots.result import FieldSeries
 from cellfield.dataset import Dataset
+from cellfield.model.options import SeriesOptions
 
 
-@on_dataset
+@analysis(SeriesOptions)
 def series(
     dataset: Dataset,
     method: str | None = None,
@@ -72,8 +62,3 @@ def series(
     >>> list(day.sum_by("districts").to_dataframe())
     ['name', 'time', 'estimate']
     """
-    settings = given(locals())
-    warn_unused(dataset, method, settings)
-    result = fit_series(dataset, method, settings, scheduler)
-    warn(result.notes)
-    return result

@@ -30,7 +30,7 @@ class Course:
         frames, city, sums = [], [], np.zeros(len(maps.dataset.grid))
         for block in maps.blocks(None, progress, withhold=False):
             city.append(block.sum(axis=1))
-            shown = np.where(maps.example.withheld(block), np.nan, block)
+            shown = maps.example.withheld(block)
             frames.append(reduce(shown).astype(np.float32))
             sums += shown[np.isfinite(city[-1])].sum(axis=0)
         totals = np.concatenate(city)

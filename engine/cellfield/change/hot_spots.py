@@ -1,8 +1,5 @@
 """Connected areas of strong gain or loss."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,28 +8,19 @@ from scipy import ndimage, sparse
 from cellfield.base.arrays import Floats, Texts
 from cellfield.base.errors import InputError
 from cellfield.dataset import Dataset
-from cellfield.model.layer import Layer
 from cellfield.model.outlines import outlines
+from cellfield.plotting.scales import number
 
-if TYPE_CHECKING:
-    from cellfield.change.difference import Difference
-
-STRONGEST = 0.05
 # A hot spot spans a district if it has this share of itself there, or covers this share of the district.
 SPANNED = 0.1
 MOST_NAMED = 3
 
 
-def threshold_keeping(values: Floats, share: float = STRONGEST) -> float:
-    """The threshold that the strongest `share` of the squares pass."""
-    sizes = np.abs(values[np.isfinite(values)])
-    return float(np.quantile(sizes, 1 - share)) if len(sizes) and share < 1 else 0.0
-
-
-def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataFrame:
-    dataset, values = difference.dataset, difference.shown
+def find_spots(
+    dataset: Dataset, values: Floats, threshold: float
+) -> tuple[gpd.GeoDataFrame, sparse.csr_array, Floats]:
+    """Where each area beyond the threshold is; its squares, as areas x squares; and its sign."""
     grid = dataset.grid
-    threshold = threshold_keeping(values) if threshold is None else threshold
     if not threshold >= 0:
         raise InputError(f"The threshold must be 0 or more, not {threshold}. It applies to losses too.")
     raster = grid.raster(values)
@@ -41,8 +29,6 @@ def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataF
     inside = np.flatnonzero(labels >= 0)
     members = sparse.csr_array((np.ones(len(inside)), (labels[inside], inside)), (gained + lost, len(grid)))
     squares = members.sum(axis=1)
-    first, second = (members @ side for side in difference.sides)
-    net = difference.contrast(first, second)
     names, spans = _districts(dataset, members)
     lon, lat = (members @ axis / squares for axis in grid.lonlat)
     signs = np.repeat([1.0, -1.0], [gained, lost])
@@ -50,25 +36,38 @@ def hot_spots(difference: "Difference", threshold: float | None) -> gpd.GeoDataF
         {
             "district": names,
             "area_km2": squares * grid.size**2 / 1e6,
-            "net_change": net,
             "lon": lon.round(7),
             "lat": lat.round(7),
-            "clear": difference.clear(members, signs, picked=True).astype(int),
             "districts": spans,
         },
         geometry=outlines(grid, labels),
         crs=grid.crs,
     )
-    # In per cent, a nearly empty square would outrank a district; so those are ranked by volume.
-    size = np.abs(first - second if difference.measure == "percent" else net)
-    spots = spots.iloc[np.argsort(-size, kind="stable")].reset_index(drop=True)
-    spots.insert(0, "rank", np.arange(1, len(spots) + 1))
-    return spots
+    return spots, members, signs
 
 
-def clear_first(spots: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """The clear hot spots and then the others, each in their order."""
-    return spots.sort_values("clear", ascending=False, kind="stable")
+def describe_spots(spots: gpd.GeoDataFrame) -> str:
+    clear = spots[spots["clear"] == 1]
+    if not len(spots):
+        return "No area changes by more than the threshold."
+    if not len(clear):
+        some = "the one hot spot" if len(spots) == 1 else f"all {len(spots):,} hot spots"
+        return f"No area's change is clear: {some} could be noise."
+    # A per cent change from nothing is NaN, and is a gain.
+    lost = clear["net_change"] < 0
+    gain, loss = (
+        f"the largest clear {word} {_where(rows.iloc[0])}" if len(rows) else f"no {word} is clear"
+        for word, rows in (("gain", clear[~lost]), ("loss", clear[lost]))
+    )
+    sentence = f"{loss}, and {gain}." if lost.all() else f"{gain}, and {loss}."
+    return sentence[0].upper() + sentence[1:]
+
+
+def _where(spot: pd.Series) -> str:
+    size = f"{number(spot['area_km2'])} km²"
+    if not spot["districts"]:
+        return f"is hot spot {spot['rank']} ({size})"
+    return f"{'is in' if spot['districts'] == spot['district'] else 'spans'} {spot['districts']} ({size})"
 
 
 def _districts(dataset: Dataset, members: sparse.csr_array) -> tuple[Texts, Texts]:
@@ -88,19 +87,3 @@ def _districts(dataset: Dataset, members: sparse.csr_array) -> tuple[Texts, Text
             first, last = named[: MOST_NAMED - 1], f"{len(named) - MOST_NAMED + 1} more districts"
         mains[spot], spans[spot] = named[0], f"{', '.join(first)} and {last}" if first else last
     return mains, spans
-
-
-def hot_spot_layer(difference: "Difference", threshold: float | None) -> Layer:
-    """The hot spots in the form that the writers take."""
-    threshold = threshold_keeping(difference.shown) if threshold is None else threshold
-    spots, layer = hot_spots(difference, threshold), replace(difference, intervals=False).layer()
-    return replace(
-        layer,
-        table=pd.DataFrame(spots.drop(columns="geometry")),
-        value="net_change",
-        title=f"{layer.title}, hot spots",
-        unit=difference.unit_per("hot spot"),
-        grid=None,
-        geometry=spots.geometry,
-        settings={**layer.settings, "threshold": threshold},
-    )

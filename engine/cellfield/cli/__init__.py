@@ -14,6 +14,7 @@ from cellfield.base.overwriting import one_command
 from cellfield.base.private import tidy_termination
 from cellfield.base.resources import provide_caches
 from cellfield.cli.outputs import check_outputs
+from cellfield.cli.repeats import warn_of_repeats
 
 COMMANDS = (
     "reconstruct",
@@ -57,6 +58,7 @@ def build_parser(extra: Sequence[ModuleType] = ()) -> argparse.ArgumentParser:
         import_module(f"cellfield.cli.{name}").add_parser(commands)
     for command in commands.choices.values():
         command.set_defaults(command_parser=command)
+        warn_of_repeats(command)
     return parser
 
 

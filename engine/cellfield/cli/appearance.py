@@ -1,14 +1,15 @@
 """The flags that say how a result is written, shared by the commands that write one."""
 
 import argparse
+from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 from cellfield.base.errors import warn
-from cellfield.writers import write
+from cellfield.cli.progress import progress_bar
 
 if TYPE_CHECKING:
-    from cellfield.model.layer import Layer
     from cellfield.plotting.scene import Scene
+    from cellfield.results.result import Output
 
 
 def add_bom(group: Any) -> None:
@@ -28,6 +29,17 @@ def add_appearance(group: Any, *, squares: bool = True) -> None:
     add_bom(group)
 
 
+def add_output(parser: argparse.ArgumentParser, formats: Collection[str], *, sums: bool = True) -> Any:
+    """The group with --out, --sum-by and the appearance of a map of squares."""
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", required=True, metavar="FILE", help=", ".join(formats))
+    if sums:
+        text = "write sums by the dataset's districts, or by a polygon layer"
+        group.add_argument("--sum-by", metavar="districts|FILE", help=text)
+    add_appearance(group)
+    return group
+
+
 def given_scene(options: argparse.Namespace) -> "Scene":
     from cellfield.plotting.scene import Scene
 
@@ -35,7 +47,9 @@ def given_scene(options: argparse.Namespace) -> "Scene":
 
 
 def write_output(
-    layer: "Layer", path: str, options: argparse.Namespace, scene: "Scene | None" = None
+    result: "Output", path: str, options: argparse.Namespace, scene: "Scene | None" = None
 ) -> None:
-    """Write a layer as the flags of `add_appearance` ask, and raise any notes as warnings."""
-    warn(write(layer, path, scene or given_scene(options), bom=options.bom))
+    """Write a result as the flags of `add_appearance` ask, and raise any notes as warnings."""
+    with progress_bar() as progress:
+        notes = result.write(path, scene or given_scene(options), bom=options.bom, progress=progress)
+    warn(notes)

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from cellfield.base.errors import warn
-from cellfield.cli.evaluate import add_folder
+from cellfield.cli.evaluate import add_folder, write_folder
 from cellfield.cli.inputs import chosen_columns
 from cellfield.cli.progress import progress_bar
 
@@ -28,7 +28,6 @@ def run(options: argparse.Namespace) -> None:
 
     from cellfield.evaluation.bandwidth import bandwidth_tables
     from cellfield.evaluation.charts import method_label
-    from cellfield.evaluation.report import write_evaluation
     from cellfield.evaluation.study import Evaluation
     from cellfield.readers.inputs.stations import read_positions
 
@@ -36,7 +35,7 @@ def run(options: argparse.Namespace) -> None:
     warn(notes)
     with progress_bar() as progress:
         tables = bandwidth_tables(np.column_stack([stations.x, stations.y]), progress=progress)
-    write_evaluation(Evaluation(tables), options.out, f".{options.figures}", bom=options.bom)
+    write_folder(Evaluation(tables), options)
     for (method, best), density in tables["log_density"].groupby(["method", "bandwidth"])["log_density"]:
         print(
             f"{method_label(method)}: h0 = {best:g} m, mean held-out log10 density {density.mean():.3f} per "

@@ -2,20 +2,22 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cellfield.cli.appearance import add_bom
 from cellfield.cli.inputs import add_inputs, load_inputs
-from cellfield.cli.progress import progress_bar
-from cellfield.cli.settings import add_settings, given_settings
+from cellfield.cli.settings import add_settings, analyse, given_settings
+from cellfield.model.options import EvaluationOptions
+
+if TYPE_CHECKING:
+    from cellfield.evaluation.study import Evaluation
 
 
 def add_parser(commands: Any) -> None:
     summary = "compare the methods, against a truth or on held-out stations"
     parser = commands.add_parser("evaluate", help=summary, description=summary)
     add_inputs(parser)
-    add_settings(parser, method=False)
-    parser.add_argument("--seeds", type=int, default=5, metavar="N", help="networks of each size (default 5)")
+    add_settings(parser, EvaluationOptions)
     add_folder(parser)
     parser.set_defaults(run=run)
 
@@ -29,13 +31,9 @@ def add_folder(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from cellfield.api.evaluate import evaluate
-    from cellfield.evaluation.report import write_evaluation
-
-    dataset = load_inputs(options)
-    with progress_bar() as progress:
-        evaluation = evaluate(dataset, seeds=options.seeds, progress=progress, **given_settings(options))
-    write_evaluation(evaluation, options.out, f".{options.figures}", bom=options.bom)
+    given = given_settings(options, EvaluationOptions)
+    evaluation = analyse(load_inputs(options), EvaluationOptions, given)
+    write_folder(evaluation, options)
     print(evaluation.finding)
     if chosen := evaluation.recommended:
         values = (
@@ -43,6 +41,12 @@ def run(options: argparse.Namespace) -> None:
             for name, value in chosen.items()
         )
         print(f"Chosen from the stations alone: {', '.join(values)}.")
+
+
+def write_folder(evaluation: "Evaluation", options: argparse.Namespace) -> None:
+    from cellfield.plotting.scene import Scene
+
+    evaluation.write(options.out, Scene(), bom=options.bom, ending=f".{options.figures}")
 
 
 def _folder(text: str) -> Path:

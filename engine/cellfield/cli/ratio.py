@@ -7,12 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cellfield.base.errors import InputError, warn
+from cellfield.base.errors import InputError
 from cellfield.cli.appearance import add_appearance, write_output
 from cellfield.cli.inputs import add_inputs, chosen_rows, chosen_sheets, has_inputs, load_inputs
 from cellfield.cli.progress import progress_bar
-from cellfield.cli.settings import add_settings, given_settings
-from cellfield.ratios.settings import BY, METHODS, RatioSettings
+from cellfield.cli.settings import add_settings, analyse, given_settings
+from cellfield.model.settings import Settings
+from cellfield.ratios.settings import RatioOptions
 from cellfield.writers import FORMATS, check_format
 
 if TYPE_CHECKING:
@@ -32,32 +33,14 @@ def add_parser(commands: Any) -> None:
     )
     # Before Python 3.14, argparse takes -75.16,39.95 for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
-    add = parser.add_argument_group("counts").add_argument
-    add("--numerator", required=True, metavar="COL", help="a column; with --by, a period")
-    add("--denominator", required=True, metavar="COL", help="a column; with --by, a period")
-    add("--id", metavar="COL", help="the column that names the zones (default: found by its header)")
-    add("--by", choices=BY, help="compare two periods of a dataset")
+    add_settings(parser, RatioOptions)
+    add = parser.add_argument_group("two periods, and other models").add_argument
     add(
         "--reconstruction",
         action="extend",
         nargs="+",
         metavar="NAME=VALUE",
         help="with --by, the flags of 'cellfield reconstruct', as in method=css lam=5 station-count=300",
-    )
-    add = parser.add_argument_group("method").add_argument
-    add("--method", choices=tuple(METHODS), default="bym", metavar="M", help="%(choices)s (default bym)")
-    add("--threshold", type=float, metavar="T", help="the denominator to pool up to (default: least C(T))")
-    add("--bandwidth", type=float, metavar="METRES", help="the kernel's h0 (default: Scott's rule)")
-    add("--neighbours", metavar="FILE", help="a pair of ids on each row (default: zones that touch)")
-    add("--radius", type=float, metavar="METRES", help="or neighbours by the distance between centroids")
-    add("--features", metavar="A,B|all", help="columns to use as covariates")
-    add("--point", metavar="LON,LAT", help="the reference point of --terms")
-    add("--terms", metavar="A,B", help="distance (the default), sides (a slope for each), west (a step)")
-    add(
-        "--dispersion",
-        type=_number_or_word,
-        metavar="K|estimate",
-        help="the numerator's variance over its mean (default: 1 for counts, estimated for volumes)",
     )
     add(
         "--compare",
@@ -67,13 +50,6 @@ def add_parser(commands: Any) -> None:
     )
     output = parser.add_argument_group("output")
     add = output.add_argument
-    add(
-        "--min-count",
-        type=float,
-        default=0,
-        metavar="N",
-        help="suppress counts of N or fewer (default 0: off)",
-    )
     add("--summary", metavar="FILE.json", help="the coefficients, DIC, threshold and C(T), as they apply")
     add("--out", required=True, metavar="FILE", help=", ".join(FORMATS))
     add_appearance(output, squares=False)
@@ -84,29 +60,22 @@ def add_parser(commands: Any) -> None:
 def run(options: argparse.Namespace) -> None:
     check_format(options.out)
     _check_summary(options)
-    given = ("threshold", "radius", "features", "point", "terms", "dispersion", "bandwidth", "min_count")
-    settings = RatioSettings(options.method, **{name: getattr(options, name) for name in given})
-    reading = {name: getattr(options, name) for name in ("id", "neighbours", "by", "crs")}
-    reading["reconstruction"] = _reconstruction(options.reconstruction or ())
+    given = given_settings(options, RatioOptions)
+    given |= {"crs": options.crs, "reconstruction": _reconstruction(options.reconstruction or ())}
 
-    from cellfield.api.ratio import counts_of
     from cellfield.base.atomic import write_bytes
     from cellfield.dataset import Dataset
-    from cellfield.ratios.compare import fit_ratios, unused_notes
     from cellfield.ratios.models import compare_models
     from cellfield.ratios.result import as_json
 
-    zones, reading["totals"] = _zones(options)
+    zones, given["totals"] = _zones(options)
     if not isinstance(zones, Dataset):
-        reading |= {"where": chosen_rows(options.where), "sheet": chosen_sheets(options.sheet)}
-    with progress_bar() as progress:
-        counts = counts_of(zones, options.numerator, options.denominator, **reading, progress=progress)
-        ratios = fit_ratios(counts, settings, progress)
-        models = (
-            None if options.compare is None else compare_models(counts, settings, options.compare, progress)
-        )
-    warn((*unused_notes(counts, settings), *ratios.notes))
-    write_output(ratios.layer(), options.out, options)
+        given |= {"where": chosen_rows(options.where), "sheet": chosen_sheets(options.sheet)}
+    ratios, models = analyse(zones, RatioOptions, given), None
+    if options.compare is not None:
+        with progress_bar() as progress:
+            models = compare_models(ratios.counts, ratios.settings, options.compare, progress)
+    write_output(ratios, options.out, options)
     summary = ratios.summary()
     if models is not None:
         summary["models"] = as_json(models.to_dict("records"))
@@ -117,7 +86,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _zones(options: argparse.Namespace) -> "tuple[str | Dataset, str | None]":
     """The path of a layer or table and of any file to join to it; or the dataset that the inputs describe."""
-    from cellfield.api.ratio import is_dataset
+    from cellfield.ratios.counting import is_dataset
     from cellfield.readers.formats.vectors import with_layers
 
     folder = options.folder
@@ -146,20 +115,13 @@ def _zones(options: argparse.Namespace) -> "tuple[str | Dataset, str | None]":
 
 def _reconstruction(pairs: Sequence[str]) -> dict[str, Any]:
     """Read ``lam=5`` as 'cellfield reconstruct' reads ``--lam 5``."""
-    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
-    add_settings(parser, truth=True)
-    options = argparse.Namespace()
+    declared, given = Settings.declared(), {}
     for pair in pairs:
         name, _, value = pair.partition("=")
-        name = name.replace("_", "-")
-        switches = {"true": f"--{name}", "false": f"--no-{name}"}
-        try:
-            unknown = parser.parse_known_args([switches.get(value.lower(), f"--{name}={value}")], options)[1]
-        except argparse.ArgumentError as error:
-            raise InputError(f"Cannot read --reconstruction {pair}: {error.message}.") from None
-        if unknown or name == "period":
+        if (name := name.replace("-", "_")) not in declared or name == "period":
             raise InputError(f"--reconstruction takes settings such as method=css or lam=5, not '{pair}'.")
-    return given_settings(options)
+        given[name] = declared[name].parsed(value)
+    return given
 
 
 def _check_summary(options: argparse.Namespace) -> None:
@@ -169,13 +131,6 @@ def _check_summary(options: argparse.Namespace) -> None:
         raise InputError(f"Cannot write '{options.summary}': it is a folder.")
     if Path(options.summary).resolve() == Path(options.out).resolve():
         raise InputError("--summary and --out name the same file. Give each its own.")
-
-
-def _number_or_word(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
 
 
 def _models_text(models: "pd.DataFrame") -> str:

@@ -1,92 +1,67 @@
-"""The flags for `Settings`, shared by the commands that reconstruct."""
+"""The flags of declared options, and the running of an analysis by them."""
 
 import argparse
-from dataclasses import fields
+import logging
+import sys
 from typing import TYPE_CHECKING, Any
 
 from cellfield.base.errors import warn
-from cellfield.model.settings import CHOICES, DEFAULT_STATION_COUNT, Settings
+from cellfield.base.messages import Option, as_flag, spelled
+from cellfield.base.options import Declared, Options
+from cellfield.cli.progress import progress_bar
+from cellfield.model.settings import Settings
 
 if TYPE_CHECKING:
-    from cellfield.dataset import Dataset
+    from cellfield.results.field import Field
 
 
-def add_settings(parser: argparse.ArgumentParser, *, method: bool = True, truth: bool = False) -> None:
-    group = parser.add_argument_group("settings", "A saved dataset's own settings replace these defaults.")
-    add = group.add_argument
-    if method:
-        add(
-            "--method",
-            choices=CHOICES["method"] + ("truth",) * truth,
-            metavar="M",
-            help=f"%(choices)s (default {Settings.method})",
-        )
-    add(
-        "--period",
-        metavar="P",
-        help="a label in the data, morning, 22:00-02:00, 'weekdays night', a date, ...",
-    )
-    add("--features", metavar="A,B|all", help="the features to use (default none)")
-    add(
-        "--coverage",
-        choices=CHOICES["coverage"],
-        help="who serves each square: the nearest station, overlapping radio, or whichever the totals favour "
-        "(default auto for kriging, radio for em, else nearest)",
-    )
-    add("--lam", type=float, metavar="X", help=f"smoothness λ of ssr and css (default {Settings.lam:g})")
-    add("--rho", type=float, metavar="X", help="ADMM step ρ: changes the path, not the map (default 10√λ)")
-    add("--solver", choices=CHOICES["solver"], help=f"the solver for css (default {Settings.solver})")
-    add(
-        "--max-iterations",
-        type=int,
-        metavar="N",
-        help=f"ADMM's iteration cap (default {Settings.max_iterations})",
-    )
-    add(
-        "--bandwidth", type=float, metavar="METRES", help=f"KDE bandwidth h0 (default {Settings.bandwidth:g})"
-    )
-    switch = argparse.BooleanOptionalAction
-    add("--cutoff", action=switch, help="cut KDE's kernels off at one bandwidth (default no)")
-    add("--intervals", action=switch, help="kriging's 90%% intervals (default yes)")
-    add(
-        "--residents",
-        metavar="FEATURE",
-        help="scale the result to people, by a feature that counts residents",
-    )
-    add(
-        "--min-count",
-        type=float,
-        metavar="N",
-        help="withhold squares and zones of N people or fewer (default 0, which withholds none)",
-    )
-    add(
-        "--station-count",
-        type=int,
-        metavar="N",
-        help=f"simulate N stations from the truth (default {DEFAULT_STATION_COUNT})",
-    )
-    add(
-        "--network",
-        choices=CHOICES["network"],
-        help=f"simulated phones use the nearest mast, or sectors under radio (default {Settings.network})",
-    )
-    add("--seed", type=int, metavar="N", help=f"the seed of the simulated network (default {Settings.seed})")
-    add(
-        "--placement",
-        choices=CHOICES["placement"],
-        help=f"how simulated stations are drawn (default {Settings.placement})",
-    )
+def add_settings(parser: argparse.ArgumentParser, kind: type[Options] = Settings) -> None:
+    """A flag for each option that has help: the analysis's own first, then those that a dataset saves."""
+    own = parser.add_argument_group(kind.command or "options")
+    saved = parser.add_argument_group("settings", "A saved dataset's own settings replace these defaults.")
+    for name, each in kind.declared().items():
+        if each.help:
+            group = saved if each == Settings.declared().get(name) else own
+            group.add_argument(as_flag(Option(name)), required=each.required, **_form(each))
 
 
-def given_settings(options: argparse.Namespace) -> dict[str, Any]:
-    """The settings that were given on the command line."""
-    values = {field.name: getattr(options, field.name, None) for field in fields(Settings)}
-    return {name: value for name, value in values.items() if value is not None}
+def given_settings(options: argparse.Namespace, kind: type[Options] = Settings) -> dict[str, Any]:
+    """The checked values of the flags that were given."""
+    given = {each: value for each in kind.declared() if (value := getattr(options, each, None)) is not None}
+    return {
+        name: each.parsed(given[name]) if isinstance(given[name], str) else given[name]
+        for name, each in kind.declared().items()
+        if each.help and name in given
+    }
 
 
-def checked_settings(options: argparse.Namespace, dataset: "Dataset") -> dict[str, Any]:
-    """`given_settings` for a command that runs one method, with a warning for each that it does not read."""
-    from cellfield.results.unused import unused_settings
+def analyse(dataset: Any, kind: type[Options], given: dict[str, Any]) -> Any:
+    """Run an analysis with a progress bar, and raise its warnings."""
+    from cellfield.runs import options_for, run
 
-    warn(unused_settings(dataset, given := given_settings(options)))
-    return given
+    # Dask logs a traceback when it loses its scheduler, which gets a plain message here.
+    logging.getLogger("distributed.client").disabled = True
+    options, unused = options_for(dataset, kind, given)
+    warn(unused)
+    with progress_bar() as progress:
+        result = run(dataset, options, progress)
+    warn(result.warnings)
+    return result
+
+
+def say_coverage(field: "Field") -> None:
+    if field.chose_coverage:
+        print(spelled(field.coverage_reason, as_flag), file=sys.stderr)
+
+
+def _form(each: Declared) -> dict[str, Any]:
+    text = each.help.replace("%(choices)s", ", ".join(each.choices))
+    if each.default not in (None, ()):
+        text += f" (default {('no', 'yes')[each.default] if each.kind is bool else _word(each.default)})"
+    if each.kind is bool:
+        return {"help": text, "action": argparse.BooleanOptionalAction}
+    return {"help": text, "metavar": each.metavar or f"{{{','.join(each.choices)}}}"}
+
+
+def _word(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)

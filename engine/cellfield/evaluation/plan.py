@@ -4,11 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Floats
-from cellfield.base.suppress import suppressed
+from cellfield.base.suppress import withheld
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Problem
 from cellfield.model.methods import METHODS
@@ -69,7 +68,7 @@ class Plan:
 
     def shown(self, values: Floats) -> Floats:
         """Values of squares or districts as a table may give them: NaN where they are too few people."""
-        return np.where(suppressed(values, self.dataset.min_count(self.settings)), np.nan, values)
+        return withheld(values, self.dataset.min_count(self.settings))
 
 
 def main_variants(variants: dict[str, Any]) -> dict[str, Any]:

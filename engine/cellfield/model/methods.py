@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# No method, but it can be chosen in place of one where a dataset has it.
+TRUTH = "truth"
+
 
 @dataclass(frozen=True)
 class Method:

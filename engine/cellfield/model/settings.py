@@ -1,86 +1,163 @@
-"""The settings of a reconstruction: one object for the library, the commands and the dashboard."""
+"""The settings of a reconstruction, which a dataset saves and every analysis of it shares."""
 
-from dataclasses import dataclass, fields, replace
-from numbers import Integral, Real
+from dataclasses import dataclass
 from typing import Any
 
-from cellfield.base.errors import InputError
-from cellfield.model.methods import METHODS
+from cellfield.base.errors import listing
+from cellfield.base.options import Options, option
+from cellfield.model.methods import METHODS, TRUTH
 
 DEFAULT_STATION_COUNT = 200
-CHOICES = {
-    "method": tuple(METHODS),
-    "solver": ("admm", "osqp"),
-    "placement": ("activity", "uniform"),
-    "network": ("ideal", "realistic"),
-    "coverage": ("auto", "nearest", "radio"),
-}
 
 
 @dataclass(frozen=True)
-class Settings:
-    """See `cellfield.reconstruct` for the meaning of each."""
+class Settings(Options):
+    method: str = option(
+        "kriging",
+        "%(choices)s",
+        "M",
+        label="Method",
+        hint="How the totals become a map.",
+        choices={TRUTH: "Truth"} | {name: method.label for name, method in METHODS.items()},
+    )
+    period: str | None = option(
+        None,
+        "a label in the data, morning, 22:00-02:00, 'weekdays night', a date, ...",
+        "P",
+        label="Period",
+        hint="The time that is mapped.",
+    )
+    features: tuple[str, ...] = option(
+        (),
+        "the features to use (default none)",
+        "A,B|all",
+        label="Features",
+        hint="What else is known of each square.",
+    )
+    lam: float = option(
+        10.0,
+        "smoothness λ of ssr and css",
+        "X",
+        label="Smoothness λ",
+        hint="Higher makes SSR and CSS smoother.",
+    )
+    rho: float | None = option(
+        None,
+        "ADMM step ρ: changes the path, not the map (default 10√λ)",
+        "X",
+        label="Step ρ",
+        hint="Changes the path below, not the final map.",
+        bounds=(1e-9, 1e12),
+    )
+    solver: str = option(
+        "admm",
+        "the solver for css",
+        label="CSS solver",
+        hint="Both give the same map; OSQP is slower.",
+        choices={"admm": "ADMM", "osqp": "OSQP"},
+    )
+    max_iterations: int = option(20_000, "ADMM's iteration cap", "N", bounds=(0, 1_000_000))
+    bandwidth: float = option(
+        500.0,
+        "KDE bandwidth h0",
+        "METRES",
+        label="Bandwidth h0",
+        hint="How far KDE spreads each total.",
+        bounds=(1e-3, 1e7),
+    )
+    cutoff: bool = option(
+        False,
+        "cut KDE's kernels off at one bandwidth",
+        label="Cut KDE off at h",
+        hint="As Yang et al. print the kernel.",
+    )
+    intervals: bool = option(True, "kriging's 90%% intervals")
+    station_count: int | None = option(
+        None,
+        f"simulate N stations from the truth (default {DEFAULT_STATION_COUNT})",
+        "N",
+        label="Stations",
+        hint="Simulated from the truth; more add to the same.",
+        bounds=(1, 10_000_000),
+    )
+    seed: int = option(
+        0,
+        "the seed of the simulated network",
+        "N",
+        label="Seed",
+        hint="Another number draws another network.",
+        bounds=(0, 2**63 - 1),
+    )
+    placement: str = option(
+        "activity",
+        "how simulated stations are drawn",
+        label="Station placement",
+        hint="How simulated stations are drawn.",
+        choices={"activity": "Where it is busy", "uniform": "Uniformly"},
+    )
+    network: str = option(
+        "ideal",
+        "simulated phones use the nearest mast, or sectors under radio",
+        label="Network",
+        hint="How phones choose a simulated station.",
+        choices={"ideal": "Ideal: the nearest mast", "realistic": "Realistic: sectors and radio"},
+    )
+    coverage: str | None = option(
+        None,
+        "who serves each square: the nearest station, overlapping radio, or whichever the totals favour "
+        "(default auto for kriging, radio for em, else nearest)",
+        label="Coverage",
+        hint="Who is taken to serve each square.",
+        choices={
+            "auto": "Let the totals choose",
+            "nearest": "The nearest station",
+            "radio": "Overlapping radio",
+        },
+    )
+    residents: str | None = option(
+        None,
+        "scale the result to people, by a feature that counts residents",
+        "FEATURE",
+        label="Show",
+        hint="To get people, choose the feature that counts residents.",
+    )
+    min_count: float = option(
+        0,
+        "withhold squares and zones of N people or fewer; 0 withholds none",
+        "N",
+        label="Withhold this many people or fewer",
+        hint="On the map, in sums and in exports.",
+        link="least_people",
+        fits=False,
+    )
 
-    method: str = "kriging"
-    period: str | None = None
-    features: tuple[str, ...] = ()
-    lam: float = 10.0
-    rho: float | None = None
-    solver: str = "admm"
-    max_iterations: int = 20_000
-    bandwidth: float = 500.0
-    cutoff: bool = False
-    intervals: bool = True
-    station_count: int | None = None
-    seed: int = 0
-    placement: str = "activity"
-    network: str = "ideal"
-    # None is the method's own default.
-    coverage: str | None = None
-    residents: str | None = None
-    min_count: float = 0
+    @property
+    def is_truth(self) -> bool:
+        return self.method == TRUTH
 
-    def __post_init__(self) -> None:
-        for name, choices in CHOICES.items():
-            if getattr(self, name) not in choices and (name, getattr(self, name)) != ("coverage", None):
-                raise InputError(f"Unknown {name} '{getattr(self, name)}'. Choose from {', '.join(choices)}.")
-        self._check("lam", Real, 0, 1e12)
-        self._check("bandwidth", Real, 1e-3, 1e7)
-        self._check("max_iterations", Integral, 0, 1_000_000)
-        self._check("seed", Integral, 0, 2**63 - 1)
-        self._check("min_count", Real, 0, 1e12)
-        if self.rho is not None:
-            self._check("rho", Real, 1e-9, 1e12)
-        if self.station_count is not None:
-            self._check("station_count", Integral, 1, 10_000_000)
-        for name, kind in {
-            "period": str | None,
-            "residents": str | None,
-            "cutoff": bool,
-            "intervals": bool,
-        }.items():
-            if not isinstance(getattr(self, name), kind):
-                raise InputError(f"The setting {name} cannot be {getattr(self, name)!r}.")
-        features: Any = self.features or ()
-        features = features.split(",") if isinstance(features, str) else features
-        if not hasattr(features, "__iter__"):
-            raise InputError(f"The setting features must be a list of names, not {features!r}.")
-        object.__setattr__(self, "features", tuple(dict.fromkeys(str(name).strip() for name in features)))
-
-    def changed(self, **changes: Any) -> "Settings":
-        """A copy with some settings replaced."""
-        known = [field.name for field in fields(self)]
-        for name in changes.keys() - known:
-            raise InputError(f"Unknown setting '{name}'. The settings are {', '.join(known)}.")
-        return replace(self, **changes)
+    @property
+    def label(self) -> str:
+        """The method's name, which says if it is given features, as they can halve its error."""
+        return self.declared()["method"].choices[self.method] + " + features" * bool(
+            self.used().get("features")
+        )
 
     def used(self) -> dict[str, Any]:
-        """The settings that the method reads, by name."""
-        return {name: getattr(self, name) for name in METHODS[self.method].settings}
+        """The method's own settings, by name."""
+        return {
+            name: getattr(self, name) for name in (() if self.is_truth else METHODS[self.method].settings)
+        }
 
-    def _check(self, name: str, kind: type, low: float, high: float) -> None:
-        value: Any = getattr(self, name)
-        number = "a whole number" if kind is Integral else "a number"
-        fits = isinstance(value, kind) and not isinstance(value, bool)
-        if not (fits and low <= getattr(self, name) <= high):
-            raise InputError(f"The setting {name} must be {number} from {low:g} to {high:g}, not {value}.")
+    def unread(self) -> dict[str, str]:
+        reasons, used = {}, self.used()
+        for name in self.declared().keys() - used.keys():
+            if readers := [each for each, method in METHODS.items() if name in method.settings]:
+                reasons[name] = f" on the method {self.method}. It is for {listing(readers)}"
+        if used.get("solver") == "osqp":
+            reasons |= dict.fromkeys(
+                ("rho", "max_iterations"), ", as css is solved by OSQP, and it is for ADMM"
+            )
+        if self.is_truth:
+            network = "station_count", "seed", "placement", "network", "coverage", "residents"
+            reasons |= dict.fromkeys(network, ", as the truth is shown as it is")
+        return reasons

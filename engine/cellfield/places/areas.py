@@ -89,8 +89,8 @@ class Gazetteer:
     def find(self, text: str) -> Area:
         if text not in self.names:
             text = " ".join(text.split())
-            if circle := _AROUND.fullmatch(text):
-                return self._circle(circle[3], float(circle[1]) * (1000 if circle[2].lower() == "km" else 1))
+            if circle := circle_of(text):
+                return self._circle(circle[1], circle[0])
             if ";" in text and all(_POINT.fullmatch(corner.strip()) for corner in text.split(";")):
                 return self._outline(text)
         text, found = self._look_up(text)
@@ -205,9 +205,10 @@ def around(radius: float, centre: str) -> str:
     return f"{distance(radius)} around {centre}"
 
 
-def centre_of(text: str) -> str | None:
-    """What a circle's text is centred on; None for any other text."""
-    return match[3] if (match := _AROUND.fullmatch(text)) else None
+def circle_of(text: str) -> tuple[float, str] | None:
+    """A circle's radius in metres and the text of its centre; None for any other text."""
+    match = _AROUND.fullmatch(text)
+    return match and (float(match[1]) * (1000 if match[2].lower() == "km" else 1), match[3])
 
 
 def _degrees(match: re.Match[str]) -> tuple[float, float]:

@@ -3,20 +3,30 @@
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from cellfield.base.atomic import write_bytes
-from cellfield.base.errors import warn
+from cellfield.base.errors import InputError, warn
+from cellfield.base.progress import Progress, silent
+from cellfield.change.events.search import find_events
+from cellfield.change.usual.record import why_no_usual
+from cellfield.dataset import Dataset
+from cellfield.methods.problem import Run
 from cellfield.model.layer import Layer
-from cellfield.places.figures import Figures
+from cellfield.model.options import PlaceOptions
+from cellfield.places.areas import Gazetteer, around
+from cellfield.places.figures import Figures, figures_of
+from cellfield.places.history import History
 from cellfield.places.times import period_words
 from cellfield.places.wording import compared, event_line, facts_of, interval_of, unit_of
 from cellfield.plotting.scales import number
 from cellfield.plotting.scene import Scene
 from cellfield.results.field import Field
+from cellfield.results.memory import Memory
 from cellfield.results.result import Result
 from cellfield.writers import FIGURES, check_format
 
@@ -32,6 +42,7 @@ class Card(Result):
 
     field: Field
     places: tuple[Figures, ...]
+    options: PlaceOptions
 
     def __repr__(self) -> str:
         return f"<Card of {self.title}: {self.unit}>"
@@ -52,6 +63,10 @@ class Card(Result):
     def notes(self) -> tuple[str, ...]:
         """What the user should know of this card: its warnings, and which coverage the totals chose."""
         return self.field.notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.field.warnings
 
     @property
     def comparison(self) -> str:
@@ -91,15 +106,24 @@ class Card(Result):
         bom: bool = False,
     ) -> None:
         """Write the page as .pdf, .png or .svg, or the table in any other format of `Field.save`."""
+        warn(self.write(path, Scene(title, style=style), bom=bom))
+
+    def write(
+        self, path: str | PathLike[str], scene: Scene, *, bom: bool = False, progress: Progress = silent
+    ) -> tuple[str, ...]:
         if (ending := Path(path).suffix.lower()) not in FIGURES:
-            super().save(path, title=title, style=style, bom=bom)
-            return
+            return super().write(path, scene, bom=bom)
+        check_format(path)
+        content, notes = self.page(ending, scene, self.field.layer())
+        write_bytes(path, content)
+        return notes
+
+    def page(self, ending: str, scene: Scene, layer: Layer) -> tuple[bytes, tuple[str, ...]]:
+        """The page around a map of `layer`, and the notes on it. Not public."""
         from cellfield.places.sheet import sheet
 
-        check_format(path)
-        content, notes = sheet(self, ending, Scene(title, style=style))
-        write_bytes(path, content)
-        warn(notes)
+        headed = replace(scene, title=scene.title or self.title)
+        return sheet(self.field, self.places, self.when, self.comparison, ending, headed, layer)
 
     def layer(self) -> Layer:
         import geopandas as gpd
@@ -122,6 +146,37 @@ class Card(Result):
             parts += [f"{heading}: {fact}" for heading, fact in facts_of(place).items()]
             facts[place.area.name] = " · ".join(filter(None, parts))
         return facts | {"Compared": self.comparison}
+
+
+def run_place(dataset: Dataset, options: PlaceOptions, progress: Progress, memory: Memory) -> Card:
+    memory = memory if memory.keeps else Memory(dataset)
+    network = dataset.observed(options)
+    gazetteer = network.cache.get("gazetteer", lambda: Gazetteer(network))
+    texts = [_text(each) for each in (options.where, options.versus) if each is not None] or [""]
+    areas = [
+        gazetteer.find(text if options.radius is None else around(options.radius, text)) for text in texts
+    ]
+    field, history, events = memory.field(dataset, options, Run(progress)), None, None
+    if options.record:
+        history = History.of(dataset, options, progress, memory)
+        if not why_no_usual(dataset):
+            events = find_events(dataset, options.changed(period=None), progress)
+    return Card(field, tuple(figures_of(area, field, history, events, progress) for area in areas), options)
+
+
+def _text(where: Any) -> str:
+    if isinstance(where, str):
+        return where
+    if isinstance(where, shapely.Point) or (isinstance(where, shapely.Polygon) and not where.interiors):
+        where = shapely.get_coordinates(where).tolist()
+    try:
+        corners = np.array(where, float, ndmin=2)
+        return ";".join(f"{lon:.7f},{lat:.7f}" for lon, lat in corners.tolist())
+    except (TypeError, ValueError):
+        raise InputError(
+            "A place is a name, a longitude and latitude, or an outline of those without holes. "
+            "For other polygons, use Field.sum_by."
+        ) from None
 
 
 def _row(place: Figures) -> dict[str, object]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Floats
-from cellfield.base.suppress import suppressed
+from cellfield.base.suppress import withheld
 from cellfield.model.periods import DAY
 from cellfield.model.series import Timeline
 
@@ -41,7 +41,7 @@ def courses(timeline: Timeline, place: Floats, city: Floats, min_count: float = 
     found = []
     values = pd.DataFrame({"place": place, "city": city}, dtype=float)
     for by, means in _means(timeline, values).items():
-        shown = means["place"].mask(suppressed(means["place"].to_numpy(), min_count))
+        shown = pd.Series(withheld(means["place"].to_numpy(), min_count))
         if shown.count() > 1 and shown.max() > 0:
             found.append(Course(by, means.index.tolist(), shown.to_numpy(), means["city"].to_numpy()))
     return found

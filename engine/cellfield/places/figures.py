@@ -8,13 +8,13 @@ from scipy import sparse
 from cellfield.base.arrays import Floats
 from cellfield.base.progress import Progress, silent
 from cellfield.base.suppress import suppressed
-from cellfield.change.events.result import Event, Events
+from cellfield.change.events.event import Event
+from cellfield.change.events.result import Events
 from cellfield.change.rhythms.naming import Kind, kind_of
 from cellfield.places.areas import Area
 from cellfield.places.course import Course, courses
-from cellfield.places.survey import History
+from cellfield.places.history import History
 from cellfield.results.field import Field
-from cellfield.results.sums import DRAWS
 
 ENDS = (0.05, 0.95)
 # An event is a place's if they share this much of the ground of the smaller.
@@ -93,7 +93,7 @@ def _summed(area: Area, field: Field) -> Figures:
     def add(fields: Floats) -> Floats:
         return (rows.astype(fields.dtype) @ fields.T).T
 
-    sums, draws = field.summed(add, DRAWS)
+    sums, draws = field.summed(add)
     if np.isnan(value := float(sums[0])):
         return Figures(area, km2, value)
     interval = None if draws is None else _ends(draws[:, 0], value)

@@ -1,7 +1,8 @@
 """A card as one page: the numbers, the map, the day and week, and the events."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
@@ -18,10 +19,8 @@ from cellfield.plotting.palettes import GREY
 from cellfield.plotting.scales import number
 from cellfield.plotting.scene import Box, Scene
 from cellfield.plotting.styles import FAINT_INK, OVERLAYS, PLACES
+from cellfield.results.field import Field
 from cellfield.writers.metadata import metadata
-
-if TYPE_CHECKING:
-    from cellfield.places.card import Card
 
 # In inches. The map's shape keeps the whole within a portrait page of A4 or Letter.
 WIDTH, GAP, CHART_HEIGHT, FOR_NUMBERS, FOR_HEADINGS = 7.0, 0.3, 1.15, 0.45, 1.0
@@ -30,34 +29,39 @@ MOST_EVENTS, MOST_TICKS = 3, 8
 
 
 def sheet(
-    card: "Card", ending: str, scene: Scene, layer: Layer | None = None
+    field: Field,
+    places: Sequence[Figures],
+    when: str,
+    comparison: str,
+    ending: str,
+    scene: Scene,
+    layer: Layer,
 ) -> tuple[bytes, tuple[str, ...]]:
-    """The file's content and the notes on it. The map is of `layer`, by default the card's field."""
-    field, layer = card.field, layer or card.field.layer()
-    scene = replace(scene, bounds=_around(card), keys={})
-    for kind, place in zip(PLACES, card.places, strict=False):
+    """The file's content and the notes on it."""
+    scene = replace(scene, bounds=_around(field, places), keys={})
+    for kind, place in zip(PLACES, places, strict=False):
         scene = scene.outlining(kind, np.array([place.area.shape]))
         scene = replace(
             scene, keys={**scene.keys, kind: "first place" if kind == PLACES[0] else "second place"}
         )
-    if len(card.places) == 1:
+    if len(places) == 1:
         scene = replace(scene, keys={PLACES[0]: "this place"})
     with new_page(WIDTH, ending) as page:
-        page.heading(scene.title or card.title, " · ".join(filter(None, [field.dataset.name, card.when])))
-        _add_numbers(page, card)
-        page.paragraph(card.comparison, fontweight="bold")
+        page.heading(scene.title or "", " · ".join(filter(None, [field.dataset.name, when])))
+        _add_numbers(page, field, places)
+        page.paragraph(comparison, fontweight="bold")
         add_maps(page, [(layer, scene)])
-        _add_courses(page, card)
-        _add_events(page, card)
+        _add_courses(page, places)
+        _add_events(page, places)
         return page.render(
             f"{field.credit} {wording.method_of(field)}".strip(), metadata(layer)["settings"]
         ), page.notes
 
 
-def _around(card: "Card") -> Box:
+def _around(field: Field, places: Sequence[Figures]) -> Box:
     """A wide view of the places, with enough of the city to know them by."""
-    west, south, east, north = shapely.total_bounds([place.area.shape for place in card.places]).tolist()
-    left, bottom, right, top = card.field.dataset.grid.bounds
+    west, south, east, north = shapely.total_bounds([place.area.shape for place in places]).tolist()
+    left, bottom, right, top = field.dataset.grid.bounds
     height = max(1.25 * (north - south), 1.25 * (east - west) / MAP_ASPECT, 0.5 * (right - left) / MAP_ASPECT)
     ends = []
     # Moved to lie within the region where it can, as the page leaves out any margin beyond that.
@@ -75,19 +79,19 @@ def _columns(page: Page, count: int) -> tuple[list[float], float]:
     return [column * (width + GAP) for column in range(count)], width
 
 
-def _add_numbers(page: Page, card: "Card") -> None:
+def _add_numbers(page: Page, field: Field, places: Sequence[Figures]) -> None:
     """A column for each place; a lone place has its facts beside its number."""
     lefts, width = _columns(page, 2)
-    two, top, bottoms = len(card.places) == 2, page.down + 0.12, []
-    for left, kind, place in zip(lefts, PLACES, card.places, strict=False):
+    two, top, bottoms = len(places) == 2, page.down + 0.12, []
+    for left, kind, place in zip(lefts, PLACES, places, strict=False):
         down = top
         if two:
             page.write("━━━", left, top - 0.15, width, 9, color=OVERLAYS[kind].colour)
         for text, size, look in (
             (place.area.name * two, 10, {"fontweight": "bold"}),
             (number(place.value), 26, {"fontweight": "bold"}),
-            (card.unit, 9, {}),
-            (wording.interval_of(place, card.field), 9, {}),
+            (wording.unit_of(field), 9, {}),
+            (wording.interval_of(place, field), 9, {}),
             (wording.size_of(place), 8, {"color": FAINT_INK}),
         ):
             down += page.write(text, left, down, width, size, **look) + 0.04 * bool(text)
@@ -105,15 +109,15 @@ def _add_facts(page: Page, place: Figures, left: float, down: float, width: floa
     return down
 
 
-def _add_courses(page: Page, card: "Card") -> None:
-    steps = list(dict.fromkeys(course.by for place in card.places for course in place.courses))
+def _add_courses(page: Page, places: Sequence[Figures]) -> None:
+    steps = list(dict.fromkeys(course.by for place in places for course in place.courses))
     if not steps:
         return
     lefts, width = _columns(page, len(steps))
     for left, by in zip(lefts, steps, strict=True):
         own = {
             kind: course
-            for kind, place in zip(PLACES, card.places, strict=False)
+            for kind, place in zip(PLACES, places, strict=False)
             for course in place.courses
             if course.by == by
         }
@@ -139,10 +143,10 @@ def _draw_courses(axes: Any, courses: dict[str, Course]) -> None:
     axes.tick_params(labelsize=7, length=2, colors=FAINT_INK)
 
 
-def _add_events(page: Page, card: "Card") -> None:
-    lefts, width = _columns(page, len(card.places))
+def _add_events(page: Page, places: Sequence[Figures]) -> None:
+    lefts, width = _columns(page, len(places))
     heights = [0.0]
-    for left, place in zip(lefts, card.places, strict=True):
+    for left, place in zip(lefts, places, strict=True):
         if (events := place.events) is not None:
             lines = [wording.event_line(event) for event in events[:MOST_EVENTS]] or ["None on record."]
             lines += [f"and {len(events) - MOST_EVENTS:,} smaller"] * (len(events) > MOST_EVENTS)

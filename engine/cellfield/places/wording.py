@@ -3,8 +3,7 @@
 import numpy as np
 
 from cellfield.base.messages import Message, marked
-from cellfield.change.events.findings import when
-from cellfield.change.events.result import Event
+from cellfield.change.events.event import Event
 from cellfield.places.figures import Figures, ratio
 from cellfield.plotting.scales import number
 from cellfield.results.field import Field
@@ -62,7 +61,7 @@ def about(heading: str, figures: Figures) -> str:
 
 def overview(field: Field, when: str, sums: Sums | None) -> str:
     """A sentence on the whole map."""
-    values = np.where(field.withheld(field.values), np.nan, field.values)
+    values = field.shown
     if not np.nansum(field.values) > 0:
         return "There is no activity in this period: every known total is zero."
     if np.isnan(values).all():
@@ -80,15 +79,12 @@ def overview(field: Field, when: str, sums: Sums | None) -> str:
 def method_of(field: Field) -> str:
     stations = f"{len(field.dataset.stations or ()):,} {'simulated ' * field.simulated}stations"
     reason = marked(field.coverage_reason)
-    return Message(f"Estimated from the totals of {stations}, by kriging. {reason}".strip())
+    return Message(f"Estimated from the totals of {stations}, by {field.label.lower()}. {reason}".strip())
 
 
 def event_line(event: Event) -> str:
     kind = ("city-wide " * event.extent.city_wide + event.extent.kind).capitalize()
-    sized = event.extent.kind != "outage" and event.usual > 0
-    return f"{kind}, {when(event)}" + (
-        f" ({number(100 * event.excess / event.usual, signed=True)}%)" if sized else ""
-    )
+    return f"{kind}, {event.when()}{event.percent}"
 
 
 def compared(first: Figures, second: Figures) -> str:

@@ -1,6 +1,7 @@
 """From two counts per zone to ratios, by the chosen method."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,19 +10,38 @@ from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.model.counts import Counts
 from cellfield.ratios.bym.fit import fit_bym
+from cellfield.ratios.counting import counts_of
 from cellfield.ratios.estimate import Estimate
 from cellfield.ratios.kernel import default_bandwidth, kernel_ratios
 from cellfield.ratios.result import Ratios
-from cellfield.ratios.settings import RatioSettings
+from cellfield.ratios.settings import RatioOptions, RatioSettings
 from cellfield.ratios.threshold import criterion, pooled
+from cellfield.results.memory import Memory
+
+
+def run_ratio(zones: Any, options: RatioOptions, progress: Progress, memory: Memory) -> Ratios:
+    def count() -> Counts:
+        reading = {
+            name: getattr(options, name) for name in options.declared().keys() - RatioSettings.declared()
+        }
+        reading["reconstruction"] = dict(options.reconstruction or ())
+        return counts_of(zones, **reading, progress=progress)
+
+    def fit() -> Ratios:
+        return fit_ratios(memory.recall((zones, options.counting_key()), count), options, progress)
+
+    ratios = replace(memory.recall((zones, options.key(fit=True)), fit), settings=options)
+    # A column that cannot be a population is refused now, and not when the result is written.
+    ratios.rate()
+    return ratios
 
 
 def fit_ratios(counts: Counts, settings: RatioSettings, progress: Progress = silent) -> Ratios:
-    """The fitting half of `ratio`: notes stay on the result, and other methods' settings are not read."""
+    """Other methods' settings are not read."""
     fit = {"raw": _raw, "threshold": _threshold, "bym": fit_bym, "kernel": _kernel}[settings.method]
     estimate = fit(counts, settings, progress)
     ratios = Ratios(counts, settings, estimate)
-    notes = [*counts.notes, *_gap_notes(counts, settings), *estimate.notes]
+    notes = [*_unused_links(counts, settings), *counts.notes, *_gap_notes(counts, settings), *estimate.notes]
     if withheld := ratios.withheld.sum():
         pools = ", or are pooled with such a zone," if settings.method == "threshold" else ""
         notes.append(
@@ -31,17 +51,14 @@ def fit_ratios(counts: Counts, settings: RatioSettings, progress: Progress = sil
     return replace(ratios, notes=tuple(notes))
 
 
-def unused_notes(counts: Counts, settings: RatioSettings) -> list[str]:
-    """What was asked for and has no effect on this method."""
-    unused, method = settings.ignored(), settings.method
-    by_file = (
-        settings.radius is None if method == "bym" else method == "threshold" and counts.geometry is None
-    )
-    if counts.links is not None and not by_file:
-        unused.append("neighbours")
-    given = " with a radius" if method == "bym" and "neighbours" in unused else ""
+def _unused_links(counts: Counts, settings: RatioSettings) -> list[str]:
+    method = settings.method
+    used = settings.radius is None if method == "bym" else method == "threshold" and counts.geometry is None
+    radius = " with a radius" if method == "bym" else ""
     return (
-        [f"The method {method}{given} does not use these settings: {listing(unused, 10)}."] if unused else []
+        []
+        if used or counts.links is None
+        else [f"{Option('neighbours')} has no effect on the method {method}{radius}."]
     )
 
 

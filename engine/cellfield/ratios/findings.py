@@ -1,24 +1,20 @@
 """The figures and sentence that summarise a ratio map."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from cellfield.plotting.scales import number
-
-if TYPE_CHECKING:
-    from cellfield.ratios.result import Ratios
+from cellfield.ratios.result import Ratios
 
 
-def clear_sides(ratios: "Ratios") -> tuple[int, int]:
+def clear_sides(ratios: Ratios) -> tuple[int, int]:
     """How many published zones have their whole interval above the overall ratio, and how many below."""
     table, shown = ratios.estimate.columns, ~ratios.withheld
     above, below = table["lower"] > ratios.overall, table["upper"] < ratios.overall
     return int((shown & above).sum()), int((shown & below).sum())
 
 
-def worded_coefficients(ratios: "Ratios") -> pd.DataFrame | None:
+def worded_coefficients(ratios: Ratios) -> pd.DataFrame | None:
     """The coefficients, with words for the intercept too: the ratio that it stands for."""
     if (table := ratios.coefficients) is None:
         return None
@@ -31,7 +27,7 @@ def worded_coefficients(ratios: "Ratios") -> pd.DataFrame | None:
     return table
 
 
-def describe_ratios(ratios: "Ratios") -> str:
+def describe_ratios(ratios: Ratios) -> str:
     overall, (above, below) = ratios.overall, clear_sides(ratios)
     sentence = (
         f"Overall, {ratios.unit} is {number(overall)}. Of {len(ratios.counts):,} zones, {above:,} are "

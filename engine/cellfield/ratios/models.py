@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.errors import InputError
+from cellfield.base.options import names
 from cellfield.base.progress import Progress, silent
 from cellfield.model.counts import Counts
 from cellfield.ratios.bym.fit import fit_bym
-from cellfield.ratios.settings import TERMS, RatioSettings, names
+from cellfield.ratios.settings import TERMS, RatioSettings
 
 Model = str | Iterable[str]
 

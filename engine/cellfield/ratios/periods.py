@@ -12,13 +12,14 @@ from cellfield.base.arrays import Floats, Texts
 from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
-from cellfield.change.difference import fit_difference
+from cellfield.change.difference import run_difference
 from cellfield.dataset import Dataset
-from cellfield.methods.problem import Run
 from cellfield.model.counts import Counts, numbered_ids
+from cellfield.model.options import DifferenceOptions
 from cellfield.model.outlines import outlines
 from cellfield.model.overlap import inside_region
 from cellfield.ratios.settings import BY
+from cellfield.results.memory import Memory
 
 
 def period_counts(
@@ -100,9 +101,15 @@ def _districts(
             f"This dataset has no districts. Give {Option('districts')}, or compare {Option('by', 'patch')}."
         )
     # The counts stay in the data's own units, and the ratio has its own rule for small ones.
-    settings: dict[str, Any] = {"intervals": False} | changes | {"residents": None, "min_count": 0}
-    method = settings.pop("method", None)
-    difference = fit_difference(dataset, *periods, method, "absolute", settings, Run(progress))
+    own = {
+        "period": periods[0],
+        "baseline": periods[1],
+        "keep_outages": True,
+        "residents": None,
+        "min_count": 0,
+    }
+    options = DifferenceOptions.over(dataset.settings, **changes | own)
+    difference = run_difference(dataset, options, progress, Memory())
     shares, ids = (
         dataset.district_overlap,
         numbered_ids(dataset.districts["name"].replace("", "unnamed").to_numpy(object)),
@@ -115,7 +122,7 @@ def _districts(
     notes = [*difference.notes, *inside.notes(ids, "district")]
     if (negative := (sums < 0).any(axis=0)).any():
         notes.append(f"{negative.sum():,} negative estimates are taken as unknown: {listing(ids[negative])}.")
-    if method != "truth":
+    if not options.is_truth:
         notes.append(
             "Districts' values are sums of reconstructed squares, not observations: districts that share a "
             "station are not independent, and intervals leave out the error of the reconstruction. "

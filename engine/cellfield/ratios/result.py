@@ -9,6 +9,8 @@ import pandas as pd
 
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.caching import cached_property
+from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.model.counts import Counts
 from cellfield.model.layer import Layer
 from cellfield.ratios.estimate import Estimate
@@ -74,6 +76,21 @@ class Ratios(Result):
         """
         return compare_models(self.counts, self.settings, models)
 
+    def rate(self) -> Floats | None:
+        """The numerator per so many of the settings' population, as in Loh's Figure 3(b). Not public."""
+        counts, people, per = self.counts, self.settings.population, self.settings.per
+        if people is None:
+            return None
+        if people == counts.denominator_name:
+            return per * self.values
+        numbers = {
+            name: each for name, each in counts.features.items() if getattr(each, "dtype", None) == np.float64
+        }
+        if people not in numbers:
+            known = listing([counts.denominator_name, *numbers], 20)
+            raise InputError(f"There is no count '{people}' for {Option('population')}. Choose from {known}.")
+        return per * self.values * counts.denominator / np.where(numbers[people] > 0, numbers[people], np.nan)
+
     def summary(self) -> dict[str, Any]:
         """The settings, the overall ratio and the method's figures: what ``--summary`` writes."""
         summary = self.provenance() | {"zones": len(self.counts), "overall": self.overall}
@@ -115,13 +132,16 @@ class Ratios(Result):
         }
         chosen = {name: figures[name] for name in ("threshold", "bandwidth", "dispersion") if name in figures}
         least = {"min_count": settings.min_count} if settings.min_count else {}
-        return record | dict(counts.source) | settings.used() | chosen | least
+        rate = {"population": settings.population, "per": settings.per} if settings.population else {}
+        return record | dict(counts.source) | settings.used() | chosen | least | rate
 
     def layer(self) -> Layer:
         counts, columns = self.counts, self.estimate.columns
         table = pd.DataFrame(
             {name: np.where(self.withheld, np.nan, values) for name, values in columns.items()}
         )
+        if (rate := self.rate()) is not None:
+            table["rate"] = rate
         table.insert(0, "zone" if counts.id_name in columns else counts.id_name, counts.ids)
         return Layer(
             table,

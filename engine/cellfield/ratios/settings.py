@@ -1,59 +1,104 @@
-"""The settings of a ratio map: one object for the library, the command and the dashboard."""
+"""The options of a ratio map: which two counts, and how they are compared."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
-from cellfield.base.errors import InputError, listing
+from cellfield.base.errors import InputError
 from cellfield.base.messages import Option
+from cellfield.base.options import Options, option
 
 METHODS = {"raw": "Raw", "threshold": "Pooled", "bym": "Bayesian", "kernel": "Kernel"}
-TERMS = ("distance", "sides", "west")
-BY = ("patch", "district")
-
-# The settings that each method reads, besides min_count.
+TERMS = {"distance": "distance to it", "sides": "distance, east and west apart", "west": "west of it or not"}
+BY = {"patch": "Two periods, by station patch", "district": "Two periods, by district"}
+# Each method's own settings.
 _USED = {
     "raw": (),
     "threshold": ("threshold",),
     "bym": ("radius", "features", "point", "terms", "dispersion"),
     "kernel": ("bandwidth",),
 }
+_METRES = 1e-3, 1e8
 
 
 @dataclass(frozen=True)
-class RatioSettings:
-    """See `cellfield.ratio` for the meaning of each. Hashable, so it can key a cache."""
+class RatioSettings(Options):
+    """How two counts are compared."""
 
-    method: str = "bym"
-    threshold: float | None = None
-    radius: float | None = None
-    features: tuple[str, ...] = ()
-    point: tuple[float, float] | None = None
-    terms: tuple[str, ...] = ()
-    dispersion: float | str | None = None
-    bandwidth: float | None = None
-    min_count: float = 0
+    method: str = option("bym", "%(choices)s", "M", choices=METHODS)
+    threshold: float | None = option(
+        None,
+        "the denominator to pool up to (default: least C(T))",
+        "T",
+        label="Threshold T",
+        hint="Zones pool until their denominator reaches T.",
+        bounds=(0, 1e30),
+    )
+    radius: float | None = option(
+        None,
+        "zones are neighbours if their centroids are this near (default: if they touch)",
+        "METRES",
+        label="Neighbour radius",
+        hint="Which zones borrow from each other.",
+        bounds=_METRES,
+    )
+    features: tuple[str, ...] = option(
+        (),
+        "columns to use as covariates",
+        "A,B|all",
+        label="Covariates",
+        hint="Columns that may explain the ratio.",
+        link="covariates",
+    )
+    point: Any = option(None, "the reference point of the terms", "LON,LAT", link="point")
+    terms: tuple[str, ...] = option(
+        (),
+        "distance (the default), sides (a slope for each), west (a step)",
+        "A,B",
+        label="Reference point",
+        hint="Click a map to move the star.",
+        choices=TERMS,
+    )
+    dispersion: Any = option(
+        None,
+        "the numerator's variance over its mean (default: 1 for counts, estimated for volumes)",
+        "K|estimate",
+    )
+    bandwidth: float | None = option(
+        None, "the kernel's h0 (default: Scott's rule)", "METRES", bounds=_METRES
+    )
+    min_count: float = option(
+        0,
+        "suppress counts of N or fewer; 0 suppresses none",
+        "N",
+        label="Withhold counts up to",
+        hint="Such zones are empty in this tab and its exports.",
+        bounds=(0, 1e15),
+    )
+    population: str | None = option(
+        None,
+        "add the column rate, which is per so many of this count",
+        "COL",
+        label="People",
+        hint="The column that the rate is per.",
+        fits=False,
+    )
+    per: int = option(
+        1000,
+        "how many that is",
+        "N",
+        label="N",
+        hint="The rate is per this many.",
+        bounds=(1, 10**9),
+        fits=False,
+    )
 
     def __post_init__(self) -> None:
-        if self.method not in tuple(METHODS):
-            raise InputError(f"Unknown method '{self.method}'. Choose from {', '.join(METHODS)}.")
-        self._check("min_count", 0, 1e15)
-        if self.threshold is not None:
-            self._check("threshold", 0, 1e30)
-        for name in ("radius", "bandwidth"):
-            if getattr(self, name) is not None:
-                self._check(name, 1e-3, 1e8)
+        super().__post_init__()
         if self.dispersion not in (None, "estimate"):
-            self._check("dispersion", 1e-30, 1e30, "'estimate' or a number")
-        object.__setattr__(self, "features", names(self.features, "features"))
-        object.__setattr__(self, "terms", names(self.terms, "terms"))
-        if unknown := [term for term in self.terms if term not in TERMS]:
-            raise InputError(
-                f"Unknown term {listing(unknown)}. Choose from {', '.join(TERMS)}; columns go in "
-                f"{Option('features')}."
-            )
+            object.__setattr__(self, "dispersion", _dispersion(self.dispersion))
         if self.point is not None:
             object.__setattr__(self, "point", _point(self.point))
         elif self.terms:
@@ -62,29 +107,71 @@ class RatioSettings:
             )
 
     def used(self) -> dict[str, Any]:
-        """The settings that the method reads and that are set, by name."""
+        """The method's own settings that are set, by name."""
         values = {name: getattr(self, name) for name in _USED[self.method]}
         return {name: value for name, value in values.items() if value not in (None, ())}
 
-    def ignored(self) -> list[str]:
-        """The settings that are set but belong to another method."""
-        others = [name for method, used in _USED.items() if method != self.method for name in used]
-        return [name for name in others if getattr(self, name) not in (None, ())]
-
-    def _check(self, name: str, low: float, high: float, what: str = "a number") -> None:
-        value = getattr(self, name)
-        if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-            raise InputError(f"The setting {name} must be {what} from {low:g} to {high:g}, not {value}.")
-        object.__setattr__(self, name, float(value))
+    def unread(self) -> dict[str, str]:
+        others = {method: used for method, used in _USED.items() if method != self.method}
+        reasons = {
+            name: f" on the method {self.method}. It is for {method}"
+            for method, used in others.items()
+            for name in used
+        }
+        return reasons | ({} if self.population else {"per": f" without {Option('population')}"})
 
 
-def names(given: str | Iterable[str] | None, setting: str) -> tuple[str, ...]:
-    """Names from a list or from text with commas, each once. ``none`` alone is no names."""
-    given = given.split(",") if isinstance(given, str) else () if given is None else given
-    if not isinstance(given, Iterable):
-        raise InputError(f"The setting {setting} must be a list of names, not {given!r}.")
-    found = tuple(dict.fromkeys(filter(None, (str(name).strip() for name in given))))
-    return () if found == ("none",) else found
+@dataclass(frozen=True)
+class RatioOptions(RatioSettings):
+    """The same, and how the counts are read."""
+
+    command = "ratio"
+
+    numerator: Any = option(
+        None,
+        "a column; or for two periods, a period",
+        "COL",
+        required=True,
+        label="Numerator",
+        hint="The count of interest.",
+    )
+    denominator: Any = option(
+        None, "the same", "COL", required=True, label="Denominator", hint="What it is measured against."
+    )
+    by: str | None = option(
+        None,
+        "compare two periods of a dataset",
+        label="Compare",
+        hint="Two columns of a layer, or two periods.",
+        link="zones",
+        unset="layer",
+        choices=BY,
+    )
+    id: Any = option(None, "the column that names the zones (default: found by its header)", "COL")
+    neighbours: Any = option(None, "a pair of ids on each row (default: zones that touch)", "FILE")
+    # Changes to the dataset's settings, for two periods.
+    reconstruction: Any = option(None)
+    # The command has these among the flags of its inputs.
+    totals: Any = option(None)
+    crs: Any = option(None)
+    where: Any = option(None)
+    sheet: Any = option(None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # As pairs, which can be part of a key.
+        object.__setattr__(self, "reconstruction", tuple(dict(self.reconstruction or ()).items()) or None)
+
+    def counting_key(self) -> Hashable:
+        """All that the counts depend on."""
+        return self.key(RatioSettings.declared())
+
+
+def _dispersion(given: Any) -> float:
+    with suppress(TypeError, ValueError):
+        if not isinstance(given, bool) and 1e-30 <= float(given) <= 1e30:
+            return float(given)
+    raise InputError(f"{Option('dispersion')} must be 'estimate' or a number above 0, not {given}.")
 
 
 def _point(given: Any) -> tuple[float, float]:

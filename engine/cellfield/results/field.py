@@ -1,14 +1,15 @@
 """A field: a value per square, with how it was made."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cellfield.base.arrays import Flags, Floats
-from cellfield.base.suppress import suppressed
+from cellfield.base.caching import Recent, cached_property
+from cellfield.base.suppress import withheld
 from cellfield.base.threads import one_blas_thread
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Fit
@@ -16,14 +17,15 @@ from cellfield.model.layer import Layer, square_table
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
 from cellfield.results.people import People
-from cellfield.results.result import Result
+from cellfield.results.posing import pose
+from cellfield.results.sums import Summable
 
-if TYPE_CHECKING:
-    from cellfield.results.sums import Sums, Zones
+# Joint draws enough for the interval of a sum.
+DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Field(Result):
+class Field(Summable):
     """A reconstructed field. Arrays have one value per square, in the order of `to_dataframe`."""
 
     # With the stations that were used, simulated or not.
@@ -33,12 +35,13 @@ class Field(Result):
     filled: Flags
     """The squares whose station's total is unknown, and which were filled from their neighbours."""
     simulated: bool = False
-    is_truth: bool = False
     # The method's own fit, if `fit` was cut from a margin or scaled to people.
     solved: Fit | None = None
     people: People | None = None
     outside: float = 0.0
     """The share of the stations' activity that lies outside the region."""
+    # Where its draws are kept, so that only the first sum waits for them.
+    drawn: Recent | None = None
 
     def __repr__(self) -> str:
         return f"<Field by {self.label}: {len(self.values):,} squares, {self.unit}>"
@@ -73,6 +76,14 @@ class Field(Result):
         return (*self.fit.notes, *([self.coverage_reason] if self.chose_coverage else []))
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.fit.notes
+
+    @property
+    def is_truth(self) -> bool:
+        return self.settings.is_truth
+
+    @property
     def coverage(self) -> str | None:
         """``nearest``, ``radio``, ``polygons`` or ``connections``: who was taken to serve each square."""
         return self.fit.coverage.kind if self.fit.coverage else None
@@ -84,12 +95,9 @@ class Field(Result):
 
     @property
     def chose_coverage(self) -> bool:
-        asked = self.settings.coverage or METHODS[self.settings.method].coverage
-        return asked == "auto" and self.coverage in ("nearest", "radio")
-
-    @property
-    def unit(self) -> str:
-        return self.unit_per("square")
+        if self.coverage not in ("nearest", "radio"):
+            return False
+        return (self.settings.coverage or METHODS[self.settings.method].coverage) == "auto"
 
     def at(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
         """The field at any points, per square of area; NaN outside the region."""
@@ -99,15 +107,9 @@ class Field(Result):
         inside = grid.locate(x, y) >= 0
         return np.where(inside, grid.interpolation(x, y) @ self.values, np.nan).reshape(lon.shape)
 
-    def sum_by(self, zones: "Zones" = "districts") -> "Sums":
-        """The total of each district, or of each polygon of a file or GeoDataFrame, by area overlap."""
-        from cellfield.results.sums import sum_by
-
-        return sum_by(self, zones)
-
     @property
     def label(self) -> str:
-        return "Truth" if self.is_truth else METHODS[self.settings.method].label
+        return self.settings.label
 
     def unit_per(self, per: str) -> str:
         return self.dataset.unit(self.settings.period, per, people=self.people is not None)
@@ -125,22 +127,46 @@ class Field(Result):
         assumption = self.people.assumption if self.people else ""
         return " ".join(filter(None, [self.dataset.attribution, assumption, withheld]))
 
-    def withheld(self, people: Floats) -> Flags:
-        """Which of the values, or of some sums of them, are too few people to publish."""
-        return suppressed(people, self.settings.min_count)
+    @cached_property
+    def shown(self) -> Floats:
+        """The values, with NaN for the squares that are withheld. Not public."""
+        return self.withheld(self.values)
 
-    def summed(self, add: Callable[[Floats], Floats], draws: int) -> tuple[Floats, Floats | None]:
-        """Some sums of squares, and draws of them where the method gives intervals. NaN is withheld."""
+    def withheld(self, values: Floats, *people: Floats) -> Floats:
+        """Some values with NaN where they, or the `people` that they tell of, are too few to publish."""
+        return withheld(values, self.settings.min_count, *people)
+
+    def withholding(self, min_count: float) -> "Field":
+        """The same fit with another number of people withheld."""
+        return replace(self, settings=self.settings.changed(min_count=min_count))
+
+    def summed(self, add: Callable[[Floats], Floats]) -> tuple[Floats, Floats | None]:
+        sums, draws = self.withheld(add(self.values)), self.fit.draws
+        if draws is None or not self.settings.intervals:
+            return sums, None
         with one_blas_thread():
-            drawn = self.fit.draws(draws) if self.fit.draws and self.settings.intervals else None
-        sums = add(self.values)
-        return np.where(self.withheld(sums), np.nan, sums), None if drawn is None else add(drawn)
+            # Sums read kept draws square by square.
+            drawn = (
+                draws(DRAWS)
+                if self.drawn is None
+                else self.drawn.get(draws, lambda: np.asfortranarray(draws(DRAWS)))
+            )
+        return sums, add(drawn)
+
+    def footprint(self, station: str) -> Floats:
+        """The share of each square that a station serves; all zero if it took no part. Not public."""
+        problem = pose(self.dataset, self.settings.period)[0]
+        rows, coverage = np.flatnonzero(problem.stations.ids == station), (self.solved or self.fit).coverage
+        return (coverage or problem.coverage).matrix[rows].sum(axis=0)[: len(self.dataset.grid)]
 
     def provenance(self, *, chosen: bool = True) -> dict[str, Any]:
         """The method and the settings that it read, and those that it chose."""
         settings = self.settings
-        method = "truth" if self.is_truth else settings.method
-        record: dict[str, Any] = {"dataset": self.dataset.name, "method": method, "period": settings.period}
+        record: dict[str, Any] = {
+            "dataset": self.dataset.name,
+            "method": settings.method,
+            "period": settings.period,
+        }
         if not self.is_truth:
             record |= settings.used() | (dict(self.fit.chosen) if chosen else {})
             record["coverage"] = self.coverage
@@ -156,7 +182,7 @@ class Field(Result):
         columns = {"estimate": self.values}
         if self.lower is not None and self.upper is not None:
             columns |= {"lower": self.lower, "upper": self.upper}
-        columns = {name: np.where(self.withheld(self.values), np.nan, each) for name, each in columns.items()}
+        columns = {name: self.withheld(each, self.values) for name, each in columns.items()}
         if self.filled.any():
             columns["filled"] = self.filled.astype(int)
         dataset = self.dataset

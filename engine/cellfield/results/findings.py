@@ -30,7 +30,8 @@ def relative_width(field: Field) -> Floats | None:
     """Half of each square's interval, in per cent of its estimate; None if the method gives no intervals."""
     if field.lower is None or field.upper is None:
         return None
-    return 50 * (field.upper - field.lower) / np.where(field.values > 0, field.values, np.inf)
+    widths = 50 * (field.upper - field.lower) / np.where(field.values > 0, field.values, np.inf)
+    return field.withheld(widths, field.values)
 
 
 def typical_interval(field: Field) -> str:
@@ -47,6 +48,8 @@ def describe_field(field: Field) -> str:
     dataset = field.dataset
     if not np.nansum(field.values) > 0:
         return "There is no activity in this period: every known total is zero."
+    if np.isnan(field.shown).all():
+        return f"Every square has {field.settings.min_count:g} people or fewer, and is withheld."
     subject = "In the truth,"
     if not field.is_truth:
         kind = "simulated station" if field.simulated else "station"

@@ -67,16 +67,6 @@ def solve(problem: Problem, settings: Settings, run: Run | None = None) -> Fit:
         return _finished(replace(fit, coverage=shared.coverage), problem, settings, choice)
 
 
-def footprint(network: Dataset, period: str | None, fit: Fit, station: str) -> Floats:
-    """The share of each of the region's squares that a station serves, under the coverage of a fit.
-
-    It is all zero for a station that took no part in the fit.
-    """
-    problem = pose(network, period)[0]
-    rows = np.flatnonzero(problem.stations.ids == station)
-    return (fit.coverage or problem.coverage).matrix[rows].sum(axis=0)[: len(network.grid)]
-
-
 def _choice(problem: Problem, settings: Settings, progress: Progress) -> Choice:
     """Where the totals of a large region are to decide, most of a few samples of it do."""
     if problem.coverage.kind in GIVEN or (settings.coverage or METHODS[settings.method].coverage) != "auto":

@@ -16,12 +16,13 @@ from cellfield.results.field import Field
 from cellfield.results.people import NIGHT, People, find_people, has_night
 from cellfield.results.posing import pose, solve
 
-TRUTH = "truth"
-
 
 def fit_field(dataset: Dataset, settings: Settings, run: Run | None = None) -> Field:
-    """`reconstruct` for the engine and the dashboard: notes stay on the result and are not raised."""
+    """A period's field by the settings' method; or the truth, in the form of a field."""
     network, settings = settled(dataset, settings)
+    if settings.is_truth:
+        values = network.truth_in(settings.period)
+        return Field(network, settings, Fit(values), np.zeros(len(values), bool))
     problem, notes = pose(network, settings.period)
     fit = solve(problem, settings, run)
     if run and run.scheduler is not None and "blocks" not in fit.chosen:
@@ -36,8 +37,12 @@ def fit_field(dataset: Dataset, settings: Settings, run: Run | None = None) -> F
 
 def settled(dataset: Dataset, settings: Settings) -> tuple[Dataset, Settings]:
     """The dataset with its stations, simulated if need be, and the settings checked against it."""
+    if settings.is_truth:
+        # Hours and units must be the truth's, whose slots may differ from the stations'.
+        alone = dataset if dataset.totals is None else replace(dataset, stations=None, totals=None)
+        return alone, Settings(settings.method, settings.period, min_count=dataset.min_count(settings))
     network = dataset.observed(settings)
-    settings = settings.changed(features=network.resolve_features(settings.features))
+    settings = settings.narrowed(Settings, features=network.resolve_features(settings.features))
     ideal = network is not dataset and settings.network == "ideal"
     if ideal and settings.coverage is None and METHODS[settings.method].coverage == "auto":
         # That is what an ideal network means, so there is nothing to choose.
@@ -103,15 +108,3 @@ def _mapped(fit: Fit, change: Callable[[Floats], Floats], note: str) -> Fit:
         draws=None if draws is None else lambda count: change(draws(count)),
         notes=(*fit.notes, note),
     )
-
-
-def true_field(dataset: Dataset, period: str | None, settings: Settings | None = None) -> Field:
-    """The truth in the form of a field, so that it can be compared, summed and written like one.
-
-    Of the settings, by default the dataset's, only `min_count` applies.
-    """
-    values = dataset.truth_in(period)
-    # Hours and units must be the truth's, whose slots may differ from the stations'.
-    alone = dataset if dataset.totals is None else replace(dataset, stations=None, totals=None)
-    own = Settings(period=period, min_count=dataset.min_count(settings or dataset.settings))
-    return Field(alone, own, Fit(values), np.zeros(len(values), bool), is_truth=True)

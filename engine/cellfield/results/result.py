@@ -1,6 +1,7 @@
-"""The conversions, plots and summary that all results share."""
+"""The saving, plots, conversions and summary that results share."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -8,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.errors import warn
+from cellfield.base.messages import messages
+from cellfield.base.progress import Progress, silent
 from cellfield.base.summary import summary_html
 from cellfield.model.layer import Layer
 from cellfield.plotting.scales import number
@@ -19,8 +22,40 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Result(ABC):
-    """The conversions, plots and summary that all results share."""
+class Output(ABC):
+    """Whatever an analysis gives: it has notes, can be written, and has a summary for notebooks."""
+
+    if TYPE_CHECKING:
+
+        @property
+        def notes(self) -> tuple[str, ...]: ...
+
+    def __post_init__(self) -> None:
+        if "notes" in vars(self):
+            object.__setattr__(self, "notes", messages(self.notes))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the notes that the library and the commands raise. Not public."""
+        return self.notes
+
+    @abstractmethod
+    def write(
+        self, path: str | PathLike[str], scene: Scene, *, bom: bool = False, progress: Progress = silent
+    ) -> tuple[str, ...]:
+        """`save` for the commands and the dashboard: gives the notes that arose. Not public."""
+
+    @abstractmethod
+    def _summary(self) -> tuple[str, dict[str, Any], str]:
+        """The title, facts and credit that a notebook shows."""
+
+    def _repr_html_(self) -> str:
+        title, facts, credit = self._summary()
+        return summary_html(title, facts, self.notes, credit)
+
+
+class Result(Output):
+    """An output with a row per square or zone."""
 
     @abstractmethod
     def layer(self) -> Layer:
@@ -59,9 +94,14 @@ class Result(ABC):
         bom
             Start a CSV with a byte-order mark, which Excel needs to read names that are not ASCII.
         """
+        warn(self.write(path, Scene(title, style=style), bom=bom))
+
+    def write(
+        self, path: str | PathLike[str], scene: Scene, *, bom: bool = False, progress: Progress = silent
+    ) -> tuple[str, ...]:
         from cellfield.writers import write
 
-        warn(write(self.layer(), path, Scene(title, style=style), bom=bom))
+        return write(self.layer(), path, scene, bom=bom)
 
     def plot(
         self,
@@ -140,9 +180,9 @@ class Result(ABC):
         for_notebook()
         return interactive_map(self.layer().of(column), Scene(title))
 
-    def _repr_html_(self) -> str:
+    def _summary(self) -> tuple[str, dict[str, Any], str]:
         layer = self.layer()
-        return summary_html(layer.title, self._facts(layer), getattr(self, "notes", ()), layer.credit)
+        return layer.title, self._facts(layer), layer.credit
 
     def _facts(self, layer: Layer) -> dict[str, str]:
         """What a notebook's summary lists."""
@@ -155,3 +195,14 @@ class Result(ABC):
             facts["Values"] = f"from {low} to {high}, with a median of {middle}"
         facts["Columns"] = ", ".join(map(str, layer.table.columns))
         return facts
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Part(Result):
+    """A layer that is taken from another result, such as its hot spots or one of its slots."""
+
+    content: Layer
+    notes: tuple[str, ...] = ()
+
+    def layer(self) -> Layer:
+        return self.content

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from cellfield.base.atomic import write_bytes
+from cellfield.base.messages import messages
 from cellfield.base.resources import resource
 from cellfield.model.layer import Layer
 from cellfield.plotting.headings import heading_of
@@ -22,7 +23,7 @@ TABLE_ROWS = 25
 
 @dataclass(frozen=True)
 class Section:
-    """A heading with its finding, PNG figures, tables by caption, settings, and warnings."""
+    """A heading with its finding, PNG figures, tables by caption, settings, warnings, and credit."""
 
     heading: str
     finding: str = ""
@@ -30,6 +31,7 @@ class Section:
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    credit: str = ""
 
 
 def write_report(layer: Layer, path: Path, scene: Scene) -> tuple[str, ...]:
@@ -40,12 +42,21 @@ def write_report(layer: Layer, path: Path, scene: Scene) -> tuple[str, ...]:
         figure, notes = figure_of([(layer, replace(scene, title=None))], ".png")
         figures.append(figure)
     tables = {"Highest values": layer.table.nlargest(10, layer.value)}
-    section = Section(layer.title, f"Unit: {layer.unit}.", figures, tables, layer.settings, notes)
-    write_bytes(path, report(scene.title or "Cellfield report", [section], layer.credit))
+    section = Section(
+        layer.title, f"Unit: {layer.unit}.", figures, tables, layer.settings, notes, layer.credit
+    )
+    write_bytes(path, report(scene.title or "Cellfield report", [section]))
     return notes
 
 
-def report(title: str, sections: Sequence[Section], credit: str) -> bytes:
+def report(title: str, sections: Sequence[Section]) -> bytes:
+    """Sections of the same data have its credit at the top; else each names its own."""
+    credits = [
+        f"{section.settings.get('dataset', '')}. {section.credit}".removeprefix(". ").strip()
+        for section in sections
+    ]
+    shared = len(set(credits)) == 1
+    body = "".join(_section(each, "" if shared else own) for each, own in zip(sections, credits, strict=True))
     assets = resource("assets")
     logo = b64encode((assets / "logo.svg").read_bytes()).decode()
     page = f"""<!doctype html>
@@ -53,8 +64,8 @@ def report(title: str, sections: Sequence[Section], credit: str) -> bytes:
 <link rel="icon" href="data:,"><title>{escape(title)}</title>
 <style>{(assets / "report.css").read_text(encoding="utf-8")}</style></head>
 <body><header><img alt="" src="data:image/svg+xml;base64,{logo}"><h1>{escape(title)}</h1></header>
-<p class="credit">{escape(credit)}</p>
-{"".join(_section(section) for section in sections)}
+<p class="credit">{escape(sections[0].credit * shared)}</p>
+{body}
 </body></html>"""
     return page.encode()
 
@@ -80,10 +91,11 @@ def _table(table: pd.DataFrame) -> str:
     return f"<table><tr>{head}</tr>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
 
 
-def _section(section: Section) -> str:
+def _section(section: Section, credit: str) -> str:
     heading = escape(section.heading)
-    parts = [f"<h2>{heading}</h2>", f'<p class="finding">{escape(section.finding)}</p>']
-    parts += [f'<p class="note">{escape(note)}</p>' for note in section.notes]
+    parts = [f"<h2>{heading}</h2>", f'<p class="credit">{escape(credit)}</p>' * bool(credit)]
+    parts.append(f'<p class="finding">{escape(section.finding)}</p>')
+    parts += [f'<p class="note">{escape(note)}</p>' for note in messages(section.notes)]
     images = [
         f'<img alt="{heading}" src="data:image/png;base64,{b64encode(png).decode()}">'
         for png in section.figures

@@ -81,7 +81,7 @@ def test_the_sample_shows_commuting_and_the_event(sample, method):
 
 def test_a_course_holds_its_frames_and_folds_many_into_a_usual_day(sample):
     course = Course.of(
-        SlotMaps.of(sample, sample.settings.changed(period=None), truth=True), lambda block: block
+        SlotMaps.of(sample, sample.settings.changed(period=None, method="truth")), lambda block: block
     )
     np.testing.assert_allclose(course.mean, sample.truth.values.mean(axis=0), rtol=1e-6)
     names, (city,) = course.profile(course.city[:, None])

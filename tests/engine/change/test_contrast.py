@@ -10,7 +10,6 @@ import shapely
 
 import cellfield
 from cellfield import CellfieldWarning
-from cellfield.change.findings import describe_difference
 from cellfield.dataset import Dataset
 from cellfield.loading.load import read_dataset
 from cellfield.model.series import Series, Timeline
@@ -73,7 +72,7 @@ def test_a_patch_s_change_is_known_unless_a_total_is_missing(town):
     with pytest.warns(CellfieldWarning, match="no known total"):
         change = compared(town, before, after, "kriging")
     assert (change.lower <= change.values).all() and (change.values <= change.upper).all()
-    _, draws = change.summed(lambda fields: fields @ town.coverage.matrix.T, 200)
+    _, draws = change.summed(lambda fields: fields @ town.coverage.matrix.T)
     known = np.arange(len(after)) != 7
     np.testing.assert_allclose(draws[:, known] - (after - before)[known], 0, atol=1e-4 * before.max())
     assert draws[:, 7].std() > 0.02 * before[7]
@@ -93,11 +92,11 @@ def test_noise_is_no_finding_and_a_surge_is_one(town, method):
     before, after = town.totals.values[12] * np.random.default_rng(1).lognormal(0, 0.05, (2, 80))
     quiet = compared(town, before, after, method, intervals=False)
     assert len(quiet.hot_spots()) and not quiet.hot_spots()["clear"].any()
-    assert "No area's change is clear" in describe_difference(quiet, quiet.hot_spots())
+    assert "No area's change is clear" in quiet.finding(quiet.hot_spots())
     after[np.argsort(after)[50]] *= 5
     loud = compared(town, before, after, method, intervals=False)
     (gain,) = loud.hot_spots().query("clear == 1")["net_change"]
-    assert gain > 0 and "no loss is clear" in describe_difference(loud, loud.hot_spots())
+    assert gain > 0 and "no loss is clear" in loud.finding(loud.hot_spots())
 
 
 def test_a_surge_with_no_noise_gives_no_ring(town):
@@ -163,7 +162,7 @@ def test_per_cent_hot_spots_are_ranked_by_volume_and_span_their_districts():
         ["East", "East and Middle"],
         ["West", "West"],
     ]
-    assert "spans East and Middle (0.05 km²)" in describe_difference(change, spots)
+    assert "spans East and Middle (0.05 km²)" in change.finding(spots)
 
 
 def test_the_command_appends_its_columns(command, tmp_path):

@@ -11,7 +11,7 @@ import shapely
 
 import cellfield
 from cellfield.model.series import Series, Timeline
-from cellfield.places import survey
+from cellfield.places import history
 from cellfield.places.wording import facts_of, ordinal
 from cities import SOUTH, WEST, two_towns
 
@@ -83,7 +83,7 @@ def test_too_few_people_are_withheld_from_everything(city, tmp_path):
 
 
 def test_a_record_too_large_to_hold_gives_the_same_card(city, card, monkeypatch):
-    monkeypatch.setattr(survey, "MOST_HELD", 0)
+    monkeypatch.setattr(history, "MOST_HELD", 0)
     again = cellfield.place(city, "West", versus=EAST, period=NOON)
     pd.testing.assert_frame_equal(again.courses, card.courses, rtol=1e-5)
 

@@ -5,12 +5,13 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 
-from cellfield.api.ratio import counts_of, ratio
+from cellfield.api.ratio import ratio
 from cellfield.base.progress import Cancelled
 from cellfield.ratios.bym import cholesky
 from cellfield.ratios.bym.graph import scaled_graph
 from cellfield.ratios.bym.lattice import Lattice
 from cellfield.ratios.compare import fit_ratios
+from cellfield.ratios.counting import counts_of
 from cellfield.ratios.settings import RatioSettings
 from ratio_cases import lonlat, places, queen, sample_posterior, spatial_covariance, square_zones
 

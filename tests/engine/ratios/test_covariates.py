@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from cellfield import InputError
-from cellfield.api.ratio import counts_of
 from cellfield.ratios.compare import fit_ratios
+from cellfield.ratios.counting import counts_of
 from cellfield.ratios.covariates import Covariate
 from cellfield.ratios.settings import RatioSettings
 from ratio_cases import lonlat, places, square_zones
@@ -96,11 +96,11 @@ def test_all_means_the_numeric_columns_and_names_do_not_clash():
         ({"point": POINT[::-1]}, r"far from the zones, which lie around 9\.0"),
         ({"point": (500_000, 5_000_000)}, "longitude, latitude in degrees"),
         ({"terms": "west"}, "needs a reference point"),
-        ({"terms": "north", "point": POINT}, "Unknown term north"),
-        ({"radius": -1}, "radius must be a number"),
+        ({"terms": "north", "point": POINT}, "Unknown term 'north'"),
+        ({"radius": -1}, "`radius` must be a number"),
         ({"dispersion": "yes"}, "'estimate' or a number"),
         ({"dispersion": 1e-25}, "cannot be fitted"),
-        ({"threshold": np.nan}, "threshold must be a number"),
+        ({"threshold": np.nan}, "`threshold` must be a number"),
         ({"method": "css"}, "Unknown method"),
     ],
 )

@@ -3,8 +3,8 @@ import pytest
 import shapely
 from scipy.stats import norm
 
-from cellfield.api.ratio import counts_of
 from cellfield.ratios.compare import fit_ratios
+from cellfield.ratios.counting import counts_of
 from cellfield.ratios.settings import RatioSettings
 from ratio_cases import places, square_zones
 

@@ -6,11 +6,11 @@ import pytest
 import shapely
 
 from cellfield import Dataset, InputError
-from cellfield.api.ratio import counts_of
 from cellfield.model.grid import Grid
 from cellfield.model.series import Series, Timeline
 from cellfield.model.stations import Stations
 from cellfield.ratios.compare import fit_ratios
+from cellfield.ratios.counting import counts_of
 from cellfield.ratios.settings import RatioSettings
 from ratio_cases import CRS, SOUTH, WEST
 

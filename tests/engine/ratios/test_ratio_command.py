@@ -101,7 +101,7 @@ def test_two_periods_of_a_stations_file(run, tmp_path):
     flags = ["--by", "patch", "--method", "raw", "--threshold", "3"]
     table, _, printed = run(["--stations", tmp_path / "s.csv"], "am", "pm", *flags)
     assert dict(table.to_numpy()) == {"s0": 0, "s1": 0.5, "s2": 1, "s3": 1.5}
-    assert "raw does not use these settings: threshold" in printed
+    assert "--threshold has no effect on the method raw" in printed
 
 
 def test_small_counts_are_empty_in_a_layer(command, tmp_path):
@@ -126,19 +126,18 @@ def test_small_counts_are_empty_in_a_layer(command, tmp_path):
         ("zones.csv --method raw --compare", "Only bym models"),
         ("zones.csv --by patch", "Give a dataset"),
         ("zones.csv --stations zones.csv", "Give one or the other"),
-        ("zones.csv --min-count -1", "min_count must be"),
+        ("zones.csv --min-count -1", "--min-count must be"),
         ("zones.csv --point 9", "longitude, latitude"),
         ("zones.csv --summary out.csv", "the same file"),
-        ("sample --by patch --reconstruction lam=much", "Cannot read --reconstruction lam=much"),
+        ("sample --by patch --reconstruction lam=much", "lam must be a number"),
         ("sample --by patch --reconstruction css", "not 'css'"),
     ],
 )
 def test_bad_input_gets_one_plain_message_and_no_file(command, tmp_path, monkeypatch, words, message):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "zones.csv").write_text("zone,u,v\na,1,2\nb,3,4\n")
-    status, _, errors = command(
-        "ratio", "--numerator", "u", "--denominator", "v", "--out", "out.csv", *words.split()
-    )
+    out = [] if "--out" in words else ["--out", "out.csv"]
+    status, _, errors = command("ratio", "--numerator", "u", "--denominator", "v", *out, *words.split())
     assert (status, errors.count("\n")) == (2, 1)
     assert message in errors
     assert [path.name for path in tmp_path.iterdir()] == ["zones.csv"]

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cellfield.api.ratio import counts_of
 from cellfield.ratios.compare import fit_ratios
+from cellfield.ratios.counting import counts_of
 from cellfield.ratios.settings import METHODS, RatioSettings
 from ratio_cases import square_zones
 

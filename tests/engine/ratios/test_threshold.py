@@ -4,9 +4,9 @@ import pytest
 import shapely
 
 from cellfield import InputError
-from cellfield.api.ratio import counts_of
 from cellfield.ratios import threshold as pooling
 from cellfield.ratios.compare import fit_ratios
+from cellfield.ratios.counting import counts_of
 from cellfield.ratios.settings import RatioSettings
 from ratio_cases import SOUTH, WEST, places, square_zones
 

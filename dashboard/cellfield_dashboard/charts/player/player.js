@@ -272,8 +272,16 @@ export function render({model, el}) {
       move(snapped(from, from + end - first))
     }
     clearTimeout(keyTimer)
-    keyTimer = setTimeout(choose, KEY_MILLISECONDS)
+    keyTimer = setTimeout(() => { keyTimer = null; choose() }, KEY_MILLISECONDS)
   }
+  // Whatever takes the view away gets the frame on screen, so the server must hear of that frame first.
+  const listening = new AbortController()
+  addEventListener("click", event => {
+    if (!(playing || keyTimer) || !event.composedPath().some(each => each.classList?.contains("takes-view"))) return
+    clearTimeout(keyTimer)
+    keyTimer = null
+    playing ? toggle() : choose()
+  }, {capture: true, signal: listening.signal})
   part("play").onclick = toggle
   part("speed").onclick = () => { speed = (speed + 1) % SPEEDS.length; drawButtons() }
 
@@ -284,6 +292,6 @@ export function render({model, el}) {
   model.on("chosen", follow)
   model.on("reel", () => { usual = null; halt(); follow(); drawButtons() })
   model.on("halts", () => { halt(); follow() })
-  model.on("remove", () => { halt(); resizing.disconnect() })
+  model.on("remove", () => { halt(); resizing.disconnect(); listening.abort() })
   drawTrack()
 }

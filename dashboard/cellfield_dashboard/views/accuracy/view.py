@@ -1,19 +1,24 @@
 """The Accuracy tab: how far can I trust it?"""
 
+import shutil
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellfield.base.caching import Recent
+from cellfield.base.errors import InputError
 from cellfield.base.progress import Progress
 from cellfield.evaluation.charts import MEASURE_LABELS, charts, method_label
-from cellfield.evaluation.plan import Plan
 from cellfield.evaluation.study import Evaluation
+from cellfield.model.options import EvaluationOptions
 from cellfield.plotting.headings import headings_of
+from cellfield.plotting.scene import Scene
 from cellfield_dashboard.charts.panes import figure_pane
 from cellfield_dashboard.charts.tables import Table
-from cellfield_dashboard.session.recipes import Recipe, invocation, recipe, stated
+from cellfield_dashboard.session.exports import Export, Exports
 from cellfield_dashboard.session.session import Session
+from cellfield_dashboard.session.state import CONTROLS
 from cellfield_dashboard.views.accuracy.studies import Studies
 from cellfield_dashboard.views.shared.base import View, side
 from cellfield_dashboard.views.shared.settings import SettingControls
@@ -54,40 +59,21 @@ class AccuracyView(View):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.evaluation: Evaluation | None = None
-        self._plan: Plan | None = None
-        self._stopped, self._studies = False, Recent(PLANS_KEPT)
+        self._recent = Recent(PLANS_KEPT)
+        # The options whose studies the user has cancelled.
+        self._cancelled: EvaluationOptions | None = None
         self._drawn: list[Any] = [None] * 4
         truth = self.dataset.truth is not None
         self._topics = TOPICS if truth else WITHOUT_TRUTH
         if truth and self.dataset.districts is None:
             self._topics = TOPICS | {"places": ("displacement", "error_distribution")}
-        topics = (
-            {
-                "Methods": "methods",
-                "Districts and distance": "places",
-                "Settings": "settings",
-                "With no truth": "held-out",
-            }
-            if truth
-            else {"Methods": "methods", "KDE bandwidth": "settings"}
-        )
+        topics = self.controls.segments("topic", CONTROLS["topic"].choices.keys() - self._topics.keys())
         self._run = button("Cancel", self._toggle)
-        measures = {label: name for name, label in MEASURE_LABELS.items()}
-        self._measure = self.controls.select("error", "Measure", "What the error charts show.", measures)
+        self._measure, self._settings = self.controls.select("error", MEASURE_LABELS), SettingControls(self)
         self.sidebar = side(
             self._measure,
-            *SettingControls(self)(
-                "period",
-                "station_count",
-                "network",
-                "coverage",
-                "lam",
-                "bandwidth",
-                "features",
-                "seed",
-                "placement",
-            ),
+            *self._settings("period", "station_count", "network", "coverage", "lam", "bandwidth", "features"),
+            *self._settings("seed", "placement", "least_people"),
             Text(
                 "hint", HELD_OUT if self.dataset.truth is None else AGAINST_TRUTH + HELD_OUT, margin=(12, 16)
             ).pane,
@@ -100,75 +86,76 @@ class AccuracyView(View):
             for title, box in zip(self._titles, self._boxes, strict=True)
         ]
         self._rows = [across(*self._cells[start : start + 2], margin=(0, 8)) for start in (0, 2)]
-        self.main = self.frame(toolbar(self.controls.segments("topic", topics), self._run), *self._rows)
+        self.main = self.frame(toolbar(topics, self._run), *self._rows)
+
+    @property
+    def evaluation(self) -> Evaluation | None:
+        """As far as the studies under the options in force have come."""
+        return self._studies(self._options()).evaluation
+
+    @property
+    def _stopped(self) -> bool:
+        return self._cancelled == self._options()
 
     def refresh(self) -> None:
-        plan = Plan(self.dataset, self.state.settings("kriging", rho=None, solver="admm"))
-        if plan != self._plan:
-            self._plan, self._stopped, self.evaluation = plan, False, None
+        options = self._options()
+        self._settings.follow(options)
         if not self._stopped:
-            self.work.submit("studies", plan, partial(self._study, plan), self._finished, 0.3)
+            self.work.ask("studies", options, partial(self._study, self._studies(options)), 0.3, aside=True)
         self._draw()
 
     def leave(self) -> None:
         """Sweeps would slow the other tabs, so an unfinished run stops, and starts again on return."""
-        if self.work.pending("studies"):
-            self.work.cancel("studies")
+        self.work.cancel("studies")
+
+    def exports(self) -> Exports:
+        def so_far(options: EvaluationOptions) -> Evaluation:
+            if (evaluation := self._studies(options).evaluation) is None:
+                raise InputError("No study with these choices is done yet.")
+            return evaluation
+
+        export = partial(Export, self._options(), endings=[".zip"], runner=so_far)
+        return {
+            f"Tables and {kind.upper()} figures": export(
+                "evaluation" * (kind == "png"), writer=partial(_zipped, f".{kind}")
+            )
+            for kind in ("png", "svg", "pdf")
+        }
 
     def section(self) -> "Callable[[], Section] | None":
-        from cellfield.evaluation.report import evaluation_section
+        return evaluation.section if (evaluation := self.evaluation) else None
 
-        return partial(evaluation_section, self.evaluation) if self.evaluation else None
+    def _options(self) -> EvaluationOptions:
+        return self.session.options(EvaluationOptions, rho=None, solver="admm", residents=None)
 
-    def recipe(self) -> Recipe:
-        state = self.state
-        keywords = {"period": state.period} if len(self.dataset.timeline) > 1 else {}
-        for method in ("ssr", "kde"):
-            keywords |= stated(state.settings(method), method, self.dataset)
-        return recipe(
-            self.dataset,
-            "evaluate",
-            keywords,
-            invocation("cellfield.evaluate", [], keywords, True),
-            "evaluation",
-        )
+    def _studies(self, options: EvaluationOptions) -> Studies:
+        return self._recent.get(options, partial(Studies, self.dataset, options))
 
-    def _study(self, plan: Plan, progress: Progress) -> Plan:
-        for evaluation in self._studies.get(plan, partial(Studies, plan)).run(progress):
-            self.session.later(partial(self._grown, plan, evaluation))
-        return plan
-
-    def _grown(self, plan: Plan, evaluation: Evaluation) -> None:
-        if plan == self._plan and len(evaluation.tables) >= len(
-            self.evaluation.tables if self.evaluation else ()
-        ):
-            self.evaluation, self.notes = evaluation, evaluation.notes
-            self._draw()
-
-    def _finished(self, _: Plan) -> None:
-        self._draw()
+    def _study(self, studies: Studies, progress: Progress) -> None:
+        for _ in studies.run(progress):
+            self.session.later(self.redraw)
 
     def _toggle(self) -> None:
-        self._stopped = not self._stopped
-        self.work.cancel("studies")
+        self._cancelled = None if self._stopped else self._options()
         self.update()
 
     def _draw(self) -> None:
-        evaluation, running = self.evaluation, self.work.pending("studies")
+        evaluation, running = self.evaluation, self.work.pending("studies") and not self._stopped
+        self.notes = evaluation.notes if evaluation else ()
         self._run.param.update(
             label="Resume the studies" if self._stopped else "Cancel the studies",
             visible=running or self._stopped,
         )
         self.finding.say(
             (evaluation and evaluation.finding)
-            or ("The studies were cancelled." if self._stopped else "Comparing the methods…")
+            or ("The studies were cancelled." if self._stopped else self.unanswered("Comparing the methods…"))
         )
         tables = evaluation.tables if evaluation else {}
         ready = {
             chart.name: chart
             for chart in charts(tables, evaluation.unit if evaluation else "", self.state.error)
         }
-        names = self._topics.get(self.state.topic, self._topics["methods"])
+        names = self._topics[self.state.topic]
         self._measure.visible = self.dataset.truth is not None and self.state.topic in MEASURED
         self._rows[1].visible = len(names) > 2
         for place, name in enumerate(names):
@@ -184,7 +171,7 @@ class AccuracyView(View):
                 self._put(place, name, self._table.panel)
             elif chart is not None:
                 self._titles[place].say(chart.title)
-                key = self._plan, name, chart.y_label
+                key = self._options(), name, chart.y_label
                 if self._drawn[place] != key:
                     self._drawn[place] = key
                     self.work.submit(
@@ -196,7 +183,7 @@ class AccuracyView(View):
                     if running
                     else "Cancelled before this study ran."
                     if self._stopped
-                    else "This study does not apply: see the notes."
+                    else self.awaiting("This study does not apply: see the notes.", "See the message above.")
                 )
                 self._titles[place].say("")
                 self._put(place, reason, Text("reason", reason, margin=(80, 20)).pane)
@@ -208,6 +195,11 @@ class AccuracyView(View):
     def _put(self, place: int, key: Any, content: Any) -> None:
         if self._drawn[place] != key:
             self._drawn[place], self._boxes[place].objects = key, [content]
+
+
+def _zipped(ending: str, evaluation: Evaluation, path: Path, scene: Scene, bom: bool) -> None:
+    evaluation.write(path.parent / "files", scene, bom=bom, ending=ending)
+    shutil.make_archive(str(path.with_suffix("")), "zip", path.parent / "files")
 
 
 def _plot(chart: Any, _: Progress) -> Any:

@@ -1,22 +1,21 @@
 """Every slot of some days in the Change tab, played in the browser on a locked scale."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from cellfield.base.arrays import Floats
-from cellfield.change.places import Places
-from cellfield.change.slots.maps import SlotMaps
+from cellfield.base.progress import silent
 from cellfield.change.slots.result import FieldSeries
-from cellfield.model.layer import Layer
+from cellfield.model.options import SeriesOptions
 from cellfield.plotting.scene import Scene
+from cellfield.results.result import Part
 from cellfield.writers import SERIES_FORMATS
 from cellfield_dashboard.charts.player.player import Player
-from cellfield_dashboard.session.recipes import Recipe
+from cellfield_dashboard.session.exports import Export, Exports
+from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.views.change.frames import Frames, frames_of
 from cellfield_dashboard.views.change.showing import CHANGE, FIRST, Showing, Stage
-from cellfield_dashboard.views.shared.base import Exports, FileExport
 
 
 class Playback(Showing):
@@ -28,15 +27,23 @@ class Playback(Showing):
         self.player = Player(self._maps, {FIRST: "value", CHANGE: "departure"})
         self.player.on_choose(lambda first, _: self._chose(first))
 
+    def options(self) -> SeriesOptions:
+        return self._session.options(SeriesOptions)
+
     def refresh(self) -> str:
-        state, maps, stage, frames = self._state, self._maps, self._stage, self._frames
-        self._view.work.submit("frames", *frames_of(stage, state.method), self._arrived)
+        state, maps, stage, options = self._state, self._maps, self._stage, self.options()
+        frames = self._view.work.ask("frames", options.key(), partial(frames_of, self._session, options))
+        if frames is not self._frames:
+            self._frames, self.notes = frames, ()
+            self.player.pause()
+            if frames is not None:
+                self.player.track_slots(frames.course.maps.timeline, frames.course.city, "The city's total")
         self.player.panel.visible = frames is not None
         maps.only([FIRST, CHANGE])
         maps.decorate(state.overlays, frames.course.maps.dataset if frames else None)
         if frames is None:
             self._stand_in("Through the day", state.days or None)
-            return "Mapping every slot…"
+            return self._view.unanswered("Mapping every slot…")
         course, number = frames.course, self._number(frames)
         if self._shown is None or self._shown[0] != (frames, number):
             values = frames.frame(number)
@@ -60,36 +67,28 @@ class Playback(Showing):
         stage.explain(stage.activity.legend(), stage.change.legend())
         self.player.load(frames.reel)
         self.player.select([number])
-        self.notes = course.maps.notes
+        self.notes, self.credit = course.maps.notes, course.maps.example.credit
         return f"{course.finding} Press play or drag the strip, and click a map to see one place over time."
 
     def rest(self) -> None:
         if self.player.panel.visible:
             self.player.pause()
         self.player.panel.visible = False
-        self._stop("frames")
 
     def exports(self) -> Exports:
-        if (frames := self._frames) is None:
-            return {}
-        maps, number = frames.course.maps, self._number(frames)
-        every = FieldSeries(maps)
+        options, frame, scale = self.options(), self._state.frame, self._stage.activity.scale
 
-        def export(series: FieldSeries, by_district: bool) -> FileExport:
-            def write(path: Path, scene: Scene, bom: bool) -> tuple[str, ...]:
-                if by_district:
-                    return replace(series, places=Places.of(maps.dataset, "districts")).write(
-                        path, scene, bom=bom
-                    )
-                return series.write(path, replace(scene, scale=frames.scales[0]), bom=bom)
+        def on_its_scale(series: FieldSeries, path: Path, scene: Scene, bom: bool) -> tuple[str, ...]:
+            return series.write(path, replace(scene, scale=scale), bom=bom)
 
-            endings = [ending for ending in SERIES_FORMATS if not (by_district and "tif" in ending)]
-            return FileExport(series.layer, endings, write)
-
-        exports: Exports = {"Every slot": export(every, False)}
-        if maps.dataset.districts is not None:
-            exports["Every slot, by district"] = export(every, True)
-        return exports | {f"Map of {frames.course.names[number]}": lambda: _one_slot(maps, number)}
+        exports = {
+            "The slot on screen": Export(options, runner=partial(_slot, self._session, frame)),
+            "Every slot": Export(options, "series.csv", endings=SERIES_FORMATS, writer=on_its_scale),
+        }
+        if self._view.dataset.districts is not None:
+            endings = [ending for ending in SERIES_FORMATS if "tif" not in ending]
+            exports["Every slot, by district"] = Export(options, sum_by="districts", endings=endings)
+        return exports
 
     def figure_title(self) -> str:
         name, frames = self._view.dataset.name, self._frames
@@ -99,27 +98,17 @@ class Playback(Showing):
             else f"{name}: {frames.course.maps.timeline.slots[self._number(frames)].replace('T', ' ')}"
         )
 
-    def recipe(self) -> Recipe:
-        return self._record_recipe("series", {"period": self._state.days or None})
-
     def _number(self, frames: Frames) -> int:
         return min(self._state.frame, len(frames.course.city) - 1)
-
-    def _arrived(self, frames: Frames) -> None:
-        if frames is not self._frames:
-            self._frames = frames
-            self.player.pause()
-            self.player.track_slots(frames.course.maps.timeline, frames.course.city, "The city's total")
-        self._view.refresh()
 
     def _chose(self, frame: int) -> None:
         self._state.frame = frame
         self._view.update()
 
 
-def _one_slot(maps: SlotMaps, number: int) -> Layer:
-    layer, name = FieldSeries(maps).layer(), maps.timeline.slots[number]
-    table = layer.table.assign(estimate=next(maps.only(np.array([number])).blocks())[0])
-    return replace(
-        layer, table=table, title=f"{layer.title}: {name}", settings={**layer.settings, "slot": name}
-    )
+def _slot(session: Session, frame: int, options: SeriesOptions) -> Part:
+    """Both maps of one frame."""
+    series = session.run(options)
+    layer = series.frame(min(frame, len(series.times) - 1)).layer()
+    against = layer.values - frames_of(session, options, silent).course.mean
+    return Part(replace(layer, table=layer.table.assign(against_mean=against)))

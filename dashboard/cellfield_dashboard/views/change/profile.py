@@ -1,9 +1,12 @@
 """The course of the day in the square that was clicked, or in the whole city."""
 
+from functools import partial
+
 import numpy as np
 
+from cellfield.model.methods import TRUTH
+from cellfield.model.options import SeriesOptions
 from cellfield.results.findings import place_of
-from cellfield.results.reconstruction import TRUTH
 from cellfield_dashboard.charts.lines import Lines
 from cellfield_dashboard.views.change.frames import Frames, frames_of
 from cellfield_dashboard.views.change.showing import Stage
@@ -14,7 +17,6 @@ from cellfield_dashboard.widgets.text import Text
 class Profile:
     def __init__(self, stage: Stage) -> None:
         self._stage, self._view = stage, stage.view
-        self._frames: Frames | None = None
         self._square: int | None = None
         self._drawn: object = None
         self._title = Text("heading", margin=(0, 8))
@@ -32,19 +34,21 @@ class Profile:
         marked = square + 1 if visible and square is not None else None
         view.maps.overlay("point", marked, lambda: (grid.x[[square or 0]], grid.y[[square or 0]]))
         if not visible:
-            view.work.cancel("profile")
             return
         playing = state.change_layout == "day"
         # The whole city's course is that of its totals, which needs no costly method.
         method = state.method if playing or square is not None or state.method == TRUTH else "patched"
-        key, compute = frames_of(self._stage, method, quick=not playing)
-        view.work.submit("profile", key, compute, self._arrived, delay=0 if playing or marked else 0.2)
-        if self._frames is None or self._frames.key != key:
-            self._title.say("Working out the profile…")
-            self._drawn = None
-        elif self._drawn != (self._frames, square):
-            self._drawn = self._frames, square
-            self._draw(self._frames)
+        options = view.session.options(SeriesOptions, method=method, quick=not playing)
+        compute, delay = partial(frames_of, view.session, options), 0 if playing or marked else 0.2
+        frames = view.work.ask("profile", options.key(), compute, delay, stale=False, aside=True)
+        if frames is None:
+            self._title.say(
+                "Working out the profile…" if view.work.pending("profile") else "There is no profile"
+            )
+            self._lines.panel.visible, self._drawn = view.work.pending("profile"), None
+        elif self._drawn != (frames, square):
+            self._lines.panel.visible, self._drawn = True, (frames, square)
+            self._draw(frames)
 
     def _draw(self, frames: Frames) -> None:
         course, dataset, square = frames.course, self._view.dataset, self._square
@@ -69,10 +73,6 @@ class Profile:
         self._lines.explain(f"{course.maps.unit_per('square').capitalize()}{usual}:", *labels)
         self._lines.name_ticks(names)
         self._lines.show(np.arange(len(names)), *values)
-
-    def _arrived(self, frames: Frames) -> None:
-        self._frames = frames
-        self.refresh(self.panel.visible)
 
     def _tapped(self, x: float, y: float) -> None:
         grid = self._view.dataset.grid

@@ -1,30 +1,23 @@
 """Kinds of place in the Change tab: their map beside their curves."""
 
 from collections.abc import Callable
-from functools import partial
 from html import escape
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from bokeh import models
 from bokeh.plotting import figure
 
-from cellfield.base.progress import Progress
-from cellfield.change.places import Places
-from cellfield.change.rhythms.fitting import fit_rhythms
 from cellfield.change.rhythms.result import CITY, DAYS, Rhythms
+from cellfield.model.options import RhythmOptions
 from cellfield.plotting.charts import Chart
 from cellfield.plotting.palettes import GREY
 from cellfield.plotting.scene import Scene
-from cellfield.results.reconstruction import TRUTH
-from cellfield.writers import FORMATS, TABLES
-from cellfield.writers.tables import write_table
+from cellfield.writers import TABLES
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.panes import figure_pane
-from cellfield_dashboard.session.recipes import Recipe
+from cellfield_dashboard.session.exports import Export, Exports
 from cellfield_dashboard.views.change.showing import FIRST, Showing, Stage
-from cellfield_dashboard.views.shared.base import Exports, FileExport
 from cellfield_dashboard.widgets.boxes import stack
 from cellfield_dashboard.widgets.text import Text
 
@@ -43,25 +36,21 @@ class RhythmMap(Showing):
         self._plots: dict[str, _Curves] = {}
         self.panel = stack(self._key.pane, self._curves, share=0.8, margin=(0, 8, 0, 0), visible=False)
 
+    def options(self) -> RhythmOptions:
+        by_district = self._state.rhythm_places == "districts" and self._view.dataset.districts is not None
+        return self._session.options(RhythmOptions, sum_by="districts" if by_district else None)
+
     def refresh(self) -> str:
-        state, session, maps, found = self._state, self._session, self._maps, self._found
-        method, settings, zones = state.method, self._stage.settings(), self._zones()
-        key = "rhythms", zones, session.key(method, settings)
-
-        def compute(progress: Progress) -> Rhythms:
-            places = Places.of(session.dataset, zones)
-            return session.recall(
-                key,
-                lambda: fit_rhythms(session.dataset, settings, places, None, progress, truth=method == TRUTH),
-            )
-
-        self._view.work.submit("rhythms", key, compute, self._arrived)
+        state, maps, found = self._state, self._maps, self._view.ask("rhythms", self.options())
+        if found is not self._found and found is not None:
+            self._draw_groups(found)
+        self._found, self.notes = found, ()
         self.panel.visible = found is not None
         maps.only([FIRST])
         maps.decorate(state.overlays, found.example.dataset if found else None)
         if found is None:
             self._stand_in("Rhythms", None)
-            return "Grouping places by their day and week…"
+            return self._view.unanswered("Grouping places by their day and week…")
         maps.show(FIRST, self._values, self._colours)
         detail = f"each {found.places.per} has the colour of its group"
         maps.title(
@@ -72,45 +61,32 @@ class RhythmMap(Showing):
         )
         maps.read_out({FIRST: "Group"})
         self._stage.explain()
-        self.notes = found.notes
+        self.notes, self.credit = found.notes, found.example.credit
         return found.finding
 
     def rest(self) -> None:
         self.panel.visible = False
-        self._stop("rhythms")
 
     def exports(self) -> Exports:
-        if (found := self._found) is None:
-            return {}
-
-        def curves(path: Path, _: Scene, bom: bool) -> tuple[str, ...]:
-            write_table(found.curves(), path, bom=bom)
-            return ()
-
-        return {
-            "Rhythms": FileExport(
-                found.layer, FORMATS, lambda path, scene, bom: found.write(path, scene, bom=bom)
-            ),
-            "Rhythms' curves": FileExport(found.layer, TABLES, curves),
-        }
+        curves = Export(
+            self.options(),
+            endings=TABLES,
+            writer=lambda found, path, _, bom: found.write_curves(path, bom=bom),
+        )
+        groups = Export(
+            self.options(), "rhythms.csv", flags={"curves": "curves.csv"}, after="curves = result.curves()"
+        )
+        return {"Rhythms": groups, "Rhythms' curves": curves}
 
     def figure_title(self) -> str:
         return f"{self._view.dataset.name}: rhythms"
 
-    def section(self) -> "Callable[[], Section] | None":
-        from cellfield.change.rhythms.figure import section_of
+    def section(self) -> "Callable[[], Section]":
+        options = self.options()
+        return lambda: self._session.run(options).section("Rhythms", Scene())
 
-        return None if self._found is None else partial(section_of, self._found, Scene(), "Rhythms")
-
-    def recipe(self) -> Recipe:
-        return self._record_recipe("rhythms", {"sum_by": self._zones()})
-
-    def _zones(self) -> str | None:
-        by_district = self._state.rhythm_places == "districts" and self._view.dataset.districts is not None
-        return "districts" if by_district else None
-
-    def _arrived(self, found: Rhythms) -> None:
-        self._found, self._values, scene = found, found.by_square, found.scene(Scene())
+    def _draw_groups(self, found: Rhythms) -> None:
+        self._values, scene = found.by_square, found.scene(Scene())
         assert scene.scale is not None
         self._colours = Colours(found.colours).set(scene.scale, "group")
         rows = [
@@ -126,7 +102,6 @@ class RhythmMap(Showing):
                 self._curves.append(self._plots[name].panel)
             if name in charts:
                 self._plots[name].show(charts[name], highest)
-        self._view.refresh()
 
 
 class _Curves:

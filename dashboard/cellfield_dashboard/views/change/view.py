@@ -5,37 +5,31 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import panel as pn
+import panel_material_ui as ui
 
-from cellfield.change.contrast.sides import USUAL, means_usual
-from cellfield.change.rhythms.profiles import why_no_rhythms
-from cellfield.change.usual.record import why_no_usual
-from cellfield.results.reconstruction import TRUTH
+from cellfield.change.difference import USUAL, means_usual
+from cellfield.model.methods import TRUTH
+from cellfield.runs import why_not
 from cellfield_dashboard.charts.maps import Maps
-from cellfield_dashboard.session.periods import comparisons, day_options, period_options
-from cellfield_dashboard.session.recipes import Recipe
+from cellfield_dashboard.session.exports import Exports
+from cellfield_dashboard.session.periods import comparisons, day_options, on_days, period_options
 from cellfield_dashboard.session.session import Session
+from cellfield_dashboard.session.state import CONTROLS
 from cellfield_dashboard.views.change.comparing import Comparing
 from cellfield_dashboard.views.change.playback import Playback
 from cellfield_dashboard.views.change.profile import Profile
 from cellfield_dashboard.views.change.rhythms import RhythmMap
 from cellfield_dashboard.views.change.showing import Showing, Stage
-from cellfield_dashboard.views.shared.base import Exports, heading, side
+from cellfield_dashboard.views.shared.base import heading, side
 from cellfield_dashboard.views.shared.fields import FieldView
+from cellfield_dashboard.views.shared.settings import TYPE_ONE
 from cellfield_dashboard.widgets.boxes import across, stack
-from cellfield_dashboard.widgets.controls import button, toolbar
+from cellfield_dashboard.widgets.controls import button, dress, offer, toolbar
 
 if TYPE_CHECKING:
     from cellfield.writers.report import Section
 
 SHARES = [0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 1.0]
-MEASURES = {"Absolute": "absolute", "Per cent": "percent", "Change in share": "share"}
-LAYOUTS = {
-    "Side by side": "all",
-    "Enlarged": "one",
-    "By district": "districts",
-    "Through the day": "day",
-    "Rhythms": "rhythms",
-}
 COMPARING = ("all", "one", "districts")
 # A record of up to so many days offers each of them.
 MOST_DATES = 62
@@ -54,14 +48,10 @@ class ChangeView(FieldView):
         maps = across(stack(self.maps.panel, legends), self._rhythms.panel)
         top = stack(maps, self._comparing.caution, self._playback.player.panel, share=1.35)
         self.stage.append(stack(top, self._below))
-        layouts = {
-            name: layout
-            for name, layout in LAYOUTS.items()
-            if layout != "rhythms" or not why_no_rhythms(self.dataset.timeline)
-        }
-        self.main = self.frame(
-            toolbar(self.controls.segments("change_layout", layouts), self.overlay_buttons()), self.stage
+        layouts = self.controls.segments(
+            "change_layout", ["rhythms"] * bool(why_not(self.dataset, "rhythms"))
         )
+        self.main = self.frame(toolbar(layouts, self.overlay_buttons()), self.stage)
         self.maps.on_double_tap(lambda _: self._enlarge())
 
     def refresh(self) -> None:
@@ -79,7 +69,7 @@ class ChangeView(FieldView):
         self._below.visible = layout == "all" or (layout == "day" and self._profile.has_place)
         self.finding.say(showing.refresh())
         self._profile.refresh(self._below.visible)
-        self.notes = showing.notes
+        self.notes, self.credit = showing.notes, showing.credit
         self._follow_sidebar()
 
     def leave(self) -> None:
@@ -98,9 +88,6 @@ class ChangeView(FieldView):
     def section(self) -> "Callable[[], Section] | None":
         return self._showing.section() or self._comparing.section()
 
-    def recipe(self) -> Recipe:
-        return self._showing.recipe()
-
     @property
     def _showing(self) -> Showing:
         return {"day": self._playback, "rhythms": self._rhythms}.get(
@@ -112,30 +99,28 @@ class ChangeView(FieldView):
         self._presets = {
             name: button(name, partial(self._preset, name), **_PRESET) for name in comparisons(dataset, "")
         }
-        self._usual = button(
-            "against a usual day", partial(self.state.param.update, baseline=USUAL), **_PRESET
-        )
-        self._has_usual = means_usual(dataset, USUAL) and not why_no_usual(dataset)
-        timed = dataset.timeline.starts is not None
-        own = "Pick one, or type one: weekdays 22:00-02:00." if timed else "The period of interest."
-        baselines = [USUAL] * self._has_usual + period_options(dataset)
-        red = "Red is more in the period, blue is less."
+        self._usual = button("against a usual day", partial(self._preset, USUAL), **_PRESET)
+        self._has_usual = means_usual(dataset, USUAL) and not why_not(dataset, "events")
         self._periods = [
-            settings.period_input("compare", "Period", own),
-            controls.text("baseline", "Minus baseline", red, baselines, self._check_baseline),
-            controls.select("measure", "Measure", "Change in share removes a city-wide rise.", MEASURES),
+            settings.period_input(
+                "compare", **({} if dataset.timeline.starts is None else {"hint": TYPE_ONE})
+            ),
+            controls.text(
+                "baseline", [USUAL] * self._has_usual + period_options(dataset), self._check_baseline
+            ),
+            controls.select("measure"),
         ]
         wrapped = {"sizing_mode": "stretch_width", "margin": (0, 14), "styles": {"flex-wrap": "wrap"}}
         self._shortcuts = [
             heading("Common comparisons"),
             pn.Row(self._usual, *self._presets.values(), **wrapped),
         ]
-        strongest = "Only the strongest changes keep their colour."
-        self._threshold = controls.slider("strongest", "Threshold", strongest, SHARES, _share).widget
-        self._outages = controls.switch(
-            "keep_outages", "Keep outages", "Else usual totals stand in for them."
+        self._threshold = controls.slider("strongest", SHARES, _share).widget
+        self._outages = controls.switch("keep_outages")
+        self._days, self._places = (
+            self._day_control(),
+            [controls.select("rhythm_places")] * (dataset.districts is not None),
         )
-        self._days, self._places = self._day_control(), self._place_control()
         self.sidebar = side(
             *self._periods[:2],
             *self._shortcuts,
@@ -146,58 +131,67 @@ class ChangeView(FieldView):
             *self._places,
             heading("Reconstruction"),
             *settings("method", "station_count", "network", "lam", "bandwidth", "features", "coverage"),
-            *self._stage.people.widgets,
+            *settings("residents", "least_people"),
         )
 
     def _day_control(self) -> list[Any]:
         timeline, days = self.dataset.timeline, day_options(self.dataset)
         dates = list(dict.fromkeys(name[:10] for name in timeline.slots)) if days and timeline.dated else []
-        if len(dates) < 2:
-            return []
-        days += dates * (len(dates) <= MOST_DATES) + [self.state.days] * bool(self.state.days)
-        help = "For the common comparisons, the profile and the playback."
-        return [self.controls.select("days", "Days", help, {"all days": ""} | {day: day for day in days})]
+        self._day_names = days + dates * (len(dates) <= MOST_DATES) if len(dates) > 1 else []
+        select = ui.Select(label=CONTROLS["days"].label, options=[""], **dress("days", CONTROLS["days"].hint))
+        select.param.watch(self._chose_days, "value")
+        return [select]
 
-    def _place_control(self) -> list[Any]:
-        options, help = {"Squares": "squares", "Districts": "districts"}, "The places that are grouped."
-        return (
-            []
-            if self.dataset.districts is None
-            else [self.controls.select("rhythm_places", "Group", help, options)]
-        )
+    def _chose_days(self, event: Any) -> None:
+        """A common comparison that is in force moves to the new days."""
+        state = self.state
+        if event.new is not None and event.new != state.days:
+            name = next(
+                (
+                    name
+                    for name, pair in self._comparisons(state.days).items()
+                    if pair == (state.compare, state.baseline)
+                ),
+                "",
+            )
+            compare, baseline = self._comparisons(event.new).get(name) or (state.compare, state.baseline)
+            state.param.update(days=event.new, compare=compare, baseline=baseline)
+
+    def _comparisons(self, days: str) -> dict[str, tuple[str, str] | None]:
+        """The common ones on some days. Against a usual day, the period keeps its time of day."""
+        period = on_days(self.dataset, self.state.compare, days, self.state.days)
+        return comparisons(self.dataset, days) | {USUAL: (period, USUAL)}
 
     def _follow_sidebar(self) -> None:
         """Show only the controls that act on what is shown."""
         state, layout, mapped = self.state, self.state.change_layout, self.state.method != TRUTH
-        comparing, available = layout in COMPARING, comparisons(self.dataset, state.days)
-        self.settings.only_for(state.method)
-        for name, preset in self._presets.items():
-            chosen = available[name] == (state.compare, state.baseline)
+        comparing, pairs = layout in COMPARING, self._comparisons(state.days)
+        pairs[USUAL] = pairs[USUAL] if self._has_usual and mapped else None
+        days = {day or "all days": day for day in ["", *self._day_names, state.days]}
+        offer(self._days[0], days, state.days)
+        self.settings.follow(self._showing.options())
+        for name, preset in (self._presets | {USUAL: self._usual}).items():
+            chosen = pairs[name] == (state.compare, state.baseline)
             preset.param.update(
-                visible=available[name] is not None, variant="contained" if chosen else "outlined"
+                visible=pairs[name] is not None, variant="contained" if chosen else "outlined"
             )
-        self._usual.param.update(
-            visible=self._has_usual and mapped, variant="contained" if state.baseline == USUAL else "outlined"
-        )
         for widgets, visible in (
             (self._periods, comparing),
-            (self._shortcuts, comparing and (self._usual.visible or any(available.values()))),
-            (self._days, layout in ("all", "day") or (comparing and any(available.values()))),
+            (self._shortcuts, comparing and any(pairs.values())),
+            (self._days, len(days) > 1 and (layout in ("all", "day") or (comparing and any(pairs.values())))),
             ([self._threshold], layout in ("all", "one")),
             ([self._outages], comparing and mapped and (state.keep_outages or self._comparing.has_outages)),
             (self._places, layout == "rhythms"),
         ):
             for widget in widgets:
                 widget.visible = bool(visible)
-        for widget in self._stage.people.widgets[:1]:
-            widget.visible = mapped
 
     def _check_baseline(self, text: str) -> None:
         if not means_usual(self.dataset, text):
             self.dataset.slots_in(text)
 
     def _preset(self, name: str) -> None:
-        if pair := comparisons(self.dataset, self.state.days)[name]:
+        if pair := self._comparisons(self.state.days)[name]:
             self.state.param.update(compare=pair[0], baseline=pair[1])
 
     def _enlarge(self) -> None:

@@ -1,6 +1,7 @@
 """The Events tab: what was unusual?"""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -8,25 +9,18 @@ import numpy as np
 
 from cellfield.base.progress import Progress
 from cellfield.change.events.calendar import Calendar, calendar_of
-from cellfield.change.events.findings import describe_event, describe_events, when
-from cellfield.change.events.mapping import EventMap, map_event
 from cellfield.change.events.result import Event, Events
-from cellfield.change.events.search import find_events
-from cellfield.change.usual.record import why_no_usual
-from cellfield.model.methods import METHODS
-from cellfield.model.periods import ALL
-from cellfield.model.settings import Settings
+from cellfield.model.options import EventOptions
 from cellfield.plotting.scales import Scale
-from cellfield.results.running import Run
+from cellfield.runs import why_not
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
+from cellfield_dashboard.session.exports import Export, Exports
 from cellfield_dashboard.session.periods import period_options
-from cellfield_dashboard.session.recipes import Recipe, invocation, recipe, stated
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.views.events.charts import CalendarChart, CourseChart
-from cellfield_dashboard.views.shared.base import Exports, heading, side
+from cellfield_dashboard.views.shared.base import heading, side
 from cellfield_dashboard.views.shared.fields import FieldView
-from cellfield_dashboard.views.shared.people import PeopleControls
 from cellfield_dashboard.views.shared.unavailable import Unavailable
 from cellfield_dashboard.widgets.boxes import across, stack
 from cellfield_dashboard.widgets.controls import toolbar
@@ -54,7 +48,7 @@ class EventsView(FieldView):
 
     def __new__(cls, session: Session) -> Any:
         """A dataset that can have no events gets a tab that says why."""
-        if (reason := why_no_usual(session.dataset)) is None:
+        if (reason := why_not(session.dataset, "events")) is None:
             return super().__new__(cls)
         return Unavailable(session, reason.partition(" Give ")[0], WAY_OUT)
 
@@ -62,10 +56,8 @@ class EventsView(FieldView):
         super().__init__(session, "events", 3, 3)
         # No area is summed here, so only "Reset zoom" stays.
         self.beside = self.beside[-1:]
-        self._events: Events | None = None
-        self._days: Calendar | None = None
         self._chosen: Event | None = None
-        self._mapped: tuple[Event, EventMap] | None = None
+        self._found = True
         self._activity, self._change = Colours(), Colours()
         self._calendar, self._course = CalendarChart(self._choose), CourseChart()
         self._list, self._list_title = (
@@ -76,18 +68,14 @@ class EventsView(FieldView):
         # These maps are too narrow for a title of one line.
         self.maps.panel.styles = {"--short-titles": "0"}
         controls = self.controls
-        help = "Only events that touch it are listed."
-        self._people = PeopleControls(self)
         self.sidebar = side(
-            controls.text(
-                "events_period", "Period", help, period_options(self.dataset), self.dataset.slots_in
-            ),
+            controls.text("events_period", period_options(self.dataset), self.dataset.slots_in),
             Text("hint", METHOD, margin=(4, 16)).pane,
             heading("The chosen event's maps"),
-            *self.settings("method", "coverage", "features"),
-            *self._people.widgets,
+            self.settings.method_select(truth=False),
+            *self.settings("coverage", "features", "residents", "least_people"),
         )
-        layouts = controls.segments("events_layout", {"Side by side": "all", "Enlarged": "one"})
+        layouts = controls.segments("events_layout")
         self._top = across(
             self._calendar.panel, stack(self._list_title.pane, self._list.panel), margin=(0, 8), share=0.8
         )
@@ -98,109 +86,77 @@ class EventsView(FieldView):
         self.main = self.frame(self.stage)
 
     def refresh(self) -> None:
-        settings = self._settings()
-        self.settings.only_for(settings.method)
-        self.work.submit(
-            "events",
-            (settings.period, settings.coverage, settings.min_count),
-            partial(self._search, settings),
-            self._found,
-        )
-        events = self._events
-        self.maps.only([DIFFERENCE] if self.state.events_layout == "one" else None)
-        self.maps.decorate(self.state.overlays, events.dataset if events is not None else None)
-        if events is None or self._days is None:
-            failed = "events" in self.work.errors
-            self.finding.say(
-                "No events could be looked for." if failed else "Looking for events in the whole record…"
-            )
+        listed, state = self._listed(), self.state
+        self.settings.follow(self._mapped(1))
+        events, days = self.work.ask("events", listed.key(), partial(self._search, listed)) or (None, None)
+        self.maps.only([DIFFERENCE] if state.events_layout == "one" else None)
+        self.maps.decorate(state.overlays, events.dataset if events is not None else None)
+        self.notes, self.credit = events.notes if events is not None else (), self.dataset.attribution
+        self.stage.visible = "events" not in self.work.errors
+        if events is None or days is None:
+            self.finding.say(self.unanswered("Looking for events in the whole record…"))
             self._list_title.say("Ranked events: working…")
             self._await_maps("waiting for the list…")
             return
-        rank = self._rank(events)
-        self._calendar.show(self._days, rank)
+        if state.event > max(len(events), 1) and not self.work.pending("events"):
+            state.event = 1
+        rank = min(state.event, max(len(events), 1))
+        self._calendar.show(days, rank)
         self._list.panel.visible = self._detail.visible = bool(events.found)
-        self._top.visible = self.state.events_layout == "all" or not events.found
-        self.notes = events.notes
+        self._top.visible = state.events_layout == "all" or not events.found
+        self._found = bool(events.found) or self.work.pending("events")
         if not events.found:
-            self.work.cancel("map")
             self._chosen = None
-            self.finding.say(describe_events(events))
+            self._await_maps("")
+            self.finding.say(events.finding)
             self._list_title.say("There is no event to list")
             self.explain()
             return
-        self.finding.say(f"{describe_events(events)} {describe_event(events, rank)}")
+        self.finding.say(f"{events.finding} {events.described(rank)}")
         self._show_list(events)
-        self._show_event(events, rank, settings)
-
-    def show_status(self) -> None:
-        if "events" in self.work.errors and self._events is None:
-            self.refresh()
-        super().show_status()
+        self._show_event(events, rank)
 
     def exports(self) -> Exports:
-        if (events := self._events) is None:
-            return {}
-        mapped = self._current_map()
-        return {"Events": events.layer} | (
-            {f"Map of event {self._rank(events)}": mapped.layer} if mapped else {}
-        )
+        rank, enlarged = self.state.event, self.state.events_layout == "one" and self._found
+        mapped = {f"Map of event {rank}": Export(self._mapped(rank), "event.csv", then=f".map({rank})")}
+        listed = {"Events": Export(self._listed(), "" if enlarged else "events.csv")}
+        return mapped | listed if enlarged else listed | (mapped if self._found else {})
 
-    def section(self) -> "Callable[[], Section] | None":
-        if (events := self._events) is None:
-            return None
-        mapped, rank = self._current_map(), self._rank(events)
+    def section(self) -> "Callable[[], Section]":
+        session, listed, options = self.session, self._listed(), self._mapped(self.state.event)
 
         def make() -> "Section":
             from cellfield.writers.figures import map_figure
             from cellfield.writers.report import Section
 
-            finding = describe_events(events) + (f" {describe_event(events, rank)}" if events.found else "")
-            figures = [map_figure([mapped.layer()], ".png")] if mapped else []
-            tables = {f"Events, with the {events.unit}": events.table} if events.found else {}
-            return Section("Events", finding, figures, tables, events.layer().settings, events.notes)
+            events = session.run(listed)
+            section = Section(
+                "Events", events.finding, [], {}, events.layer().settings, events.notes, events.layer().credit
+            )
+            if not events.found:
+                return section
+            mapped = session.run(options)
+            return replace(
+                section,
+                finding=f"{events.finding} {mapped.finding}",
+                figures=[map_figure([mapped.layer()], ".png")],
+                tables={f"Events, with the {events.unit}": events.table},
+                credit=mapped.observed.credit,
+            )
 
         return make
 
-    def recipe(self) -> Recipe:
-        """The list; or the chosen event's map, where that is enlarged."""
-        settings = self._settings()
-        own = stated(settings, settings.method, self.dataset)
-        mapping = self._events is not None and self._chosen is not None and self.state.events_layout == "one"
-        names = ("coverage", "residents", "min_count", *["features"] * mapping)
-        keywords = {name: own[name] for name in names if name in own}
-        keywords |= {"period": settings.period} if settings.period else {}
-        call = invocation("cellfield.events", [], keywords, True)
-        if not mapping or self._events is None:
-            return recipe(self.dataset, "events", keywords, call, "events.csv")
-        rank = self._rank(self._events)
-        flags = keywords | {"map": rank, "method": settings.method}
-        return recipe(self.dataset, "events", flags, f"{call}.map({rank}, {settings.method!r})", "event.csv")
+    def _listed(self) -> EventOptions:
+        """The list is in the totals' own unit."""
+        return self.session.options(EventOptions, ("period", "coverage", "min_count"), residents=None)
 
-    def _settings(self) -> Settings:
-        """The dataset's own, but for the controls that this tab shows."""
-        state, own = self.state, self.dataset.settings
-        return own.changed(
-            period=None if state.events_period == ALL else state.events_period,
-            method=state.method if state.method in METHODS else own.method,
-            coverage=state.coverage or None,
-            features=state.features,
-            **self._people.settings(),
-        )
+    def _mapped(self, rank: int) -> EventOptions:
+        shown = "period", "coverage", "min_count", "method", "features", "residents"
+        return self.session.options(EventOptions, shown, map=rank)
 
-    def _rank(self, events: Events) -> int:
-        return self.state.event if self.state.event <= len(events) else 1
-
-    def _current_map(self) -> EventMap | None:
-        return self._mapped[1] if self._mapped and self._mapped[0] is self._chosen else None
-
-    def _search(self, settings: Settings, progress: Progress) -> tuple[Events, Calendar]:
-        events = find_events(self.dataset, settings, progress)
+    def _search(self, options: EventOptions, progress: Progress) -> tuple[Events, Calendar]:
+        events = self.session.run(options, progress)
         return events, calendar_of(events)
-
-    def _found(self, found: tuple[Events, Calendar]) -> None:
-        self._events, self._days = found
-        self.refresh()
 
     def _choose(self, rank: int) -> None:
         self.state.event = rank
@@ -208,7 +164,7 @@ class EventsView(FieldView):
     def _show_list(self, events: Events) -> None:
         years = events.table["start"].str[:4].nunique() > 1
         rows = events.table.head(MOST_LISTED).assign(
-            when=[when(event, years) for event in events.found[:MOST_LISTED]]
+            when=[event.when(years) for event in events.found[:MOST_LISTED]]
         )
         excess = "People" if self.dataset.quantity == "people" else "Volume"
         titles = {"rank": "#", "kind": "Kind", "when": "When", "district": "District", "excess": excess}
@@ -218,7 +174,7 @@ class EventsView(FieldView):
         more = f" (the first {MOST_LISTED})" if len(events) > MOST_LISTED else ""
         self._list_title.say(f"Ranked by excess over the usual{more}")
 
-    def _show_event(self, events: Events, rank: int, settings: Settings) -> None:
+    def _show_event(self, events: Events, rank: int) -> None:
         event, dataset = events.event(rank), self.dataset
         if event is not self._chosen:
             self._chosen = event
@@ -232,14 +188,9 @@ class EventsView(FieldView):
                 else f"volume per {minutes:g} min on its {stations}"
             )
             self._course.show(events.course(rank), event.extent.kind, (event.start, event.end), minutes, unit)
-        key = "event", event, rank, self.session.key(settings.method, settings)
-
-        def compute(progress: Progress) -> tuple[Event, EventMap]:
-            return event, self.session.recall(key, lambda: map_event(events, rank, settings, Run(progress)))
-
-        self.work.submit("map", key, compute, self._arrived)
-        if (mapped := self._current_map()) is None:
-            self._await_maps("working…")
+        mapped = self.ask("map", self._mapped(rank))
+        if mapped is None or mapped.event is not event:
+            self._await_maps(self.awaiting())
             return
         # The table's values, as those of too few people are withheld there.
         table = mapped.layer().table
@@ -249,12 +200,12 @@ class EventsView(FieldView):
         peak = float(np.nanmax(np.abs(change[event.place.squares]), initial=0))
         self._change.set(Scale.spanning([np.array([-peak, peak])], centre=0), mapped.unit)
         by = "updating…" if self.work.pending("map") else f"by {mapped.observed.label}"
-        details = when(event), "on like days", by
+        details = event.when(), "on like days", by
         for place, values in enumerate((*sides, change)):
             self.maps.show(place, values, self._change if place == DIFFERENCE else self._activity)
             self.maps.title(place, TITLES[place], details[place])
         self.maps.read_out(TITLES)
-        self.notes = events.notes + mapped.notes
+        self.notes, self.credit = events.notes + mapped.notes, mapped.observed.credit
         self.explain(
             *([self._change] if self.state.events_layout == "one" else [self._activity, self._change])
         )
@@ -263,7 +214,3 @@ class EventsView(FieldView):
         for place, title in TITLES.items():
             self.maps.show(place, None, self._activity)
             self.maps.title(place, title, detail)
-
-    def _arrived(self, mapped: tuple[Event, EventMap]) -> None:
-        self._mapped = mapped
-        self.refresh()

@@ -24,7 +24,7 @@ _WIDTH, _HEIGHT, _LEFT, _UNDER = 290, 54, 32, 14
 def city_markup(field: Field, when: str, sums: Layer | None, names: Sequence[str], hint: str) -> str:
     total = float(np.nansum(field.values))
     head = _head("The whole city", f"{number(len(field.values) * field.dataset.grid.size**2 / 1e6)} km²")
-    amount = _amount(np.nan if field.withheld(np.array(total)) else total, wording.unit_of(field), "")
+    amount = _amount(float(field.withheld(np.array(total))), wording.unit_of(field), "")
     markup = _when(when) + f'<div class="heads"><section>{head}{amount}</section></div>{_assumed(field)}'
     markup += f'<p class="hint">{escape(hint)}</p>'
     if sums is None:

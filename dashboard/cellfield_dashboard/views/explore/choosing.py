@@ -9,10 +9,11 @@ import shapely
 from cellfield.base.caching import Recent
 from cellfield.base.errors import InputError
 from cellfield.base.messages import marked
-from cellfield.places.areas import Area, Gazetteer, around, centre_of
+from cellfield.places.areas import Area, Gazetteer, around, circle_of
 from cellfield.plotting.scales import distance
 from cellfield.plotting.styles import PLACES
 from cellfield_dashboard.session.delivery import batched
+from cellfield_dashboard.session.state import CONTROLS
 from cellfield_dashboard.views.explore.stage import Stage
 from cellfield_dashboard.views.shared.base import View
 from cellfield_dashboard.widgets.controls import TOGGLE, dress, offer
@@ -53,13 +54,7 @@ class Chooser:
             ),
         )
         self.search.param.watch(batched(self._searched), "value")
-        tools = {"District": "district"} if gazetteer.districts else {}
-        self.tools = view.controls.segments(
-            "pick", tools | {"Square": "square", "Circle": "circle", "Draw": "draw"}
-        )
-        look = {"width": 98, "margin": (2, 4), "align": "center", "sx": _LOW_INPUT}
-        self.radius = view.controls.select("reach", "Radius", "", self._radii(), **look)
-        self.radius.param.watch(self._resized, "value")
+        self.tools = view.controls.segments("pick", [] if gazetteer.districts else ["district"])
         self.compare = ui.Toggle(
             label="Compare…",
             size="small",
@@ -69,6 +64,14 @@ class Chooser:
             align="center",
         )
         self.compare.param.watch(batched(self._armed), "value")
+        look: dict[str, Any] = {"width": 98, "margin": (2, 4), "align": "center", "sx": _LOW_INPUT}
+        self.radius = ui.Select(
+            label=CONTROLS["reach"].label,
+            options=self._radii(),
+            value=self._reach(),
+            **dress("reach", **look),
+        )
+        self.radius.param.watch(self._resized, "value")
         stage.on_tap(self._tapped)
         stage.on_lasso(self._drawn)
 
@@ -83,8 +86,8 @@ class Chooser:
         for at, kind in enumerate(PLACES):
             area = areas[at] if at < len(areas) else None
             self._stage.outline(kind, area and area.text, lambda at=at: np.array([areas[at].shape]))  # type: ignore[misc]
-        self.radius.visible = state.pick == "circle"
-        offer(self.radius, self._radii(), state.reach)
+        self.radius.visible = state.pick == "circle" or self._circle() is not None
+        offer(self.radius, self._radii(), self._reach())
         self.compare.visible = len(areas) == 1
         if self._drawing != (state.pick == "draw"):
             self._drawing = not self._drawing
@@ -104,8 +107,18 @@ class Chooser:
     def _find(self, text: str) -> Area:
         return self._areas.get(text, lambda: self._gazetteer.find(text))
 
-    def _radii(self) -> dict[str, int]:
-        return {distance(metres): metres for metres in sorted({*RADII, self._state.reach})}
+    def _circle(self) -> tuple[str, float, str] | None:
+        """The place that Radius resizes, if it is a circle: its control's name, radius and centre."""
+        name = "versus" if self._state.versus else "place"
+        circle = circle_of(getattr(self._state, name))
+        return circle and (name, *circle)
+
+    def _reach(self) -> float:
+        """The radius of that circle, or else of the next."""
+        return circle[1] if (circle := self._circle()) and not self.compare.value else self._state.reach
+
+    def _radii(self) -> dict[str, float]:
+        return {distance(metres): metres for metres in sorted({*RADII, self._reach()})}
 
     def _searched(self, event: Any) -> None:
         if not (event.new and event.new.strip()):
@@ -114,7 +127,7 @@ class Chooser:
             area = self._find(event.new)
             # A single square is a poor estimate, so a point stands for what is around it.
             if area.kind == "square" and self._state.pick != "square":
-                area = self._find(around(self._state.reach, area.text))
+                area = self._find(around(self._reach(), area.text))
         except InputError as error:
             self._view.complain(marked(error))
             return
@@ -136,7 +149,7 @@ class Chooser:
             state.station = ""
             return
         try:
-            self.choose(self._find(around(state.reach, text) if state.pick == "circle" else text).text)
+            self.choose(self._find(around(self._reach(), text) if state.pick == "circle" else text).text)
         except InputError:
             # A click beside the region chooses nothing.
             state.station = ""
@@ -148,9 +161,11 @@ class Chooser:
             self._view.complain(marked(error))
 
     def _resized(self, event: Any) -> None:
-        name = "versus" if self._state.versus else "place"
-        if event.new and (centre := centre_of(getattr(self._state, name))) and not self.compare.value:
-            setattr(self._state, name, around(event.new, centre))
+        # The box also changes when it follows the state, as on Back, which must choose nothing.
+        if event.new and event.new != self._reach():
+            circle = None if self.compare.value else self._circle()
+            resized = {circle[0]: around(event.new, circle[2])} if circle else {}
+            self._state.param.update(reach=int(np.clip(event.new, *CONTROLS["reach"].bounds)), **resized)
 
     def _armed(self, event: Any) -> None:
         if event.new or not self._state.versus:

@@ -7,14 +7,15 @@ import numpy as np
 
 from cellfield.base.arrays import Floats
 from cellfield.base.progress import Progress
-from cellfield.base.suppress import suppressed
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
-from cellfield.places.survey import History, Survey
+from cellfield.model.options import MapOptions
+from cellfield.places.history import History
 from cellfield.places.times import period_words
 from cellfield.plotting.scales import Scale
 from cellfield.results.field import Field
 from cellfield_dashboard.charts.player.reel import Blocks, Reel
+from cellfield_dashboard.session.session import Session
 
 # A larger lattice is shown in blocks of squares.
 MOST_STILL_PLACES = 1_000_000
@@ -37,7 +38,6 @@ class Shown:
         keeps its meaning, and widen only for a period that would run off their top.
     """
 
-    survey: Survey
     field: Field
     when: str
     layer: Layer
@@ -46,35 +46,29 @@ class Shown:
     scales: tuple[Scale, Scale]
 
     @classmethod
-    def of(cls, survey: Survey, period: str, progress: Progress) -> "Shown":
-        field = survey.field(period, progress)
+    def of(cls, session: Session, options: MapOptions, progress: Progress) -> "Shown":
+        field = session.run(options, progress)
         layer, blocks = field.layer(), Blocks.within(field.dataset.grid, MOST_STILL_PLACES)
         # The mean of some squares' intervals is not their mean's interval.
         names = ["estimate", *(["lower", "upper"] if blocks.step == 1 else [])]
         rasters = {name: blocks.raster(layer.table[name].to_numpy()) for name in names}
         inside = np.isfinite(blocks.raster(np.ones(len(field.values)))).astype(np.uint8)
-        steady = _steady_scales(survey.field(survey.dataset.periods[0], progress))
+        steady = _steady_scales(session.run(options.changed(period=session.dataset.periods[0]), progress))
         squares, districts = (
             replace(scale, high=max(scale.high, own.high))
             for scale, own in zip(steady, _scales(field), strict=True)
         )
         scales = squares, districts
-        when = period_words(field.dataset, period)
-        return cls(
-            survey, field, when, layer, rasters | blocks.lattice | {"inside": inside}, _summed(field), scales
-        )
+        when = period_words(field.dataset, options.period)
+        return cls(field, when, layer, rasters | blocks.lattice | {"inside": inside}, _summed(field), scales)
 
 
 def reel_of(history: History, progress: Progress) -> Reel:
-    """Every slot's squares and districts, less those that are withheld."""
-    dataset, least = history.maps.dataset, history.maps.example.settings.min_count
-    blocks, means, sums = Reel.blocks(dataset.grid, len(history.city)), [], []
-    for fields in history.blocks(progress):
-        means.append(blocks.means(np.where(suppressed(fields, least), np.nan, fields)))
-        if dataset.districts is not None:
-            shares = dataset.district_overlap
-            each = (shares @ fields.T).T
-            sums.append(np.where(suppressed(each, least) | (shares.sum(axis=1) == 0), np.nan, each))
+    """Every slot's squares and districts."""
+    blocks, means, sums = Reel.blocks(history.maps.dataset.grid, len(history.city)), [], []
+    for squares, districts in history.shown(progress):
+        means.append(blocks.means(squares))
+        sums += [] if districts is None else [districts]
     return Reel.in_blocks(blocks, np.concatenate(means), np.concatenate(sums) if sums else None)
 
 
@@ -93,9 +87,7 @@ def _scales(field: Field) -> tuple[Scale, Scale]:
     """Those that suit a field's squares and districts, in one slot."""
     dataset, values = field.dataset, field.values / _summed(field)
     sums = [] if dataset.districts is None else dataset.district_overlap @ np.nan_to_num(values)
-    return Scale.spanning([values[~field.withheld(values)]], log=True), Scale(
-        0, float(max(sums, default=0)) or 1
-    )
+    return Scale.spanning([field.withheld(values)], log=True), Scale(0, float(max(sums, default=0)) or 1)
 
 
 def _steady_scales(usual: Field) -> tuple[Scale, Scale]:

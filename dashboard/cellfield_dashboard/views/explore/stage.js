@@ -38,7 +38,12 @@ export function render({model, el}) {
 
   function draw() {
     const {picture, words, look} = model
-    if (!picture.estimate || !own("plot")) return
+    if (!own("plot")) return
+    if (!picture.estimate) {
+      if (own("image").data.image.length) paint(own("image"), null)
+      part("when").textContent = part("scale").innerHTML = legend = ""
+      return
+    }
     const perSlot = values => values.map(value => value / picture.slots), zones = own("zones")
     if (look == "districts") {
       const sums = moving?.frame.zones ?? (model.zones.estimate && perSlot(new Float32Array(model.zones.estimate)))

@@ -9,10 +9,12 @@ from bokeh import models
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
 from cellfield.model.outlines import outlines
+from cellfield.places.times import period_words
 from cellfield.plotting.palettes import SEQUENTIAL
 from cellfield.plotting.scales import Scale
 from cellfield.plotting.scene import Panel, Scene
 from cellfield.plotting.styles import HATCH
+from cellfield.results.field import Field
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.maps import OVER_TILES
 from cellfield_dashboard.charts.player.reel import placing
@@ -26,6 +28,15 @@ _GROUND = """:host { position: relative; border-radius: 10px; overflow: hidden;
 background: color-mix(in srgb, var(--mui-palette-text-primary) 5%, transparent); }"""
 PARTIAL_OPACITY = 0.4
 _WITHHELD = '<figure class="key"><span class="hatch"></span>withheld: {:g} people or fewer</figure>'
+
+
+def captioned(layer: Layer, field: Field) -> Layer:
+    """A field's map or its sums, under the title that a figure gives them."""
+    when = period_words(field.dataset, field.settings.period)
+    return replace(
+        layer,
+        title=", ".join(filter(None, [when[:1].upper() + when[1:], f"estimated by {field.label.lower()}"])),
+    )
 
 
 class Stage(SquareMaps):
@@ -125,7 +136,9 @@ class Stage(SquareMaps):
         }
 
     def wait(self) -> None:
-        """Show the bare region, until there is a field."""
+        """Show the bare region, while there is no field."""
+        self._shown, self._fill.visible = None, False
+        self.overlay_panel.picture = {}
         if self._tiled != self.frame.tiled:
             self._lay_out()
         self._show_region(True, hatched=False)
@@ -142,10 +155,11 @@ class Stage(SquareMaps):
             return []
         shown, sums = self._shown
         layer = sums if self._look_now == "districts" else shown.layer
-        if layer is None:
-            return []
-        title = ", ".join(filter(None, [shown.when[:1].upper() + shown.when[1:], "estimated by kriging"]))
-        return [(replace(layer, title=title), replace(self.scene(0), scale=self._colours.scale))]
+        return (
+            []
+            if layer is None
+            else [(captioned(layer, shown.field), replace(self.scene(0), scale=self._colours.scale))]
+        )
 
     def _show_region(self, wanted: bool, *, hatched: bool) -> None:
         """It lies under the values, and so shows where they are withheld. On tiles it would show through."""

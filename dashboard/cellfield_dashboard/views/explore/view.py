@@ -1,40 +1,38 @@
 """The Explore tab: who is where, and when."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import panel as pn
 import panel_material_ui as ui
 
-from cellfield.base.caching import Recent
 from cellfield.base.errors import InputError
 from cellfield.base.messages import marked
+from cellfield.base.options import Kind
 from cellfield.base.progress import Progress
 from cellfield.change.events.result import Events
-from cellfield.model.layer import Layer
+from cellfield.model.options import EventOptions, MapOptions, PlaceOptions
 from cellfield.model.periods import ALL
 from cellfield.places import wording
 from cellfield.places.areas import Area, Gazetteer
 from cellfield.places.card import Card
-from cellfield.places.figures import figures_of
-from cellfield.places.survey import History, Survey
-from cellfield.places.times import period_of
-from cellfield.results.sums import DRAWS, Sums, sum_into
+from cellfield.places.history import History
+from cellfield.places.times import period_of, period_words
+from cellfield.results.sums import Sums
+from cellfield.runs import why_not
 from cellfield_dashboard.charts.player.player import Player
 from cellfield_dashboard.charts.player.reel import Reel
-from cellfield_dashboard.session.recipes import Recipe, invocation, recipe, stated
+from cellfield_dashboard.session.exports import Export, Exports, places_of
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.views.explore.card import card_markup, city_markup
 from cellfield_dashboard.views.explore.choosing import HINTS, Chooser
 from cellfield_dashboard.views.explore.components import CardPanel
 from cellfield_dashboard.views.explore.shown import Shown, network_curve, reel_of
-from cellfield_dashboard.views.explore.stage import Stage
-from cellfield_dashboard.views.shared.base import Exports, View, heading, side
+from cellfield_dashboard.views.explore.stage import Stage, captioned
+from cellfield_dashboard.views.shared.base import View, heading, side
 from cellfield_dashboard.views.shared.downloads import download
 from cellfield_dashboard.views.shared.fields import show_station
-from cellfield_dashboard.views.shared.people import PeopleControls
 from cellfield_dashboard.views.shared.settings import SettingControls
 from cellfield_dashboard.widgets.boxes import across, stack
 from cellfield_dashboard.widgets.controls import dress, toolbar
@@ -62,13 +60,9 @@ class ExploreView(View):
         super().__init__(session)
         dataset, controls = self.dataset, self.controls
         self._network = network = dataset.observed(dataset.settings)
-        self._gazetteer, self._surveys = Gazetteer(network), Recent(1 if session.large else 3)
-        # Each result with what it was worked out from.
-        self._shown: Shown | None = None
-        self._sums: tuple[Shown, Sums] | None = None
-        self._played: tuple[Survey, History, Reel] | None = None
-        self._events: Events | None = None
+        self._gazetteer = Gazetteer(network)
         self.card: Card | None = None
+        self._marked: Events | None = None
         self._period = self.state.period
 
         self.maps = Stage(network, self.work, self._gazetteer.districts)
@@ -86,7 +80,7 @@ class ExploreView(View):
                 css_classes=["place-card"],
             ),
         )
-        self._people, self._how = PeopleControls(self), Text("hint", margin=(2, 16))
+        self._settings, self._how = SettingControls(self), Text("hint", margin=(2, 16))
         self._switches = {name: self._overlay_switch(name) for name in ("stations", "basemap")}
         sheets = [
             download(
@@ -94,6 +88,7 @@ class ExploreView(View):
                 f"cellfield-place.{kind.lower()}",
                 partial(self.sheet, f".{kind.lower()}"),
                 self.complain,
+                self.mapped,
             )
             for kind in ("PDF", "PNG")
         ]
@@ -107,11 +102,10 @@ class ExploreView(View):
         for button in sheets:
             button.margin = (2, 4)
 
-        settings = SettingControls(self)
-        bearings = [controls.switch("bearings", "Names, borders and landmarks", margin=(4, 16))]
+        settings = self._settings
+        bearings = [controls.switch("bearings", margin=(4, 16))]
         self.sidebar = side(
-            *settings("period"),
-            *self._people.widgets,
+            *settings("period", "residents", "least_people"),
             heading("On the map"),
             *bearings * (dataset.districts is not None or bool(dataset.context)),
             *self._switches.values(),
@@ -119,14 +113,11 @@ class ExploreView(View):
             self._how.pane,
             *settings("features"),
         )
-        looks = {"Smooth": "smooth", "Squares": "squares"} | (
-            {"Districts": "districts"} if self._gazetteer.districts else {}
-        )
         tools = toolbar(
             self.chooser.search,
             self.chooser.tools,
             self.chooser.radius,
-            controls.segments("look", looks),
+            controls.segments("look", [] if self._gazetteer.districts else ["districts"]),
         )
         tools[-1].stylesheets = [*tools[-1].stylesheets, ":host { margin-left: auto !important; }"]
         tools.margin = (6, 8, 0, 8)
@@ -137,45 +128,37 @@ class ExploreView(View):
         self.main = self.frame(tools, body, legend=False)
 
     def refresh(self) -> None:
-        state = self.state
-        settings = self.dataset.settings.changed(
-            method="kriging", intervals=True, period=None, features=state.features, **self._people.settings()
-        )
-        survey = self._surveys.get(settings, lambda: Survey(self.dataset, settings))
+        state, options = self.state, self._options(MapOptions)
+        self._settings.follow(options)
         if state.period != self._period:
             self._period = state.period
             self.player.pause()
-        self.work.submit(
-            "map", (survey, state.period), partial(Shown.of, survey, state.period), self._keep("_shown")
-        )
+        shown = self.work.ask("map", options.key(), partial(Shown.of, self.session, options))
         for name, switch in self._switches.items():
             switch.value = name in state.overlays
-        wanted = [name for name in self._switches if name in state.overlays] + [
-            "districts",
-            "context",
-        ] * state.bearings
-        shown = self._shown
-        self.maps.decorate(wanted, self._network)
-        self.player.load(self._played[2] if self._played and self._played[0] is survey else None)
+        wanted = [name for name in self._switches if name in state.overlays]
+        self.maps.decorate(wanted + ["districts", "context"] * state.bearings, self._network)
+        sums, history, reel = self._ask_for_more(shown) if shown else (None, None, None)
+        self.player.load(reel)
         self.player.select(self._network.slots_in(state.period), self._period_name())
         areas = self.chooser.areas()
         if shown is None:
             self.maps.wait()
-            self.finding.say("Mapping the stations' totals…")
-            self._how.say("Kriging is finding how the stations share the ground.")
-            self.card_panel.markup, self._actions.visible = '<p class="waiting">Mapping the city…</p>', False
+            self.finding.say(self.unanswered("Mapping the stations' totals…"))
+            self._how.say(self.awaiting("Kriging is finding how the stations share the ground.", ""))
+            self.card_panel.markup = (
+                f'<p class="waiting">{self.awaiting("Mapping the city…", "There is no map.")}</p>'
+            )
+            self.card, self.notes, self._actions.visible = None, (), False
             return
-        self._ask_for_more(shown)
-        sums = self._district_sums()
         self.maps.paint(shown, sums.layer() if sums else None, state.look)
-        self._show_card(shown, areas)
+        self._show_card(shown, areas, sums, history)
         self.finding.say(
             show_station(self.maps, shown.field, state.station)
             or wording.overview(shown.field, shown.when, sums)
         )
         self._how.say(wording.method_of(shown.field))
-        self.notes = [*shown.field.notes, *(sums.notes if sums else ())]
-        self.credit = f"{self.dataset.name}. {shown.field.credit}".strip()
+        self.notes, self.credit = [*shown.field.notes, *(sums.notes if sums else ())], shown.field.credit
 
     def show_status(self) -> None:
         super().show_status()
@@ -191,122 +174,114 @@ class ExploreView(View):
         return self.maps
 
     def exports(self) -> Exports:
-        if (shown := self._shown) is None:
-            return {}
-        exports: Exports = {"Squares": lambda: shown.layer}
-        if sums := self._district_sums():
-            exports["Districts"] = sums.layer
-        return exports | ({"Chosen places": self.card.layer} if self.card else {})
+        options, by_district = self._options(MapOptions), self.state.look == "districts"
+        exports = {"Squares": Export(options, "" if by_district else "map.csv")}
+        if by_district:
+            exports = {"Districts": Export(options, "districts.csv", "districts")} | exports
+        elif self.dataset.districts is not None:
+            exports["Districts"] = Export(options, sum_by="districts")
+        if places := self._places(self.chooser.areas()):
+            exports["Chosen places"] = Export(places, "card.pdf")
+        return exports
 
-    def recipe(self) -> Recipe | None:
-        if (shown := self._shown) is None:
-            return None
-        settings, state = shown.field.settings, self.state
-        given = {"period": settings.period} | stated(shown.survey.settings, "kriging", self.dataset)
-        by_district = state.look == "districts"
-        call = (
-            invocation("cellfield.reconstruct", ["kriging"], given, on_dataset=True)
-            + ".sum_by()" * by_district
-        )
-        flags = {"method": "kriging", **given} | ({"sum_by": "districts"} if by_district else {})
-        code = recipe(self.dataset, "reconstruct", flags, call, "map.png")
-        if self.card is None:
-            return code
-        first, *second = (place.area.text for place in self.card.places)
-        card = invocation(
-            "cellfield.place", [first], dict(zip(["versus"], second, strict=False)) | given, on_dataset=True
-        )
-        return replace(code, python=f"{code.python}\n\ncard = {card}\ncard.save('place.pdf')")
-
-    def section(self) -> "Callable[[], Section] | None":
-        if (shown := self._shown) is None or not (panels := self.maps.panels()):
-            return None
-        sums, card, notes = self._district_sums(), self.card, list(self.notes)
+    def section(self) -> "Callable[[], Section]":
+        exports, session, scene = self.exports(), self.session, self.maps.scene(0)
 
         def make() -> "Section":
             from cellfield.writers.figures import figure_of
             from cellfield.writers.report import Section
 
-            layers: list[Layer] = [each.layer() for each in (card, sums) if each]
+            results = {name: export.result(session) for name, export in exports.items()}
+            figure = figure_of(
+                [(captioned(next(iter(results.values())).layer(), results["Squares"]), scene)], ".png"
+            )[0]
+            field, sums = results.pop("Squares"), results.get("Districts")
+            layers = [each.layer() for each in reversed(results.values())]
             tables = {layer.title: layer.table.sort_values(layer.value, ascending=False) for layer in layers}
-            finding = wording.overview(shown.field, shown.when, sums)
-            return Section(
-                "Explore", finding, [figure_of(panels, ".png")[0]], tables, shown.field.provenance(), notes
-            )
+            finding = wording.overview(field, period_words(field.dataset, field.settings.period), sums)
+            notes = [*field.notes, *(sums.notes if sums else ())]
+            return Section("Explore", finding, [figure], tables, field.provenance(), notes, field.credit)
 
         return make
 
-    def _keep(self, name: str) -> Callable[[Any], None]:
-        def arrived(result: Any) -> None:
-            setattr(self, name, result)
-            self.refresh()
+    def sheet(self, ending: str) -> Callable[[], bytes]:
+        """The card as one page, around the map that is on screen."""
+        exports, scene = self.exports(), next((own for _, own in self.maps.panels()), None)
+        if "Chosen places" not in exports or scene is None:
+            raise InputError(next(iter(self.work.errors.values()), "There is no card on screen."))
 
-        return arrived
+        def make() -> bytes:
+            card, mapped = (
+                each.result(self.session) for each in (exports["Chosen places"], next(iter(exports.values())))
+            )
+            content, notes = card.page(ending, scene, captioned(mapped.layer(), card.field))
+            self.session.later(partial(self.complain, " ".join(notes)))
+            return content
 
-    def _ask_for_more(self, shown: Shown) -> None:
+        return make
+
+    def _options(self, kind: type[Kind], **fixed: Any) -> Kind:
+        shown = "period", "features", "residents", "min_count"
+        return self.session.options(kind, shown, method="kriging", intervals=True, **fixed)
+
+    def _places(self, areas: list[Area]) -> PlaceOptions | None:
+        texts = dict(zip(("where", "versus"), (area.text for area in areas), strict=False))
+        return self._options(PlaceOptions, **texts) if areas else None
+
+    def _ask_for_more(self, shown: Shown) -> tuple[Sums | None, History | None, Reel | None]:
         """What can follow the map: the sums, which also make the cards' draws, then the frames and events."""
-        survey, field, dataset = shown.survey, shown.field, shown.field.dataset
+        session, field, record = self.session, shown.field, self._options(MapOptions, period=None)
 
-        def summed(_: Progress) -> tuple[Shown, Sums] | None:
-            if dataset.districts is None:
-                field.summed(lambda values: values[..., :1], DRAWS)
+        def summed(_: Progress) -> Sums | None:
+            if self.dataset.districts is None:
+                field.summed(lambda values: values[..., :1])
                 return None
-            return shown, sum_into(field, dataset.districts, dataset.district_overlap, "district")
+            return field.sum_into(places_of(session, "districts"))
 
-        def played(progress: Progress) -> tuple[Survey, History, Reel] | None:
-            history = survey.history(progress)
-            return (survey, history, reel_of(history, progress)) if history else None
+        def played(progress: Progress) -> tuple[History | None, Reel | None]:
+            history = History.of(self.dataset, record, progress, session.memory)
+            return history, None if history is None else reel_of(history, progress)
 
-        self.work.submit("sums", shown, summed, self._keep("_sums"))
-        self.work.submit("frames", survey, played, self._keep("_played"))
-        if self._played is not None:
-            self.work.submit("events", True, survey.events, self._found_events)
+        sums = self.work.ask("sums", shown, summed, stale=False)
+        history, reel = self.work.ask("frames", record.key(), played, stale=False, aside=True) or (None, None)
+        if history and not why_not(self.dataset, "events"):
+            self._mark(self.ask("events", record.narrowed(EventOptions), stale=False, aside=True))
+        return sums, history, reel
 
-    def _district_sums(self) -> Sums | None:
-        return self._sums[1] if self._sums and self._sums[0] is self._shown else None
-
-    def _show_card(self, shown: Shown, areas: list[Area]) -> None:
+    def _show_card(self, shown: Shown, areas: list[Area], sums: Sums | None, history: History | None) -> None:
         self._actions.visible = bool(areas)
-        if not areas:
-            self.work.cancel("card")
-            self.card, sums = None, self._district_sums()
+        if (options := self._places(areas)) is None:
+            self.card = None
             if sums or not self._gazetteer.districts or "<ol>" not in self.card_panel.markup:
                 hint = HINTS[self.state.pick]
                 self.card_panel.markup = city_markup(
                     shown.field, shown.when, sums.layer() if sums else None, self._gazetteer.districts, hint
                 )
             return
-        history = self._played[1] if self._played and self._played[0] is shown.survey else None
-        field, events, card = shown.field, self._events, self.card
-        current = card is not None and card.field is field and [place.area for place in card.places] == areas
-        # A record too large to hold is mapped again for each place, which its number does not wait for.
-        history = history if history and (history.held or current) else None
-
-        def compute(progress: Progress) -> Card:
-            return Card(field, tuple(figures_of(area, field, history, events, progress) for area in areas))
-
-        self.work.submit("card", (field, *areas, history, events), compute, self._keep("card"))
-        if card is None:
+        # A place's number does not wait for the record, nor for its own course where the record is not held.
+        numbered = self.card is not None and self.card.options.changed(record=True) == options
+        whole = history is not None and not self.work.pending("events") and (history.held or numbered)
+        self.card = self.ask("card", options.changed(record=whole), aside=True)
+        if self.card is None:
             self.card_panel.markup = (
-                '<p class="waiting">Summing this place…</p>' if self._sums is None else self.card_panel.markup
+                f'<p class="waiting">{self.awaiting("Summing this place…", "There is no card.")}</p>'
             )
             return
-        waiting = "Working out the day and the week…" if self.work.pending("frames") else ""
+        waiting = "Working out the day and the week…" * any(map(self.work.pending, ("frames", "events")))
         self.card_panel.markup = card_markup(
-            card, waiting, "Now pick or find a second place." * self.chooser.compare.value
+            self.card, waiting, "Now pick or find a second place." * self.chooser.compare.value
         )
 
-    def _found_events(self, events: Events | None) -> None:
-        self._events = events
-        if events is not None:
-            found = events.found[:MOST_MARKS]
-            slots = [events.dataset.slots_in(event.period) for event in found]
-            names = [
-                ": ".join(filter(None, [event.place.district, wording.event_line(event)])) for event in found
-            ]
-            marks = [(int(own[0]), int(own[-1]), name) for own, name in zip(slots, names, strict=True)]
-            self.player.mark(marks, lambda number: self.state.param.update(period=found[number].period))
-        self.refresh()
+    def _mark(self, events: Events | None) -> None:
+        if events is self._marked:
+            return
+        self._marked, found = events, events.found[:MOST_MARKS] if events else ()
+        slots = [self._network.slots_in(event.period) for event in found]
+        names = [
+            ": ".join(filter(None, [event.place.district, wording.event_line(event)])) for event in found
+        ]
+        marks = [(int(own[0]), int(own[-1]), name) for own, name in zip(slots, names, strict=True)]
+        self.player.mark(marks, lambda number: self.state.param.update(period=found[number].period))
 
     def _period_name(self) -> str:
         period = self.state.period
@@ -328,7 +303,7 @@ class ExploreView(View):
         self._period = period
         if period == self.state.period:
             self.maps.repaint()
-            self.refresh()
+            self.redraw()
         self.state.period = period
 
     def _act(self, act: str) -> None:
@@ -340,23 +315,6 @@ class ExploreView(View):
         else:
             self.dataset.slots_in(what)
             self.state.period = what
-
-    def sheet(self, ending: str) -> Callable[[], bytes]:
-        if (card := self.card) is None or self._shown is None or not (panels := self.maps.panels()):
-            raise InputError("The card is still being worked out. Try again once it is shown.")
-        (layer, scene), survey = panels[0], self._shown.survey
-
-        def make() -> bytes:
-            from cellfield.places.sheet import sheet
-
-            whole = (
-                figures_of(place.area, card.field, survey.history(), survey.events()) for place in card.places
-            )
-            content, notes = sheet(Card(card.field, tuple(whole)), ending, scene, layer)
-            self.session.later(partial(self.complain, " ".join(notes)))
-            return content
-
-        return make
 
     def _overlay_switch(self, name: str) -> ui.Switch:
         label, help = {

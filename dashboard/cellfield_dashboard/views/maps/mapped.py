@@ -1,6 +1,6 @@
 """A fitted field as the Maps tab shows it: its error, its uncertainty, and the words that go with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
@@ -8,11 +8,21 @@ import numpy as np
 
 from cellfield.base.arrays import Floats
 from cellfield.base.caching import cached_property
+from cellfield.base.progress import Progress, silent
 from cellfield.evaluation import measures
+from cellfield.model.methods import TRUTH
+from cellfield.model.options import MapOptions
 from cellfield.plotting.scales import number
 from cellfield.results.field import Field
-from cellfield.results.findings import relative_width, typical_interval
+from cellfield.results.findings import describe_field, relative_width, typical_interval
+from cellfield.results.result import Part
+from cellfield_dashboard.session.session import Session
+from cellfield_dashboard.widgets.terms import on_page
 
+UNITS = {
+    "error": "error, in per cent of the truth",
+    "uncertainty": "half the 90% interval, in % of the estimate",
+}
 CHOSEN = {
     "rho": "Step ρ",
     "range_metres": "Range, m",
@@ -37,16 +47,30 @@ class Mapped:
     detail: str
     sentence: str
 
-    @cached_property
-    def values(self) -> Floats:
-        """The field less what is withheld."""
-        return np.where(self.field.withheld(self.field.values), np.nan, self.field.values)
+    @classmethod
+    def of(cls, session: Session, options: MapOptions, progress: Progress = silent) -> "Mapped":
+        field, truth = session.run(options, progress), None
+        if session.dataset.truth is not None:
+            truth = session.run(options.changed(method=TRUTH), progress).values
+        return cls(field, truth, error_detail(field, truth), describe_field(field))
+
+    def part(self, name: str) -> Part:
+        """The map with its ``error`` or its ``uncertainty`` as a further column, which is the one drawn."""
+        layer, signed = self.field.layer(), name == "error"
+        table, title = (
+            layer.table.assign(**{f"{name}_percent": getattr(self, name)}),
+            f"{layer.title}, {name}",
+        )
+        look = {"unit": UNITS[name], "log": False, "centre": 0.0 if signed else None}
+        return Part(replace(layer, table=table, value=f"{name}_percent", title=title, **look))  # type: ignore[arg-type]
 
     @cached_property
     def error(self) -> Floats | None:
         if self.truth is None or self.field.is_truth:
             return None
-        return measures.percent_error(self.field.values, self.truth)
+        return self.field.withheld(
+            measures.percent_error(self.field.values, self.truth), self.field.values, self.truth
+        )
 
     @cached_property
     def uncertainty(self) -> Floats | None:
@@ -89,13 +113,13 @@ def facts(field: Field) -> str:
     rows = {
         "Squares": f"{len(grid):,} of {grid.size:.0f} m",
         "Sum": number(np.nansum(field.values)),
-        "Peak": number(np.nanmax(field.values)),
+        "Peak": number(np.fmax.reduce(field.shown)),
     }
     if field.is_truth:
         return f"<h3>The truth</h3>{table(rows)}"
     rows |= {"Filled from neighbours": f"{field.filled.sum():,}"} if field.filled.any() else {}
     chosen = {CHOSEN.get(name, name): number(value) for name, value in field.fit.chosen.items()}
-    html = f"<h3>{field.label}</h3>{table(rows | chosen)}<p>{escape(field.coverage_reason)}</p>"
+    html = f"<h3>{field.label}</h3>{table(rows | chosen)}<p>{escape(on_page(field.coverage_reason))}</p>"
     html += "<h3>What each feature contributed</h3>"
     if not field.contributions:
         return html + (

@@ -10,26 +10,23 @@ import pandas as pd
 import pyproj
 
 from cellfield.base.arrays import Floats
-from cellfield.base.errors import InputError
-from cellfield.base.messages import marked
-from cellfield.base.progress import Progress
-from cellfield.model.counts import Counts
+from cellfield.base.progress import Progress, silent
 from cellfield.plotting.headings import headings_of
 from cellfield.plotting.palettes import SECONDARY
 from cellfield.plotting.scales import Scale, number
-from cellfield.ratios.compare import fit_ratios
 from cellfield.ratios.findings import describe_ratios, worded_coefficients
 from cellfield.ratios.models import compare_models
-from cellfield.ratios.rates import rate
 from cellfield.ratios.result import Ratios
-from cellfield.ratios.settings import METHODS
+from cellfield.ratios.settings import METHODS, RatioOptions
+from cellfield.results.result import Part
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.charts.zones import HATCH_KEY, ZoneMaps
-from cellfield_dashboard.session.recipes import Recipe
+from cellfield_dashboard.session.exports import Export, Exports
 from cellfield_dashboard.session.session import Session
-from cellfield_dashboard.views.ratios.controls import RatioControls
-from cellfield_dashboard.views.shared.base import Exports, View
+from cellfield_dashboard.session.state import CONTROLS
+from cellfield_dashboard.views.ratios.controls import RatioControls, ratio_options
+from cellfield_dashboard.views.shared.base import View
 from cellfield_dashboard.widgets.boxes import OFF_TOUR, across, stack
 from cellfield_dashboard.widgets.controls import button, toolbar
 from cellfield_dashboard.widgets.text import Text
@@ -37,15 +34,6 @@ from cellfield_dashboard.widgets.text import Text
 if TYPE_CHECKING:
     from cellfield.writers.report import Section
 
-TERMS = {
-    "Ratio": "ratio",
-    "Fitted counts": "fitted",
-    "Rate per N people": "rate",
-    "Spatial error": "spatial",
-    "Independent error": "independent",
-    "Standard error": "standard_error",
-    "Chance of being above overall": "probability",
-}
 COEFFICIENTS = headings_of("term", "mean", "sd") | {"lower": "95% from", "upper": "to"} | headings_of("words")
 MODELS = headings_of("model", "dic", "above_best")
 MODEL_WORDS = {"none": "no covariate", "sides": "distance by side", "west": "west or east"}
@@ -56,23 +44,18 @@ class RatiosView(View):
         super().__init__(session)
         self.maps = ZoneMaps("ratios", 3)
         self._results: list[Ratios] = []
-        self._models: pd.DataFrame | None = None
+        self._comparable = False
         self._ratio, self._counts, self._other = Colours(), Colours(), Colours(SECONDARY)
         self._coefficients, self._comparison = Table("coefficients"), Table("models")
-        for table, text in (
-            (self._coefficients, "Fitting the model…"),
-            (self._comparison, "Comparing the models…"),
-        ):
-            table.say(text)
-        self._side = RatioControls(self, TERMS)
+        self._side = RatioControls(self)
         self.sidebar = self._side.panel
         self.beside = [button("Reset zoom", self.maps.reset)]
         controls = self.controls
         tools = toolbar(
-            controls.segments("smoothing", {"Pooled": "threshold", "Kernel": "kernel"}),
-            controls.segments("centre", {"Centre on overall": "overall", "Centre on 1": "one"}),
-            controls.switch("fade", "Fade uncertain zones", width=200, margin=(0, 8), align="center"),
-            controls.segments("overlays", {"Basemap": "basemap"}),
+            controls.segments("smoothing"),
+            controls.segments("centre"),
+            controls.switch("fade", width=200, margin=(0, 8), align="center"),
+            controls.segments("overlays", CONTROLS["overlays"].choices.keys() - {"basemap"}),
         )
         tables = [
             stack(Text("heading", title, margin=(0, 8)).pane, table.panel, share=share)
@@ -88,106 +71,113 @@ class RatiosView(View):
         self.maps.on_tap(self._tapped)
 
     def refresh(self) -> None:
-        source = self._side.refresh()
-        self._stage.visible, self._reason.pane.visible = source is not None, source is None
-        self.beside[0].visible = source is not None
-        if source is None:
+        session, self._comparable = self.session, self._side.refresh()
+        self._reason.pane.visible = not self._comparable
+        self._stage.visible = self.beside[0].visible = self._comparable
+        if not self._comparable:
             self.finding.say("There are no two counts to compare in this dataset.")
             self._reason.say(
                 "Open a layer of zones with two count columns in the sidebar, or load totals for two or "
                 "more periods in the Data tab."
             )
             return
-        key, read = source
-        try:
-            settings = [self._side.settings(method) for method in ("raw", self.state.smoothing, "bym")]
-        except InputError as error:
-            self.complain(marked(error))
+        wanted, source = self._wanted(), session.source(self._wanted()[0])
+        self.source, self.credit = (source.name, self.dataset.attribution if source is self.dataset else "")
+        key = source, *(each.key() for each in wanted)
+        results = self.work.ask(
+            "ratios", key, lambda progress: [session.run(each, progress) for each in wanted]
+        )
+        if results and results is not self._results:
+            self._side.fitted(results[1])
+        self._results, self.notes = results or [], ()
+        # Maps of other counts must not stand under a refusal.
+        self._stage.visible = "ratios" not in self.work.errors
+        if not results:
+            self.finding.say(self.awaiting("Fitting the ratios…", "There are no ratios to show."))
+            self._coefficients.say("Fitting the model…")
+            self._comparison.say("Comparing the models…")
+            self.explain()
             return
-
-        point = self._side.point
-
-        def counts(progress: Progress) -> Counts:
-            return self.session.recall(("counts", key), partial(read, progress))
-
-        def fit(progress: Progress) -> list[Ratios]:
-            return [
-                self.session.recall((key, each), partial(fit_ratios, counts(progress), each, progress))
-                for each in settings
-            ]
-
-        def compare(progress: Progress) -> pd.DataFrame:
-            return compare_models(counts(progress), replace(settings[2], point=point), (), progress)
-
-        self.work.submit("ratios", (key, *settings), fit, self._arrived)
-        self.work.submit("models", (key, settings[2], point), compare, self._compared, 0.6)
+        compare = partial(self._compare, wanted[2], self._side.point)
+        models = self.work.ask(
+            "models",
+            (source, wanted[2].key(fit=True), self._side.point),
+            compare,
+            0.6,
+            stale=False,
+            aside=True,
+        )
+        if models is None:
+            self._comparison.say(
+                "Comparing the models…"
+                if self.work.pending("models")
+                else "The models could not be compared."
+            )
+        else:
+            self._comparison.show(models, MODELS, wide="model")
         self._draw()
 
     def shown_maps(self) -> ZoneMaps:
         return self.maps
 
     def exports(self) -> Exports:
-        return {f"{METHODS[each.settings.method]} ratios": each.layer for each in reversed(self._results)}
+        if not self._comparable:
+            return {}
+        term = self.state.term
+        return {
+            f"{METHODS[each.method]} ratios": Export(
+                each,
+                f"{METHODS[each.method].lower()}.csv",
+                take=lambda ratios: Part(
+                    ratios.layer().of(term if ratios.settings.method == "bym" else None)
+                ),
+            )
+            for each in reversed(self._wanted())
+        }
 
     def section(self) -> "Callable[[], Section] | None":
-        results, models, centre = self._results, self._models, self._centre()
-        if not results:
+        if not self._comparable:
             return None
+        wanted, point, centred = self._wanted(), self._side.point, self.state.centre
 
         def make() -> "Section":
             from cellfield.writers.figures import map_figure
             from cellfield.writers.report import Section
 
-            bym = results[2]
+            _, smoothed, bym = results = [self.session.run(each) for each in wanted]
             layers = [
-                replace(each.layer(), title=METHODS[each.settings.method], centre=centre) for each in results
+                replace(each.layer(), title=METHODS[each.settings.method], centre=_centre(bym, centred))
+                for each in results
             ]
-            tables = {"Bayesian model": _coefficients(bym)} | (
-                {} if models is None else {"Models compared": models}
-            )
-            settings = results[1].provenance() | bym.provenance()
+            tables = {
+                "Bayesian model": _coefficients(bym),
+                "Models compared": self._compare(wanted[2], point),
+            }
+            settings, figure = smoothed.provenance() | bym.provenance(), map_figure(layers, ".png")
             return Section(
-                "Ratios", describe_ratios(bym), [map_figure(layers, ".png")], tables, settings, bym.notes
+                "Ratios", describe_ratios(bym), [figure], tables, settings, bym.notes, bym.counts.credit
             )
 
         return make
 
-    def recipe(self) -> Recipe | None:
-        return self._side.recipe() if self._results else None
+    def _wanted(self) -> list[RatioOptions]:
+        return [ratio_options(self.session, method) for method in ("raw", self.state.smoothing, "bym")]
 
-    def _arrived(self, results: list[Ratios]) -> None:
-        self._results = results
-        self._side.fitted(results[1])
-        self._draw()
-
-    def _compared(self, models: pd.DataFrame) -> None:
+    def _compare(self, options: RatioOptions, point: Any, progress: Progress = silent) -> pd.DataFrame:
+        """The models with a point's terms are tried whenever there is a point."""
+        models = compare_models(
+            self.session.run(options, progress).counts, options.changed(point=point), (), progress
+        )
         # A model's point term, if it has one, comes first in its name.
         parts = (name.partition(", ") for name in models["model"])
-        names = [MODEL_WORDS.get(first, first) + comma + rest for first, comma, rest in parts]
-        self._models = models.assign(model=names)
-        self._comparison.show(self._models, MODELS, wide="model")
-
-    def _centre(self) -> float:
-        overall = self._results[0].overall if self._results else 1.0
-        return overall if self.state.centre == "overall" and overall > 0 else 1.0
-
-    def show_status(self) -> None:
-        if self.work.errors and not self._results:
-            self._draw()
-        if "models" in self.work.errors:
-            self._comparison.say("The models could not be compared.")
-        super().show_status()
+        return models.assign(
+            model=[MODEL_WORDS.get(first, first) + comma + rest for first, comma, rest in parts]
+        )
 
     def _draw(self) -> None:
         maps, state = self.maps, self.state
-        if not self._results:
-            self.finding.say("There are no ratios to show." if self.work.errors else "Fitting the ratios…")
-            return
         raw, smoothed, bym = self._results
-        counts, centre = raw.counts, self._centre()
-        self.credit = counts.credit or (
-            "" if self.session.zone_file is None else self.session.zone_file.path.name
-        )
+        counts, centre = raw.counts, _centre(raw, state.centre)
         self.notes = (*smoothed.notes, *bym.notes)
         maps.lay_out(counts.shapes("A map"), counts.ids, "basemap" in state.overlays)
         self._ratio.set(
@@ -221,7 +211,7 @@ class RatiosView(View):
             ]
         unsure = ((table["lower"] <= centre) & (centre <= table["upper"])).to_numpy()
         maps.show(2, values, colours, unsure if state.fade else None, texts)
-        label = next(label for label, term in TERMS.items() if term == state.term)
+        label = CONTROLS["term"].choices[state.term]
         detail = (
             f"faded where the 95% interval includes {number(centre)}"
             if state.fade
@@ -244,11 +234,10 @@ class RatiosView(View):
         if term == "ratio":
             return bym.values, self._ratio
         if term == "rate":
-            people = state.population if state.population in bym.counts.features else None
-            values = rate(bym, state.per, people)
-            return values, self._counts.set(
-                Scale.spanning([values]), f"{name} per {state.per:,} {people or bym.counts.denominator_name}"
-            )
+            # Until the rate has come, the map is empty.
+            values = table.get("rate", pd.Series(np.nan, table.index)).to_numpy()
+            unit = f"{name} per {bym.settings.per:,} {bym.settings.population or state.population}"
+            return values, self._counts.set(Scale.spanning([values]), unit)
         values = table[term].to_numpy()
         if term in ("spatial", "independent"):
             both: Any = table[["spatial", "independent"]].to_numpy().T
@@ -266,6 +255,10 @@ class RatiosView(View):
         if self._results:
             lon, lat = pyproj.Transformer.from_crs(self.maps.frame.crs, 4326, always_xy=True).transform(x, y)
             self.state.param.update(point=f"{lon:.5f},{lat:.5f}", terms=self.state.terms or ["distance"])
+
+
+def _centre(ratios: Ratios, centre: str) -> float:
+    return ratios.overall if centre == "overall" and ratios.overall > 0 else 1.0
 
 
 def _coefficients(bym: Ratios) -> pd.DataFrame:

@@ -1,19 +1,23 @@
 """What every tab has: a finding, a sidebar, background work with its status, and things to take away."""
 
+import asyncio
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from functools import partial
 from html import escape
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import panel as pn
 
+from cellfield.base.errors import InputError
+from cellfield.base.messages import marked
+from cellfield.base.options import Options
+from cellfield.base.progress import Progress
 from cellfield.dataset import Dataset
-from cellfield.model.layer import Layer
-from cellfield.plotting.scene import Scene
+from cellfield.model.settings import Settings
 from cellfield_dashboard.charts.colours import Colours
-from cellfield_dashboard.session.recipes import Recipe
+from cellfield_dashboard.session.exports import Exports
+from cellfield_dashboard.session.recipes import Recipe, recipe
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.work import Work
 from cellfield_dashboard.widgets.boxes import FINDING, stack
@@ -25,26 +29,11 @@ if TYPE_CHECKING:
     from cellfield.writers.report import Section
     from cellfield_dashboard.charts.maps import Maps
 
-Exports = dict[str, Callable[[], Layer]]
-
-
-@dataclass(frozen=True)
-class FileExport:
-    """An export that writes itself, in some of the formats. Called, it gives a layer with its credit.
-
-    `write` takes a path, a scene and whether to add a byte-order mark, and gives any notes.
-    """
-
-    layer: Callable[[], Layer]
-    endings: Collection[str]
-    write: Callable[[Path, Scene, bool], tuple[str, ...]]
-
-    def __call__(self) -> Layer:
-        return self.layer()
+T = TypeVar("T")
 
 
 class View(ABC):
-    """A tab. `refresh` is called whenever the state changes while it is open.
+    """A tab. `refresh` is called while it is open, whenever the state changes or a result comes.
 
     It asks for everything that it shows; `Work` and the charts skip whatever has not changed.
     """
@@ -54,7 +43,7 @@ class View(ABC):
 
     def __init__(self, session: Session) -> None:
         self.session, self.dataset, self.state = session, session.dataset, session.state
-        self.work = Work(session.later, self.show_status)
+        self.work = Work(session.later, self.show_status, self.redraw)
         self.controls = Controls(session.state, self.complain)
         self.finding = Text("finding", margin=(4, 16, 0, 16))
         self._problem, self._status = Text("problem"), Text("status", margin=(0, 16, 0, 4), align="center")
@@ -63,13 +52,14 @@ class View(ABC):
         # Buttons that stand beside the finding.
         self.beside: list[Any] = []
         self.notes: Iterable[str] = ()
-        self.credit = credit_of(self.dataset)
+        # Whose data is shown, and what must stand beside its numbers.
+        self.source, self.credit = self.dataset.name, self.dataset.attribution
 
     @abstractmethod
     def refresh(self) -> None: ...
 
     def exports(self) -> Exports:
-        """What can be downloaded, by name. The functions are called off the session's thread."""
+        """What can be downloaded, by name. It depends on the state alone, and never on what is drawn."""
         return {}
 
     def shown_maps(self) -> "Maps | None":
@@ -78,22 +68,56 @@ class View(ABC):
 
     def figure_title(self) -> str:
         """The heading of a figure of the screen, unless the user gives one."""
-        return self.dataset.name
+        return self.source
 
     def section(self) -> "Callable[[], Section] | None":
-        """A function that makes this tab's part of the report, from what is on screen now."""
+        """A function that makes this tab's part of the report, under the options now in force."""
         return None
 
     def recipe(self) -> Recipe | None:
-        return None
+        return recipe(self.session, self.exports().values())
 
     def leave(self) -> None:  # noqa: B027
         """Called when another tab is opened."""
 
     def update(self) -> None:
         self._complaint = ""
-        self.refresh()
+        self.redraw()
         self.show_status()
+
+    def redraw(self) -> None:
+        if self.main.visible:
+            with self.work.asking():
+                self.controls.settle()
+                self.refresh()
+
+    def ask(self, lane: str, options: Options, delay: float = 0, **manner: bool) -> Any:
+        """`Work.ask` for an analysis's own result."""
+        return self.work.ask(lane, options.key(), partial(self.session.run, options), delay, **manner)
+
+    def attempt(self, lane: str, compute: Callable[[Progress], T], done: Callable[[T], None]) -> None:
+        """Do what a button asked for. A refusal is a complaint, which the user's next move clears."""
+
+        def tried(progress: Progress) -> Callable[[], None]:
+            try:
+                return partial(done, compute(progress))
+            except InputError as error:
+                return partial(self.complain, marked(error))
+
+        self.work.submit(lane, object(), tried, lambda finish: finish())
+
+    def awaiting(self, words: str = "working…", refused: str = "not available: see the message above") -> str:
+        """What stands in for a result that is not there."""
+        return refused if self.work.errors and not self.work.mapping else words
+
+    def unanswered(self, words: str) -> str:
+        """The same for the finding."""
+        return self.awaiting(words, "There is nothing to show with these choices.")
+
+    async def mapped(self) -> None:
+        """Wait until the maps on screen are those of the options in force."""
+        while self.work.mapping:
+            await asyncio.sleep(0.05)
 
     def complain(self, message: str) -> None:
         self._complaint = message
@@ -130,24 +154,37 @@ class View(ABC):
         """The engine's message for someone with controls in place of flags, and no sight of the server."""
         return self.session.uploads.shown(on_page(message))
 
+    def _caution(self) -> str:
+        """The link's `min_count` is that of Ratios, which a reader could well take for the maps'."""
+        state = self.state
+        least = self.session.options(Settings).min_count
+        if state.tab in ("ratios", "data") or state.min_count <= least:
+            return ""
+        own = f"{least:g} people or fewer are withheld" if least else "nothing is withheld"
+        words = f"The link’s min_count={state.min_count:g} is for the Ratios tab only. Here {own}."
+        way_out = "For maps of people, use Withhold, which links call least_people."
+        return f'<p role="status" class="caution">{words} {way_out}</p>'
+
     def show_status(self) -> None:
         shown = self.reworded
         problems = dict.fromkeys(filter(None, [self._complaint, *self.work.errors.values()]))
-        self._problem.write("".join(f'<p role="alert">{escape(shown(problem))}</p>' for problem in problems))
+        self._problem.write(
+            "".join(f'<p role="alert">{escape(shown(each))}</p>' for each in problems) + self._caution()
+        )
         line = ""
         if self.work.progress:
             fraction, step = min(self.work.progress.values())
             line += f'<span role="status">{escape(step)}…</span><progress value="{fraction:.2f}"></progress>'
         if notes := [shown(note) for note in dict.fromkeys(self.notes)]:
             line += f"<details><summary>{count(len(notes), 'note')}</summary>{bullets(notes)}</details>"
-        credit = escape(self.credit)
+        credit = escape(f"{self.source}. {self.credit}".strip())
         self._status.write(
             f'<div class="line">{line}</div><div class="credit" title="{credit}">{credit}</div>'
         )
 
 
 def credit_of(dataset: Dataset) -> str:
-    return f"{dataset.name}. {dataset.attribution}".strip()
+    return dataset.attribution
 
 
 def side(*parts: Any) -> pn.Column:

@@ -1,33 +1,29 @@
 """A field or a difference summed by district: a map beside a sortable table."""
 
-from collections.abc import Hashable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import panel as pn
 import shapely
-from scipy import sparse
 
 from cellfield.base.arrays import Flags
-from cellfield.base.progress import Progress
+from cellfield.base.options import Options
 from cellfield.change.difference import Difference
 from cellfield.model.layer import Layer
 from cellfield.model.overlap import overlap
 from cellfield.plotting.scales import Scale, number
 from cellfield.results.field import Field
-from cellfield.results.sums import Sums, read_named_zones, sum_into, totals
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.charts.zones import ZoneMaps
+from cellfield_dashboard.session.exports import Export, places_of
 from cellfield_dashboard.views.shared.base import View
 from cellfield_dashboard.widgets.boxes import across, stack
 from cellfield_dashboard.widgets.controls import upload
 from cellfield_dashboard.widgets.text import Text
-
-if TYPE_CHECKING:
-    import geopandas as gpd
 
 
 class Districts:
@@ -38,27 +34,22 @@ class Districts:
         self.maps, self._colours = ZoneMaps(name, 1), Colours()
         self._table = Table(name, self._chosen)
         self._caption = Text("hint", margin=(0, 8), align="center")
-        self._own: tuple[gpd.GeoDataFrame, sparse.csr_array] | None = None
-        self.sum_by = "districts"
-        self._read_notes: tuple[str, ...] = ()
-        self._sum_notes: tuple[str, ...] = ()
+        self.notes: tuple[str, ...] = ()
         self._order: Any = None
         self.layer: Layer | None = None
         own = upload("Use my own zones…", self.receive, view.complain, align="center")
         beside = stack(pn.Row(self._caption.pane, own, sizing_mode="stretch_width"), self._table.panel)
         self.panel = across(self.maps.panel, beside, margin=(0, 8, 0, 0))
-        self._kept_as = f"{name} zones of {self._dataset.name}"
-        if (path := view.session.kept.get(self._kept_as)) is not None:
-            self._read(path)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self._read_notes + self._sum_notes))
 
     @property
     def finding(self) -> str:
         if self.layer is None:
-            return "Sums need zones: upload a polygon layer of districts." if self._lacking else "Summing…"
+            lacking = zones_of(self._view) is None
+            return (
+                "Sums need zones: upload a polygon layer of districts."
+                if lacking
+                else self._view.unanswered("Summing…")
+            )
         table, value = self.layer.table.dropna(subset=self.layer.value), self.layer.value
         if table.empty:
             return "None of these zones has a sum: they lie off the mapped squares, or are withheld."
@@ -77,51 +68,37 @@ class Districts:
         top = table.loc[table[value].idxmax()]
         return f"{top['name']} has the most of the {count:,} areas: {amount(top, value)}.{aside}"
 
-    def refresh(self, key: Hashable, result: Any) -> None:
-        """`result` is a function from a progress to the field or difference that `key` stands for."""
-        own = self._own
-        if self._lacking:
+    def refresh(self, options: Options) -> None:
+        view, tiled = self._view, "basemap" in self._view.state.overlays
+        if (zones := zones_of(view)) is None:
             self.maps.title(0, "No districts", "This dataset has none.")
             return
-
-        def compute(progress: Progress) -> Sums:
-            zones, shares = own or (self._dataset.districts, self._dataset.district_overlap)
-            return sum_into(result(progress), zones, shares, "zone" if own else "district")
-
-        self._view.work.submit("sums", (key, id(own)), compute, self._arrived)
-        self._draw()
-        if self.layer is None:
-            # The zones' outlines stand in, so that the page is never empty.
-            zones = own[0] if own else self._dataset.districts
-            assert zones is not None
-            self.maps.lay_out(
-                zones.geometry, zones["name"].to_numpy(), "basemap" in self._view.state.overlays
-            )
-            self.maps.title(0, "By district", "working…")
-            self._caption.say("The sums will be listed here.")
-
-    @property
-    def _lacking(self) -> bool:
-        return self._own is None and self._dataset.districts is None
-
-    def _arrived(self, sums: Sums) -> None:
-        self.layer, self._sum_notes = sums.layer(), sums.notes
-        self._view.refresh()
-
-    def _draw(self) -> None:
-        if (layer := self.layer) is None:
+        compute = partial(Export(options, sum_by=zones).result, view.session)
+        sums = view.work.ask("sums", (options.key(), zones), compute)
+        self.layer, self.notes = (sums.layer(), sums.notes) if sums else (None, ())
+        if self.layer is not None:
+            self._draw(self.layer)
             return
+        if (districts := self._dataset.districts) is not None:
+            # The outlines stand in, so that the page is never empty.
+            self.maps.lay_out(districts.geometry, districts["name"].to_numpy(), tiled)
+        self.maps.show(0, None, self._colours)
+        self.maps.title(0, "By district", view.awaiting())
+        self._table.say("")
+        self._caption.say("The sums will be listed here.")
+
+    def _draw(self, layer: Layer) -> None:
         table, signed = layer.table, layer.centre is not None
         values = table[layer.value].to_numpy(float)
         self.maps.lay_out(layer.geometry, table["name"].to_numpy(), "basemap" in self._view.state.overlays)
         self._colours.set(Scale.spanning([values], centre=layer.centre), layer.unit)
-        partial = _partial(table)
+        parts = _partial(table)
         texts = [
             amount(row, layer.value, signed)
             + (f", for the {row['covered']:.0%} that is mapped" if part else "")
-            for part, (_, row) in zip(partial, table.iterrows(), strict=True)
+            for part, (_, row) in zip(parts, table.iterrows(), strict=True)
         ]
-        self.maps.show(0, values, self._colours, faded=partial, texts=texts)
+        self.maps.show(0, values, self._colours, faded=parts, texts=texts)
         self.maps.title(0, layer.title.removeprefix(f"{self._dataset.name}: "), layer.unit)
         self.maps.read_out({0: "Change" if signed else "Total"})
         self._view.explain(self._colours)
@@ -145,7 +122,7 @@ class Districts:
             "Click a heading to sort, or a row to find it."
             + ("" if "lower" in table else " Kriging adds intervals.")
             + " Clear is beyond ordinary variation." * ("clear" in table)
-            + " Faded zones are partial." * bool(partial.any())
+            + " Faded zones are partial." * bool(parts.any())
         )
 
     def _chosen(self, row: int) -> None:
@@ -154,20 +131,24 @@ class Districts:
         self.maps.outline("selection", shapes[0], lambda: shapes)
 
     def receive(self, files: list[tuple[str, bytes]]) -> None:
-        self._read(self._view.session.uploads.keep(*files[0]))
+        view = self._view
+        path = view.session.uploads.keep(*files[0])
 
-    def _read(self, path: Path) -> None:
-        def read(_: Progress) -> Any:
-            zones, notes = read_named_zones(self._dataset, path)
-            return (zones, overlap(self._dataset.grid, zones.geometry.to_numpy())), notes
-
-        def arrived(found: Any) -> None:
-            (self._own, self._read_notes), self.sum_by = found, path.name
-            self._view.session.kept[self._kept_as] = path
+        def read(_: object) -> None:
+            view.session.kept[_kept_as(view)] = path
             self.maps.overlay("selection", None, list)
-            self._view.refresh()
+            view.update()
 
-        self._view.work.submit("own zones", path, read, arrived)
+        view.attempt("own zones", lambda _: places_of(view.session, path), read)
+
+
+def zones_of(view: View) -> str | Path | None:
+    """What a tab sums into: the layer that was uploaded there, or the dataset's districts."""
+    return view.session.kept.get(_kept_as(view), None if view.dataset.districts is None else "districts")
+
+
+def _kept_as(view: View) -> str:
+    return f"zones of {type(view).__name__} on {view.dataset.name}"
 
 
 def _partial(table: pd.DataFrame) -> Flags:
@@ -199,7 +180,9 @@ def area_total(result: Field | Difference, area: shapely.Geometry) -> str:
     shares = overlap(grid, shapely.buffer([area], 0))
     if not (km2 := shares.sum() * grid.size**2 / 1e6):
         return "The selected area holds no squares."
-    row = {name: values[0] for name, values in totals(result, shares).items()}
+    row = {name: values[0] for name, values in result.totals(shares).items()}
+    if np.isnan(row["value"]):
+        return f"The sum of the selected {number(km2)} km² is withheld or undefined."
     change = isinstance(result, Difference)
     label = (result.fields[0] if isinstance(result, Difference) else result).label
     verb = "changes by" if change else "holds"

@@ -16,14 +16,12 @@ import panel_material_ui as ui
 from cellfield.base.errors import InputError
 from cellfield.base.messages import marked
 from cellfield.base.private import private_folder
-from cellfield.plotting.scene import Panel, Scene
-from cellfield.writers import FIGURES, write
-from cellfield_dashboard.views.shared.base import FileExport
+from cellfield.plotting.scene import Scene
+from cellfield.writers import FIGURES
 from cellfield_dashboard.widgets.controls import dress, offer
 from cellfield_dashboard.widgets.text import Text
 
 if TYPE_CHECKING:
-    from cellfield.evaluation.study import Evaluation
     from cellfield_dashboard.views.shared.base import View
 
 FORMATS = {
@@ -37,9 +35,12 @@ FORMATS = {
     "SVG figure": ".svg",
     "PDF figure": ".pdf",
     "GIF animation": ".gif",
+    "Zip of tables and figures": ".zip",
 }
 PICTURES = (*FIGURES, ".gif")
 ON_SCREEN = "As on screen"
+# A playback stops on its frame when such a button is pressed. See charts/player/player.js.
+TAKES_VIEW = "takes-view"
 _MAIN_BUTTON = {"variant": "contained", "margin": (8, 16)}
 
 
@@ -55,12 +56,15 @@ def download(
     name: str,
     prepare: Callable[[], Callable[[], bytes]],
     complain: Callable[[str], None],
+    ready: Any = None,
     **options: Any,
 ) -> ui.FileDownload:
-    """`prepare` reads the page; the function that it gives makes the file, off the server's thread."""
+    """After awaiting `ready()`, `prepare` reads the page; the function that it gives makes the file."""
 
     async def content() -> io.BytesIO | None:
         try:
+            if ready:
+                await ready()
             return io.BytesIO(await asyncio.to_thread(prepare()))
         except InputError as error:
             complain(marked(error))
@@ -70,7 +74,7 @@ def download(
     # Given to the constructor, the variant makes Panel warn of a name that only it uses.
     variant = look.pop("variant")
     button = Download(label=label, filename=name, callback=content, **look)
-    button.variant = variant
+    button.param.update(variant=variant, css_classes=[*button.css_classes, TAKES_VIEW])
     return button
 
 
@@ -104,7 +108,7 @@ class ExportForm:
             label="Add a byte-order mark",
             **dress("export-bom", "Excel needs it to read accents, and Chinese or Korean names, in a CSV."),
         )
-        self.button = download("Download", "export.csv", self.prepare, complain, **_MAIN_BUTTON)
+        self.button = download("Download", "export.csv", self.prepare, complain, view.mapped, **_MAIN_BUTTON)
         choices = pn.Row(self.what, self.ending, sizing_mode="stretch_width")
         self.parts = [choices, self.title, self.names, self.bom, self.button]
         for select in (self.what, self.ending):
@@ -113,40 +117,40 @@ class ExportForm:
 
     def prepare(self) -> Callable[[], bytes]:
         """Read the page; gives the function that makes the file."""
-        exports, what, bom = self._exports, self.what.value, self.bom.value
-        figure = self.ending.value in PICTURES
-        # The box's value follows its text only once it loses the focus.
-        title = (self.title.value_input or self.title.value).strip() if figure else ""
+        view, what, bom = self._view, self.what.value, self.bom.value
+        maps, figure = view.shown_maps(), self.ending.value in PICTURES
+        title = self.title.value.strip() if figure else ""
         more: dict[str, Any] = {"districts": True, "context": True} if self.names.value else {}
-        scene = replace(self._maps.scene() if self._maps else Scene(), title=title or None, **more)
-        panels: list[Panel] = []
-        if what == ON_SCREEN and self._maps is not None:
-            title = title or self._view.figure_title()
-            panels = [(layer, replace(own, title=title, **more)) for layer, own in self._maps.panels()]
-            if not panels:
-                raise InputError("The maps are still being worked out. Try again once they are shown.")
+        write: Callable[[Path], tuple[str, ...]]
+        if what == ON_SCREEN:
+            from cellfield.writers.figures import write_figure
+
+            heading, shown = (
+                title or view.figure_title(),
+                maps.panels() if maps and not view.work.mapping else [],
+            )
+            if not shown:
+                raise InputError(next(iter(view.work.errors.values()), "There is no map on screen yet."))
+            panels = [
+                (replace(layer, credit=view.credit), replace(own, title=heading, **more))
+                for layer, own in shown
+            ]
+            write = partial(write_figure, panels)
+        elif export := view.exports().get(what):
+            scene = replace(maps.scene() if maps else Scene(), title=title or None, **more)
+            write = partial(export.write, view.session, scene=scene, bom=bom)
+        else:
+            raise InputError("The view has changed since this opened. Close it, and press Export again.")
 
         def save(path: Path) -> None:
-            if panels:
-                from cellfield.writers.figures import write_figure
-
-                # A result's credit also states what it assumes.
-                credit = next(iter(exports.values()))().credit
-                notes = write_figure([(replace(layer, credit=credit), own) for layer, own in panels], path)
-            elif isinstance(export := exports[what], FileExport):
-                notes = export.write(path, scene, bom)
-            else:
-                notes = write(exports[what](), path, scene, bom=bom)
-            self._view.session.later(partial(self._complain, " ".join(notes)))
+            view.session.later(partial(self._complain, " ".join(write(path))))
 
         return partial(written, self.button.filename, save)
 
     def _taking(self, ending: str) -> list[str]:
         """What can be written in a format."""
         return [ON_SCREEN] * (ending in FIGURES and self._maps is not None) + [
-            name
-            for name, export in self._exports.items()
-            if (ending in export.endings if isinstance(export, FileExport) else ending != ".gif")
+            name for name, export in self._exports.items() if ending in export.endings
         ]
 
     def _follow(self, *_: Any) -> None:
@@ -168,22 +172,10 @@ def export_panel(view: "View", opened: Sequence["View"]) -> pn.Column:
     problem, parts = Text("problem"), []
 
     def complain(message: str) -> None:
-        problem.write(f'<p role="alert">{escape(message)}</p>' if message else "")
+        problem.write(f'<p role="alert">{escape(view.reworded(message))}</p>' if message else "")
 
     if view.exports():
         parts += ExportForm(view, complain).parts
-    elif (evaluation := getattr(view, "evaluation", None)) is not None:
-        for label, kind in (("PNG", ".png"), ("SVG", ".svg"), ("PDF", ".pdf")):
-            make = partial(_evaluation_zip, evaluation, kind)
-            parts.append(
-                download(
-                    f"Download tables and {label} figures",
-                    "cellfield-evaluation.zip",
-                    partial(partial, make),
-                    complain,
-                    **_MAIN_BUTTON,
-                )
-            )
     else:
         parts.append(Text("hint", "This tab has no results to download.", margin=(8, 16)).pane)
     about = "One HTML file, needing no network, with the results of the tabs that you have opened."
@@ -202,7 +194,7 @@ def export_panel(view: "View", opened: Sequence["View"]) -> pn.Column:
 def code_panel(view: "View") -> Any:
     text = Text("code", margin=(0, 8))
     if (recipe := view.recipe()) is None:
-        text.say("This tab shows no result to repeat. Open another, or wait for its maps.")
+        text.say("This tab shows no result to repeat. Open another.")
     else:
         blocks = recipe.commands | {"Python": recipe.python}
         shown = view.session.uploads.shown
@@ -220,26 +212,20 @@ def _unbroken(code: str) -> str:
 
 
 def _report(views: Sequence["View"]) -> Callable[[], bytes]:
-    sections = [section for view in views if (section := view.section())]
+    sections = [(view, section) for view in views if (section := view.section())]
     if not sections:
         raise InputError("There is nothing to report yet. Open the Maps tab first.")
-    dataset = views[0].dataset
 
     def make() -> bytes:
-        from cellfield.writers.report import report
+        from cellfield.writers.report import Section, report
 
-        return report(f"Cellfield: {dataset.name}", [each() for each in sections], dataset.attribution)
+        made, sources = [], dict[str, None]()
+        for view, section in sections:
+            try:
+                made.append(section())
+                sources[made[-1].settings.get("dataset", view.source)] = None
+            except InputError as error:
+                made.append(Section(type(view).__name__.removesuffix("View"), view.reworded(marked(error))))
+        return report(f"Cellfield: {' and '.join(sources) or views[0].source}", made)
 
     return make
-
-
-def _evaluation_zip(evaluation: "Evaluation", ending: str) -> bytes:
-    import shutil
-
-    from cellfield.evaluation.report import write_evaluation
-
-    def save(path: Path) -> None:
-        write_evaluation(evaluation, path.parent / "files", ending)
-        shutil.make_archive(str(path.with_suffix("")), "zip", path.parent / "files")
-
-    return written("evaluation.zip", save)

@@ -1,29 +1,23 @@
 """What the Maps and Change tabs share: maps of squares, overlays, a drawn area, sums by district."""
 
-from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 import panel_material_ui as ui
 import shapely
 
-from cellfield.base.progress import Progress
-from cellfield.change.difference import Difference
+from cellfield.base.options import Options
 from cellfield.plotting.scales import number
 from cellfield.results.field import Field
-from cellfield.results.posing import footprint
 from cellfield_dashboard.charts.maps import Maps
 from cellfield_dashboard.charts.squares import SquareMaps
 from cellfield_dashboard.session.delivery import batched
 from cellfield_dashboard.session.session import Session
-from cellfield_dashboard.session.state import OVERLAYS
 from cellfield_dashboard.views.shared.base import View
 from cellfield_dashboard.views.shared.districts import Districts, area_total
 from cellfield_dashboard.views.shared.settings import SettingControls
 from cellfield_dashboard.widgets.boxes import stack
 from cellfield_dashboard.widgets.controls import TOGGLE, button
-
-Source = Callable[[Progress], Field | Difference]
 
 
 class FieldView(View):
@@ -35,7 +29,6 @@ class FieldView(View):
         self.districts: Districts | None = None
         self._name = name
         self._area: shapely.Geometry | None = None
-        self._area_sentence = ""
         self.maps.on_lasso(self._selected)
         look = {"size": "small", "variant": "outlined", "margin": (2, 4), "align": "center"}
         self._lasso = ui.Toggle(label="Select area", sx=TOGGLE, **look)
@@ -46,39 +39,34 @@ class FieldView(View):
         return self.districts.maps if self.districts and self.districts.panel.visible else self.maps
 
     def overlay_buttons(self) -> Any:
-        overlays = {name.capitalize(): name for name in OVERLAYS}
-        if self.dataset.districts is None:
-            del overlays["Districts"]
-        if not self.dataset.context:
-            del overlays["Context"]
-        return self.controls.segments("overlays", overlays)
+        lacking = ["districts"] * (self.dataset.districts is None) + ["context"] * (not self.dataset.context)
+        return self.controls.segments("overlays", lacking)
 
-    def sum_up(self, by_district: bool, key: Hashable, source: Source) -> str:
+    def sum_up(self, by_district: bool, options: Options) -> str:
         """Keep the district sums and the drawn area's total current; gives a sentence if either is shown."""
         if by_district and self.districts is None:
             self.districts = Districts(self, f"{self._name}-districts")
             # Placed before it is shown, so that its first scale bar is true.
-            self.districts.refresh(key, source)
+            self.districts.refresh(options)
             self.stage.append(self.districts.panel)
         self.stage[0].visible = self._lasso.visible = not by_district
         if self.districts is not None:
             self.districts.panel.visible = by_district
             if by_district:
-                self.districts.refresh(key, source)
+                self.districts.refresh(options)
                 return self.districts.finding
         if (area := self._area) is None:
             return "Drag around an area on any map to get its total." if self._lasso.value else ""
-        self.work.submit(
-            "area", (key, area), lambda progress: area_total(source(progress), area), self._summed
+        sentence = self.work.ask(
+            "area",
+            (options.key(), area),
+            lambda progress: area_total(self.session.run(options, progress), area),
+            aside=True,
         )
-        return self._area_sentence
-
-    def _summed(self, sentence: str) -> None:
-        self._area_sentence = sentence
-        self.refresh()
+        return sentence or self.unanswered("Summing the selected area…")
 
     def _selected(self, area: shapely.Geometry | None) -> None:
-        self._area, self._area_sentence = area, "Summing the selected area…"
+        self._area = area
         self.maps.outline("selection", area, lambda: np.array([area]))
         self.update()
 
@@ -98,7 +86,7 @@ def show_station(maps: SquareMaps, field: Field | None, station: str) -> str:
     if field is None or stations is None or field.is_truth or station not in stations.ids:
         maps.show_footprint(None, station, np.empty(0))
         return ""
-    shares = footprint(field.dataset, field.settings.period, field.solved or field.fit, station)
+    shares = field.footprint(station)
     maps.show_footprint((field, station), station, shares)
     mast = (stations.x == stations.x[own := stations.ids == station]) & (stations.y == stations.y[own])
     more = f" Click its mast again for the next of its {mast.sum()} sectors." * bool(mast.sum() > 1)

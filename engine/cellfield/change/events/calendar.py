@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Floats, Integers
-from cellfield.change.events.findings import when
 from cellfield.change.events.result import Events
 from cellfield.change.usual.robust import TINY, known_or_zero
 from cellfield.model.periods import DAY
@@ -47,7 +46,7 @@ def calendar_of(events: Events) -> Calendar:
     )
     pieces = []
     for rank, event in enumerate(events.found, 1):
-        tip = " ".join([f"{rank}. {event.extent.kind.capitalize()},", when(event), event.place.district])
+        tip = " ".join([f"{rank}. {event.extent.kind.capitalize()},", event.when(), event.place.district])
         firsts, lasts = (
             ((np.datetime64(end) - dates) / HOUR).clip(0, 24) for end in (event.start, event.end)
         )

@@ -1,7 +1,7 @@
 """The ranked events of a record."""
 
+from collections import Counter
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,37 +9,18 @@ import pandas as pd
 from cellfield.base.arrays import Floats
 from cellfield.base.caching import cached_property
 from cellfield.base.errors import InputError, warn
-from cellfield.base.suppress import suppressed
-from cellfield.change.events.extent import Extent
-from cellfield.change.events.findings import describe_event, describe_events
-from cellfield.change.events.whereabouts import Place
+from cellfield.base.progress import Progress, silent
+from cellfield.base.suppress import withheld
+from cellfield.change.events.event import Event
+from cellfield.change.events.mapping import EventMap, map_event
 from cellfield.change.usual.record import Record
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
 from cellfield.model.settings import Settings
 from cellfield.results.result import Result
 
-if TYPE_CHECKING:
-    from cellfield.change.events.mapping import EventMap
-
 # Slots shown on each side of an event's course: this many hours' worth, and at least this many.
 COURSE_HOURS, COURSE_SLOTS = 30, 7
-
-
-@dataclass(frozen=True, eq=False)
-class Event:
-    """An event in the region. `start` and `end` are local times; `excess` and `usual` are in one unit."""
-
-    extent: Extent
-    place: Place
-    start: str
-    end: str
-    excess: float
-    usual: float
-
-    @property
-    def period(self) -> str:
-        return f"{self.start}..{self.end}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,10 +68,10 @@ class Events(Result):
         sides = np.array([side[event.extent.stations][:, slots] for side in self.sides(event)], float)
         known = np.isfinite(sides).all(axis=0)
         sums = np.where(known.any(axis=0), event.place.inside @ np.where(known, sides, 0), np.nan)
-        observed, usual = np.where(suppressed(sums, self.dataset.min_count(self.settings)), np.nan, sums)
+        observed, usual = withheld(sums, self.dataset.min_count(self.settings))
         return pd.DataFrame({"time": timeline.starts[slots], "observed": observed, "usual": usual})
 
-    def map(self, rank: int = 1, method: str | None = None) -> "EventMap":
+    def map(self, rank: int = 1, method: str | None = None) -> EventMap:
         """Map an event against its usual, by any method of `cellfield.reconstruct`.
 
         Returns
@@ -106,12 +87,34 @@ class Events(Result):
         >>> bool(found.map(1, "patched").to_dataframe()["difference"].sum() > 0)
         True
         """
-        from cellfield.change.events.mapping import map_event
-        from cellfield.methods.problem import Run
-
-        result = map_event(self, rank, self.settings.changed(method=method or self.settings.method), Run())
+        result = self.mapped(rank, self.settings.changed(method=method or self.settings.method), silent)
         warn(result.notes)
         return result
+
+    def mapped(self, rank: int, settings: Settings, progress: Progress) -> EventMap:
+        event = self.event(rank)
+        return map_event(self.record, event, rank, self.sides(event), settings, progress)
+
+    @property
+    def finding(self) -> str:
+        """How many events of each kind were found, in a sentence."""
+        starts, period = self.dataset.timeline.starts, self.settings.period
+        assert starts is not None
+        span = (
+            f"the period '{period}'" if period else f"{len(np.unique(starts.astype('datetime64[D]'))):,} days"
+        )
+        if not self.found:
+            return f"Nothing unusual was found in {span}: every station stayed within its ordinary variation."
+        counts = Counter(event.extent.kind for event in self.found)
+        parts = [
+            f"{counts[kind]:,} {kind}{'s' * (counts[kind] > 1)}"
+            for kind in ("surge", "drop", "outage")
+            if counts[kind]
+        ]
+        return f"{' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))} in {span}."
+
+    def described(self, rank: int) -> str:
+        return self.event(rank).described(rank, self.dataset.quantity == "people")
 
     @property
     def dataset(self) -> Dataset:
@@ -154,8 +157,8 @@ class Events(Result):
         )
 
     def _facts(self, layer: Layer) -> dict[str, str]:
-        largest = describe_event(self, 1) if self.found else ""
-        return {"Found": describe_events(self), "Largest": largest, "Columns": ", ".join(layer.table.columns)}
+        largest = self.described(1) if self.found else ""
+        return {"Found": self.finding, "Largest": largest, "Columns": ", ".join(layer.table.columns)}
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, part, silent
 from cellfield.base.suppress import suppressed
+from cellfield.change.events.event import Event
 from cellfield.change.events.extent import (
     MOST_EVENTS,
     Extent,
@@ -14,18 +15,28 @@ from cellfield.change.events.extent import (
     local_extents,
     outage_extents,
 )
-from cellfield.change.events.result import Event, Events
+from cellfield.change.events.mapping import EventMap
+from cellfield.change.events.result import Events
 from cellfield.change.events.whereabouts import Ground, Place
 from cellfield.change.usual.record import Record, usual_of, why_no_usual
 from cellfield.dataset import Dataset
+from cellfield.model.options import EventOptions
 from cellfield.model.settings import Settings
+from cellfield.results.memory import Memory
+
+
+def run_events(
+    dataset: Dataset, options: EventOptions, progress: Progress, memory: Memory
+) -> Events | EventMap:
+    """The list; or one event's map, if the options name its rank."""
+    events = find_events(dataset, options, progress)
+    if (rank := options.map) is None:
+        return events
+    return memory.recall(options.key(), lambda: events.mapped(rank, options, progress))
 
 
 def find_events(dataset: Dataset, settings: Settings, progress: Progress = silent) -> Events:
-    """`events` for the engine and the dashboard: notes stay on the result and are not raised.
-
-    The whole record is searched, and the settings' period only chooses which events are listed.
-    """
+    """The whole record is searched, and the settings' period only chooses which events are listed."""
     if reason := why_no_usual(dataset):
         raise InputError(reason)
     network = dataset.observed(settings)

@@ -1,13 +1,12 @@
-"""The map of rhythms beside their curves, as a figure or a report."""
+"""The map of rhythms beside their curves. A scene's palette has a colour for each of the groups' names."""
 
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.patches import Patch
 
-from cellfield.base.atomic import write_bytes
-from cellfield.base.errors import warn
+from cellfield.model.layer import Layer
+from cellfield.plotting.charts import Chart
 from cellfield.plotting.drawing.axes import new_axes
 from cellfield.plotting.drawing.curves import draw_chart
 from cellfield.plotting.drawing.fonts import font_notes
@@ -17,10 +16,6 @@ from cellfield.plotting.drawing.maps import draw_map
 from cellfield.plotting.drawing.page import new_page
 from cellfield.plotting.scene import Scene
 from cellfield.writers.metadata import metadata
-from cellfield.writers.report import Section, report
-
-if TYPE_CHECKING:
-    from cellfield.change.rhythms.result import Rhythms
 
 # In inches: the page, the map on its left, where the charts start, and the room around each.
 WIDTH, MAP_WIDTH, HEIGHT, CHARTS_LEFT = 10.5, 5.8, 5.2, 6.7
@@ -28,32 +23,14 @@ KEYS, OVER_CHART, UNDER_CHART = 0.5, 0.25, 0.55
 KEYS_ACROSS = 7
 
 
-def write_page(rhythms: "Rhythms", path: Path, scene: Scene) -> tuple[str, ...]:
-    """Write a figure or a report, and give the notes on it."""
-    if path.suffix.lower() != ".html":
-        content, notes = figure_of(rhythms, scene, path.suffix)
-    else:
-        layer = rhythms.layer()
-        section = section_of(rhythms, scene, layer.title)
-        content = report(scene.title or "Cellfield report", [section], layer.credit)
-        notes = tuple(section.notes[len(rhythms.notes) :])
-    write_bytes(path, content)
-    return notes
-
-
-def section_of(rhythms: "Rhythms", scene: Scene, heading: str) -> Section:
-    figure, notes = figure_of(rhythms, replace(scene, title=None), ".png")
-    tables, settings = {"Groups": rhythms.summary()}, rhythms.layer().settings
-    return Section(heading, rhythms.finding, [figure], tables, settings, rhythms.notes + notes)
-
-
-def figure_of(rhythms: "Rhythms", scene: Scene, ending: str) -> tuple[bytes, tuple[str, ...]]:
-    layer, scene, charts = rhythms.layer(), rhythms.scene(scene), rhythms.charts()
+def figure_of(
+    layer: Layer, scene: Scene, names: Sequence[str], charts: Sequence[Chart], ending: str
+) -> tuple[bytes, tuple[str, ...]]:
     with new_page(WIDTH, ending) as page:
         add_heading(page, [(layer, scene)])
         top = page.down + KEYS
         axes = page.axes_at(0, top, MAP_WIDTH, HEIGHT)
-        keys = _keys(rhythms) | draw_map(axes, layer, scene)
+        keys = _keys(names, scene) | draw_map(axes, layer, scene)
         add_bearings(axes, layer)
         add_keys(
             page,
@@ -63,7 +40,10 @@ def figure_of(rhythms: "Rhythms", scene: Scene, ending: str) -> tuple[bytes, tup
             bbox_to_anchor=(0, page.down),
             bbox_transform=page.places,
         )
-        step, highest = (HEIGHT + UNDER_CHART) / len(charts), rhythms.curves()["level"].max()
+        step, highest = (
+            (HEIGHT + UNDER_CHART) / len(charts),
+            max(line.y.max() for chart in charts for line in chart.lines),
+        )
         for place, chart in enumerate(charts):
             height = step - OVER_CHART - UNDER_CHART
             axes = page.axes_at(CHARTS_LEFT, top + place * step + OVER_CHART, WIDTH - CHARTS_LEFT, height)
@@ -75,17 +55,14 @@ def figure_of(rhythms: "Rhythms", scene: Scene, ending: str) -> tuple[bytes, tup
         return page.render(layer.credit, metadata(layer)["settings"]), page.notes
 
 
-def plot_groups(rhythms: "Rhythms", axes: Any, scene: Scene, legend: bool) -> Any:
+def plot_groups(axes: Any, layer: Layer, scene: Scene, names: Sequence[str]) -> tuple[Any, tuple[str, ...]]:
+    """The axes, and the notes on their fonts. With no names there is no legend."""
     axes = new_axes(7, 7) if axes is None else axes
-    plot_map(axes, rhythms.layer(), rhythms.scene(scene), legend=False)
-    if legend:
-        add_keys(axes, _keys(rhythms), loc="upper left", bbox_to_anchor=(1.02, 1))
-    warn(font_notes(axes.get_figure(root=True)))
-    return axes
+    plot_map(axes, layer, scene, legend=False)
+    if names:
+        add_keys(axes, _keys(names, scene), loc="upper left", bbox_to_anchor=(1.02, 1))
+    return axes, font_notes(axes.get_figure(root=True))
 
 
-def _keys(rhythms: "Rhythms") -> dict[str, Any]:
-    return {
-        name: Patch(facecolor=colour)
-        for name, colour in zip(rhythms.groups.names, rhythms.colours, strict=True)
-    }
+def _keys(names: Sequence[str], scene: Scene) -> dict[str, Any]:
+    return {name: Patch(facecolor=colour) for name, colour in zip(names, scene.palette or (), strict=True)}

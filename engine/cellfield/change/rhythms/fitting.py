@@ -1,42 +1,34 @@
 """From a record of totals to rhythms: the stations' usual week is mapped, and its places grouped."""
 
 from dataclasses import replace
-from numbers import Integral
 
 import numpy as np
 
 from cellfield.base.errors import InputError
 from cellfield.base.messages import Option
-from cellfield.base.progress import Progress, silent
+from cellfield.base.progress import Progress
 from cellfield.base.suppress import suppressed
 from cellfield.base.threads import one_blas_thread
-from cellfield.change.places import Places
-from cellfield.change.rhythms.groups import MOST_GROUPS, find_groups
+from cellfield.change.rhythms.groups import find_groups
 from cellfield.change.rhythms.profiles import Profiles, why_no_rhythms
 from cellfield.change.rhythms.result import Rhythms
 from cellfield.change.slots.maps import SlotMaps, slots_of
 from cellfield.dataset import Dataset
+from cellfield.model.options import RhythmOptions
 from cellfield.model.series import Series
-from cellfield.model.settings import Settings
+from cellfield.results.memory import Memory
+from cellfield.results.places import Places
 from cellfield.results.reconstruction import settled
 
 
-def fit_rhythms(
-    dataset: Dataset,
-    settings: Settings,
-    places: Places,
-    count: int | None = None,
-    progress: Progress = silent,
-    *,
-    truth: bool = False,
-) -> Rhythms:
-    """`rhythms` for the commands and the dashboard. The settings' period picks the days that count."""
-    if count is not None and not (isinstance(count, Integral) and 1 <= count <= MOST_GROUPS):
-        raise InputError(f"{Option('groups')} must be a whole number from 1 to {MOST_GROUPS}, not {count}.")
-    period = settings.period
-    network, settings = (dataset, settings) if truth else settled(dataset, settings)
-    usual, week = _usual_week(network, period, truth)
-    maps = SlotMaps.of(week, settings.changed(period=None, station_count=None), progress, truth=truth)
+def run_rhythms(dataset: Dataset, options: RhythmOptions, progress: Progress, memory: Memory) -> Rhythms:
+    return memory.recall(options.key(), lambda: _fit(dataset, options, progress))
+
+
+def _fit(dataset: Dataset, options: RhythmOptions, progress: Progress) -> Rhythms:
+    places, (network, settings) = Places.of(dataset, options.sum_by), settled(dataset, options)
+    usual, week = _usual_week(network, options.period, options.is_truth)
+    maps = SlotMaps.of(week, settings.changed(period=None, station_count=None), progress)
     values, city = [], []
     for block in maps.blocks(None, progress, withhold=False):
         city.append(block.sum(axis=1))
@@ -49,17 +41,17 @@ def fit_rhythms(
             f"{Option('min_count')}."
         )
     with one_blas_thread():
-        groups = find_groups(profiles, whole, count)
+        groups = find_groups(profiles, whole, options.groups)
     example = replace(
         maps.example,
-        simulated=network is not dataset,
+        simulated=network is not dataset and not options.is_truth,
         settings=maps.example.settings.changed(station_count=settings.station_count),
     )
     notes = places.notes + tuple(note for note in maps.notes if note not in maps.gaps)
     if network.timeline.dated and (not usual.weekend.any() or usual.weekend.all()):
         days = "weekends" if usual.weekend.any() else "weekdays"
         notes += (f"The data has only {days}, so the rhythms are of the day and not of the week.",)
-    return Rhythms(example, period, places, profiles, whole, groups, notes)
+    return Rhythms(example, options, places, profiles, whole, groups, notes)
 
 
 def _usual_week(network: Dataset, period: str | None, truth: bool) -> tuple[Profiles, Dataset]:

@@ -9,8 +9,8 @@ from cellfield.base.arrays import Floats, Integers
 from cellfield.change.grouping import distances, group
 from cellfield.change.rhythms.naming import WINDOWS, Kind, name_curve
 from cellfield.change.rhythms.profiles import Profiles
+from cellfield.model.options import MOST_GROUPS
 
-MOST_GROUPS = 12
 # Groups are added until they explain this share of the differences in shape.
 EXPLAINED = 0.95
 # Places enough to find the groups, and the strongest directions in which their shapes differ.

@@ -3,28 +3,34 @@
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Floats
+from cellfield.base.atomic import write_bytes
 from cellfield.base.errors import warn
-from cellfield.change.places import Places
+from cellfield.base.progress import Progress, silent
 from cellfield.change.rhythms.groups import Groups
 from cellfield.change.rhythms.naming import COLOURS
 from cellfield.change.rhythms.profiles import Profiles
 from cellfield.model.layer import Layer
+from cellfield.model.options import RhythmOptions
 from cellfield.plotting.charts import Chart, Line
 from cellfield.plotting.palettes import ramp
 from cellfield.plotting.scales import Scale
 from cellfield.plotting.scene import Scene
 from cellfield.plotting.styles import INK
 from cellfield.results.field import Field
+from cellfield.results.places import Places
 from cellfield.results.result import Result
+from cellfield.writers import FIGURES, check_format
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from cellfield.writers.report import Section
 
 CITY = "whole city"
 DAYS = {False: "weekdays", True: "weekends"}
@@ -35,11 +41,12 @@ class Rhythms(Result):
     """Squares or zones in groups that keep the same hours. Make one with `cellfield.rhythms`.
 
     `to_dataframe` gives each place's ``group`` and ``rhythm``, which are empty where a place has no activity
-    or is withheld. `summary` and `curves` describe the groups.
+    or is withheld. `summary` and `curves` describe the groups. A saved figure or report has the map beside
+    the curves.
     """
 
     example: Field
-    period: str | None
+    options: RhythmOptions
     places: Places
     profiles: Profiles
     city: Floats
@@ -74,17 +81,6 @@ class Rhythms(Result):
             }
         )
 
-    def save(
-        self,
-        path: str | PathLike[str],
-        *,
-        title: str | None = None,
-        style: Literal["squares", "smooth"] = "squares",
-        bom: bool = False,
-    ) -> None:
-        """As `Field.save`. A figure or report has the map beside the curves, and is never smoothed."""
-        warn(self.write(path, Scene(title), bom=bom))
-
     def plot(
         self, ax: "Axes | None" = None, *, title: str | None = None, legend: bool = True, **options: Any
     ) -> "Axes":
@@ -92,7 +88,11 @@ class Rhythms(Result):
         from cellfield.change.rhythms.figure import plot_groups
 
         shown = {name: options[name] for name in ("districts", "context") if name in options}
-        return plot_groups(self, ax, Scene(title, **shown), legend)
+        axes, notes = plot_groups(
+            ax, self.layer(), self.scene(Scene(title, **shown)), self.groups.names * legend
+        )
+        warn(notes)
+        return axes
 
     def interactive(self, *, column: str | None = None, title: str | None = None) -> Any:
         """The map as a HoloViews overlay, in a colour for each group."""
@@ -101,23 +101,54 @@ class Rhythms(Result):
         for_notebook()
         return interactive_map(self.layer().of(column), self.scene(Scene(title)), self.groups.names)
 
-    def write(self, path: str | PathLike[str], scene: Scene, *, bom: bool = False) -> tuple[str, ...]:
-        """`save` for the commands and the dashboard: gives the notes. Not public."""
-        from cellfield.writers import FIGURES, check_format, write
-
-        if Path(path).suffix.lower() not in (*FIGURES, ".html"):
-            return write(self.layer(), path, scene, bom=bom)
-        from cellfield.change.rhythms.figure import write_page
+    def write(
+        self, path: str | PathLike[str], scene: Scene, *, bom: bool = False, progress: Progress = silent
+    ) -> tuple[str, ...]:
+        if (ending := Path(path).suffix.lower()) not in (*FIGURES, ".html"):
+            return super().write(path, scene, bom=bom)
+        from cellfield.writers.report import report
 
         check_format(path)
-        return write_page(self, Path(path), scene)
+        if ending == ".html":
+            section = self.section(self.layer().title, scene)
+            content, notes = (
+                report(scene.title or "Cellfield report", [section]),
+                tuple(section.notes[len(self.notes) :]),
+            )
+        else:
+            content, notes = self._figure(scene, ending)
+        write_bytes(path, content)
+        return notes
+
+    def write_curves(self, path: str | PathLike[str], *, bom: bool = False) -> None:
+        from cellfield.writers.metadata import metadata
+        from cellfield.writers.tables import write_table
+
+        write_table(self.curves(), Path(path), metadata(self.layer()), bom=bom)
+
+    def section(self, heading: str, scene: Scene) -> "Section":
+        """Its part of a report. Not public."""
+        from cellfield.writers.report import Section
+
+        layer, (figure, notes) = self.layer(), self._figure(replace(scene, title=None), ".png")
+        tables = {"Groups": self.summary()}
+        return Section(
+            heading, self.finding, [figure], tables, layer.settings, self.notes + notes, layer.credit
+        )
+
+    def _figure(self, scene: Scene, ending: str) -> tuple[bytes, tuple[str, ...]]:
+        from cellfield.change.rhythms.figure import figure_of
+
+        return figure_of(self.layer(), self.scene(scene), self.groups.names, self.charts(), ending)
 
     def layer(self) -> Layer:
         labels, layer = self.groups.labels, self.example.layer()
-        settings = {**layer.settings, "period": self.period or "all", "groups": self.groups.names}
+        settings = {**layer.settings, "period": self.options.period or "all", "groups": self.groups.names}
         settings.pop("intervals", None)
         title = ", ".join(
-            filter(None, [f"{self.example.dataset.name}: rhythms ({self.example.label})", self.period])
+            filter(
+                None, [f"{self.example.dataset.name}: rhythms ({self.example.label})", self.options.period]
+            )
         )
         layer = replace(layer, value="group", title=title, unit="group", log=False, settings=settings)
         group = pd.Series(labels + 1, dtype="Int64").where(labels >= 0)

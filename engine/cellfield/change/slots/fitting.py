@@ -15,7 +15,7 @@ from cellfield.change.slots.pilots import PILOTS, UNDER_RADIO, Mixer
 from cellfield.change.spreading import Spreader
 from cellfield.methods.problem import Fit, Problem, Run
 from cellfield.model.methods import METHODS
-from cellfield.model.settings import CHOICES, Settings
+from cellfield.model.settings import Settings
 from cellfield.results.posing import solve, with_totals
 
 STEP = "Fitting the typical slots"
@@ -60,7 +60,7 @@ class Fitter:
 def held_to(settings: Settings, fit: Fit) -> Settings:
     """Settings that leave no choice of coverage: maps that are compared must stand on the same kind."""
     kind = fit.coverage and fit.coverage.kind
-    return settings.changed(coverage=kind) if kind in CHOICES["coverage"] else settings
+    return settings.changed(coverage=kind) if kind in Settings.declared()["coverage"].choices else settings
 
 
 def fit_pilots(

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from cellfield.base.arrays import Floats, Integers
 from cellfield.base.errors import InputError, listing
 from cellfield.base.progress import Progress, part, silent
 from cellfield.base.runners import Call, Embedded, Runner
-from cellfield.base.suppress import suppressed
+from cellfield.base.suppress import withheld
 from cellfield.base.threads import one_blas_thread
 from cellfield.change.slots.fitting import Fitter, fit_pilots
 from cellfield.change.slots.pilots import PILOTS, Mixer, pilot_totals
@@ -25,7 +25,7 @@ from cellfield.model.settings import Settings
 from cellfield.results.field import Field
 from cellfield.results.people import People
 from cellfield.results.posing import pose
-from cellfield.results.reconstruction import TRUTH, people_of, settled, true_field
+from cellfield.results.reconstruction import fit_field, people_of, settled
 
 STEP = "Mapping every slot"
 # About how many values a block holds, and the most slots in it.
@@ -87,18 +87,17 @@ class SlotMaps:
         progress: Progress = silent,
         *,
         quick: bool = False,
-        truth: bool = False,
         runner: Runner | None = None,
     ) -> "SlotMaps":
         """Prepare the slots of the settings' period, or of the whole record if they name none.
 
         Kriging mixes a few pilot fits. Other methods fit each slot for itself, unless `quick` is set.
         """
-        if truth:
+        if settings.is_truth:
             if dataset.truth is None:
                 raise InputError("This dataset has no truth.")
             slots = slots_of(dataset, dataset.truth, settings.period)
-            example = true_field(dataset, _plain_slot(dataset.truth, slots), settings)
+            example = fit_field(dataset, settings.changed(period=_plain_slot(dataset.truth, slots)))
             return cls(example, settings.period, dataset.truth, slots)
         network, settings = settled(dataset, settings.changed(intervals=False))
         if network.totals is None:
@@ -162,6 +161,9 @@ class SlotMaps:
     def unit_per(self, per: str) -> str:
         return self.example.unit_per(per)
 
+    def withholding(self, min_count: float) -> "SlotMaps":
+        return replace(self, example=self.example.withholding(min_count))
+
     def only(self, numbers: Integers) -> "SlotMaps":
         """Some of the slots, counted among the period's."""
         mapper_of = None if self.mapper_of is None else self.mapper_of[numbers]
@@ -201,7 +203,7 @@ class SlotMaps:
                 tasks, STEP, part(progress, start // batch, -(-len(runs) // batch))
             ):
                 self._notes.extend(notes)
-                yield np.where(suppressed(block, least), np.nan, block)
+                yield withheld(block, least)
 
     def _runs(self) -> Iterator[tuple[int, Integers]]:
         """Each block's mapper and slots."""
@@ -228,12 +230,6 @@ def _summed(
 
 def _unchanged(truth: Floats, progress: Progress) -> Block:
     return truth.astype(float), ()
-
-
-def record_settings(dataset: Dataset, method: str | None, changes: dict[str, Any]) -> Settings:
-    """The settings for work on a whole record, which a dataset's saved period does not narrow."""
-    settings = dataset.settings.changed(**{"period": None, **changes})
-    return settings if method in (None, TRUTH) else settings.changed(method=method)
 
 
 def slots_of(dataset: Dataset, record: Series, period: str | None) -> Integers:

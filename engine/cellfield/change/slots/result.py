@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,48 +12,41 @@ from scipy import sparse
 from cellfield.base.arrays import Floats
 from cellfield.base.caching import cached_property
 from cellfield.base.errors import InputError, warn
+from cellfield.base.messages import messages
 from cellfield.base.progress import Progress, silent
 from cellfield.base.runners import open_runner
-from cellfield.base.summary import summary_html
-from cellfield.change.places import Places
-from cellfield.change.slots.maps import SlotMaps, record_settings
+from cellfield.change.slots.maps import SlotMaps
 from cellfield.dataset import Dataset
 from cellfield.model.layer import Layer
+from cellfield.model.options import SeriesOptions
 from cellfield.plotting.charts import Chart, Line
 from cellfield.plotting.notebook import plot_chart, show_chart
 from cellfield.plotting.palettes import CATEGORIES
 from cellfield.plotting.scene import Scene
-from cellfield.results.reconstruction import TRUTH
-from cellfield.results.result import Result
+from cellfield.results.memory import Memory
+from cellfield.results.places import Places, Zones
+from cellfield.results.reconstruction import settled
+from cellfield.results.result import Part, Result
 
 if TYPE_CHECKING:
+    import geopandas as gpd
     import xarray as xr
     from matplotlib.axes import Axes
 
-    from cellfield.results.sums import Zones
-
-
-@dataclass(frozen=True, eq=False)
-class _Slot(Result):
-    """One slot's map."""
-
-    content: Layer
-
-    def layer(self) -> Layer:
-        return self.content
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FieldSeries:
+class FieldSeries(Result):
     """An estimate for every square or zone in every slot. Make one with `cellfield.series`.
 
     The slots are mapped when they are asked for. `save` streams them to a file; `values` and the
-    conversions hold them all in memory.
+    conversions hold them all in memory. The endings of `save` are .csv or .parquet for a long table, .xlsx
+    for a sheet with a column per slot, .nc for a cube with a time axis, .tif for a band per slot, and .gif
+    for an animation with a clock.
     """
 
     maps: SlotMaps
+    options: SeriesOptions
     places: Places = field(default_factory=Places)
-    scheduler: str | None = None
 
     def __repr__(self) -> str:
         count = self.places.count(self.maps.dataset)
@@ -69,7 +62,7 @@ class FieldSeries:
         """Slots x places. NaN is unknown or withheld."""
         known = len(self.notes)
         values = np.concatenate(list(self._blocks(silent)))
-        warn(self.notes[known:])
+        warn(self.notes[known:], 2)
         return values
 
     @property
@@ -79,12 +72,15 @@ class FieldSeries:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know of these maps, as it was warned."""
-        return self.places.notes + self.maps.notes
+        return messages(self.places.notes + self.maps.notes)
 
     def sum_by(self, zones: "Zones" = "districts") -> "FieldSeries":
         """The same slots for each district, or for each polygon of a file or GeoDataFrame."""
         places = Places.of(self.maps.dataset, zones)
         warn(places.notes)
+        return self.sum_into(places)
+
+    def sum_into(self, places: Places) -> "FieldSeries":
         return replace(self, places=places)
 
     def to_dataframe(self) -> pd.DataFrame:
@@ -92,6 +88,15 @@ class FieldSeries:
         places, times = self.layer().table.iloc[:, :-1], self._axis()
         rows = places.iloc[np.tile(np.arange(len(places)), len(times))].reset_index(drop=True)
         return rows.assign(time=np.repeat(times, len(places)), estimate=self.values.ravel())
+
+    def to_geodataframe(self) -> "gpd.GeoDataFrame":
+        """The long table with each row's polygon."""
+        import geopandas as gpd
+
+        layer = self.layer()
+        return gpd.GeoDataFrame(
+            self.to_dataframe(), geometry=np.tile(layer.shapes, len(self.times)), crs=layer.crs
+        )
 
     def to_xarray(self) -> "xr.Dataset":
         """``estimate`` by time, y and x, with NaN outside the region; or by time and name, for zones."""
@@ -102,27 +107,7 @@ class FieldSeries:
             time=self._axis()
         )
 
-    def save(
-        self,
-        path: str | PathLike[str],
-        *,
-        title: str | None = None,
-        style: Literal["squares", "smooth"] = "squares",
-        bom: bool = False,
-    ) -> None:
-        """Write every slot, a few at a time; the ending picks the format.
-
-        Parameters
-        ----------
-        path
-            Ending in .csv or .parquet for a long table, .xlsx for a sheet with a column per slot, .nc for a
-            cube with a time axis, .tif for a band per slot, or .gif for an animation with a clock.
-        title, style, bom
-            As for `Field.save`.
-        """
-        warn(self.write(path, Scene(title, style=style), bom=bom))
-
-    def plot(self, ax: "Axes | None" = None, *, time: str | None = None, title: str | None = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, time: str | None = None, title: str | None = None) -> "Axes":  # type: ignore[override]
         """Draw the course through time with Matplotlib, or map one slot.
 
         Parameters
@@ -148,21 +133,15 @@ class FieldSeries:
             return self._slot(time).plot(ax, title=title)
         return plot_chart(ax, self._chart(title), self.maps.example.credit)
 
-    def interactive(self, *, time: str | None = None, title: str | None = None) -> Any:
+    def interactive(self, *, time: str | None = None, title: str | None = None) -> Any:  # type: ignore[override]
         """What `plot` draws, as a HoloViews overlay that zooms and gives values on hovering."""
         if time is not None:
             return self._slot(time).interactive(title=title)
         return show_chart(self._chart(title), self.maps.example.credit)
 
     def write(
-        self,
-        path: str | PathLike[str],
-        scene: Scene | None = None,
-        progress: Progress = silent,
-        *,
-        bom: bool = False,
+        self, path: str | PathLike[str], scene: Scene, *, bom: bool = False, progress: Progress = silent
     ) -> tuple[str, ...]:
-        """`save` for the commands and the dashboard: gives the notes that arose. Not public."""
         from cellfield.writers.series import write_series
 
         known, zone = len(self.notes), self.maps.dataset.timezone
@@ -185,18 +164,25 @@ class FieldSeries:
         if "values" in self.__dict__:
             yield self.values
             return
-        with open_runner(self.scheduler) as runner:
+        with open_runner(self.options.scheduler) as runner:
             yield from self.maps.blocks(self.places.shares, progress, runner)
 
-    def _slot(self, time: str) -> _Slot:
+    def _slot(self, time: str) -> Part:
         """Of an hour that repeats when the clocks go back, the earlier."""
         chosen = self.maps.timeline.select(time, self.maps.dataset.named_periods)
         name = self.times[chosen[0]]
         if name != self.times[chosen[-1]]:
             raise InputError(f"'{time}' holds {len(chosen):,} slots. Name one of them, such as '{name}'.")
-        layer, values = self.layer(), self.maps.only(chosen[:1]).values(self.places.shares)[0]
+        return self.frame(int(chosen[0]))
+
+    def frame(self, number: int) -> Part:
+        """One slot's map, by its place among `times`. Not public."""
+        layer, name = self.layer(), self.times[number]
+        values = next(self.maps.only(np.array([number])).blocks(self.places.shares))[0]
         title = f"{self.maps.dataset.name}: {self.maps.example.label}, {name}"
-        return _Slot(replace(layer, table=layer.table.assign(estimate=values), title=title))
+        settings = {**layer.settings, "slot": name}
+        table = layer.table.iloc[:, :-1].assign(time=name, estimate=values)
+        return Part(replace(layer, table=table, title=title, settings=settings))
 
     def _chart(self, title: str | None) -> Chart:
         layer = self.layer()
@@ -220,25 +206,18 @@ class FieldSeries:
         dated = timeline.starts is not None and timeline.dated
         return np.asarray(timeline.starts, "datetime64[ns]") if dated else np.array(timeline.slots, object)
 
-    def _repr_html_(self) -> str:
-        layer, times = self.layer(), self.times
-        facts = {
-            "Slots": f"{len(times):,}, from {times[0]} to {times[-1]}",
+    def _facts(self, layer: Layer) -> dict[str, str]:
+        return {
+            "Slots": f"{len(self.times):,}, from {self.times[0]} to {self.times[-1]}",
             f"{self.places.per.capitalize()}s": f"{len(layer.table):,}",
             "Unit": self.unit,
         }
-        return summary_html(layer.title, facts, self.notes, layer.credit)
 
 
-def fit_series(
-    dataset: Dataset,
-    method: str | None,
-    changes: dict[str, Any],
-    scheduler: str | None = None,
-    progress: Progress = silent,
-) -> FieldSeries:
-    """`series` for the commands: notes stay on the result."""
-    settings = record_settings(dataset, method, changes)
-    with open_runner(scheduler) as runner:
-        maps = SlotMaps.of(dataset, settings, progress, truth=method == TRUTH, runner=runner)
-    return FieldSeries(maps, scheduler=scheduler)
+def run_series(dataset: Dataset, options: SeriesOptions, progress: Progress, memory: Memory) -> FieldSeries:
+    def prepare() -> SlotMaps:
+        with open_runner(options.scheduler) as runner:
+            return SlotMaps.of(dataset, options, progress, quick=options.quick, runner=runner)
+
+    least = settled(dataset, options)[1].min_count
+    return FieldSeries(memory.recall(options.key(fit=True), prepare).withholding(least), options)
