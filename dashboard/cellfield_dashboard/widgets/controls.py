@@ -236,7 +236,7 @@ class Slider:
         # The widget steps through the stops' names, as it cannot hold None.
         self._stops = self._named_stops()
         look = dress(name, CONTROLS[name].hint, -8)
-        self.widget = _Stops(
+        self.widget = SteppedSlider(
             label=CONTROLS[name].label,
             options=list(self._stops),
             value=self._present(),
@@ -269,7 +269,7 @@ class Slider:
         return stops | end if self._last else end | stops
 
 
-class _Stops(ui.DiscreteSlider):
+class SteppedSlider(ui.DiscreteSlider):
     # Panel waits 50 ms for further moves; `Work` already drops those that are overtaken.
     _debounce = 0
 
