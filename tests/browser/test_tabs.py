@@ -96,7 +96,7 @@ def test_the_accuracy_tab_fills_in_and_can_be_cancelled(visit):
 
 def test_the_tour_in_presentation_mode_and_the_dark_theme(visit):
     app = visit("?presenting=true&dark=true")
-    app.see("Kriging finds")
+    app.see("Kriging + features finds")
     assert app.middle("maps-0")[0] < 300
     assert app.page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(18, 18, 18)"
     # A quick step can show a text pane before it is first drawn, which must not throw.
@@ -129,7 +129,6 @@ def test_the_tour_in_presentation_mode_and_the_dark_theme(visit):
     app.press("Back")
     app.see("Raw ratios swing")
     app.press("End tour")
-    app.see("Overall, event_visitors / ordinary_visitors")
-    app.shown(".control-smoothing").wait_for()
-    app.press("Show as code")
-    app.see("cellfield ratio sample --numerator event_visitors")
+    app.see("Kriging + features finds")
+    app.shown(".control-layout").wait_for()
+    app.until(lambda: "tab=" not in app.page.url)

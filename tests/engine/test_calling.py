@@ -11,12 +11,22 @@ import pytest
 
 import cellfield
 from cellfield import CellfieldWarning, InputError
+from cellfield.api.calling import SAVED
+from cellfield.base.messages import Option, as_flag
+from cellfield.model.options import MapOptions
 from cellfield.model.settings import Settings
-from cities import with_totals
+from cellfield.ratios.settings import RatioOptions
+from cellfield.results import reconstruction
+from cellfield.results.memory import Memory
+from cellfield.results.posing import solve
+from cellfield.runs import run
+from cities import two_towns, with_totals
+from released import surface
 
 pytestmark = pytest.mark.slow
 
 FUNCTIONS = [name for name in cellfield.__all__ if inspect.isfunction(getattr(cellfield, name))]
+KINDS = [kind for kind in (*Settings.__subclasses__(), RatioOptions) if kind.command]
 
 
 @pytest.fixture
@@ -44,6 +54,50 @@ def test_settings_that_are_read_or_saved_give_no_warning(town):
         warnings.simplefilter("error")
         cellfield.reconstruct(town, "css", lam=3, intervals=False, features=[], coverage="nearest")
         cellfield.reconstruct(replace(town, settings=Settings(lam=3)), "patched")
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.command)
+def test_signatures_and_flags_are_those_of_the_declarations(kind):
+    declared = kind.declared()
+    _, *parameters = inspect.signature(getattr(cellfield, kind.command)).parameters.values()
+    parameters = [each for each in parameters if each.name != "progress"]
+    assert {each.name for each in parameters} <= set(declared)
+    for each in parameters:
+        if each.default not in (each.empty, SAVED, None):
+            assert each.default == declared[each.name].default, each.name
+    if kind.command != "place":
+        # An event's map is a method of the list.
+        flagged = {name for name, each in declared.items() if each.help} - {"map"}
+        assert flagged - {each.name for each in parameters} <= set(kind().unread())
+        assert {as_flag(Option(name)) for name in flagged} <= set(surface.commands()[kind.command])
+
+
+@pytest.mark.parametrize(
+    ("words", "lost"),
+    [
+        ("--period night --period morning", "--period night"),
+        ("--period morning --intervals --no-intervals", "--intervals"),
+        ("--period=night --peri morning", "--period night"),
+        ("--period morning --period morning", None),
+    ],
+)
+def test_a_flag_given_twice_is_warned_of(words, lost, command, tmp_path):
+    status, _, said = command(
+        "reconstruct", "sample", "--method", "patched", *words.split(), "--out", tmp_path / "o.csv"
+    )
+    assert status == 0 and (f"warning: {lost} is not used, as" in said if lost else "is not used" not in said)
+
+
+def test_a_cached_fit_serves_other_withholding_and_is_never_handed_out_under_other_options(monkeypatch):
+    city = two_towns()
+    memory, fits = Memory(city), []
+    monkeypatch.setattr(reconstruction, "solve", lambda *given: fits.append(1) or solve(*given))
+    for least in (0, 20, 5, 0):
+        options = MapOptions.over(city.settings, method="patched", period="night", min_count=least)
+        field = run(city, options, memory=memory)
+        assert field.settings.min_count == least
+        np.testing.assert_array_equal(np.isnan(field.to_dataframe()["estimate"]), field.values <= least)
+    assert len(fits) == 1
 
 
 def test_none_overrides_a_saved_setting(sample):

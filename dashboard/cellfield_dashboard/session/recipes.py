@@ -94,6 +94,7 @@ def _analysis(function: str, first: str, values: Mapping[str, Any]) -> str:
         if each.name in values:
             # Where None asks for the saved setting, it takes empty text to unset one.
             value = "" if values[each.name] is None and each.default is None else values[each.name]
+            value = int(value) if isinstance(value, float) and value.is_integer() and value < 1e15 else value
             if each.kind == each.POSITIONAL_OR_KEYWORD and len(positional) == place:
                 positional.append(repr(value))
             else:

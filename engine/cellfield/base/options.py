@@ -71,7 +71,10 @@ class Declared:
                 or not isinstance(value, Integral if whole else Real)
                 or not low <= number <= high
             ):
-                wanted = f"a {'whole ' * whole}number from {low:g} to {high:g}"
+                wanted = f"a {'whole ' * whole}number from {low:g} to {high:,.0f}"
+                # A bound that is only there to keep the arithmetic finite is named only when it is passed.
+                if high >= 1e9 and not (isinstance(value, Real) and number > high):
+                    wanted = f"a {'whole ' * whole}number of at least {low:g}"
                 raise InputError(f"{Option(self.name)} must be {wanted}, not {value}.")
             return self.kind(value)
         if self.kind in (str, bool) and not isinstance(value, self.kind):

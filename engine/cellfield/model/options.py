@@ -116,8 +116,9 @@ class PlaceOptions(Settings):
     where: Any = option(None, link="place")
     versus: Any = option(None, link="versus")
     radius: Any = option(None)
-    # Off, a card has only its period's numbers, and need not wait for every slot and the events.
-    record: bool = option(True)
+    # These take long on a large record, so a page shows the card without them first.
+    courses: bool = option(True)
+    events: bool = option(True)
 
 
 @dataclass(frozen=True)

@@ -157,10 +157,10 @@ def run_place(dataset: Dataset, options: PlaceOptions, progress: Progress, memor
         gazetteer.find(text if options.radius is None else around(options.radius, text)) for text in texts
     ]
     field, history, events = memory.field(dataset, options, Run(progress)), None, None
-    if options.record:
+    if options.courses:
         history = History.of(dataset, options, progress, memory)
-        if not why_no_usual(dataset):
-            events = find_events(dataset, options.changed(period=None), progress)
+    if options.events and not why_no_usual(dataset):
+        events = find_events(dataset, options.changed(period=None), progress)
     return Card(field, tuple(figures_of(area, field, history, events, progress) for area in areas), options)
 
 

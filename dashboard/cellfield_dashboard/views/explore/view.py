@@ -244,8 +244,10 @@ class ExploreView(View):
 
         sums = self.work.ask("sums", shown, summed, stale=False)
         history, reel = self.work.ask("frames", record.key(), played, stale=False, aside=True) or (None, None)
-        if history and not why_not(self.dataset, "events"):
-            self._mark(self.ask("events", record.narrowed(EventOptions), stale=False, aside=True))
+        searched = history is not None and not why_not(self.dataset, "events")
+        self._mark(
+            self.ask("events", record.narrowed(EventOptions), stale=False, aside=True) if searched else None
+        )
         return sums, history, reel
 
     def _show_card(self, shown: Shown, areas: list[Area], sums: Sums | None, history: History | None) -> None:
@@ -259,15 +261,18 @@ class ExploreView(View):
                 )
             return
         # A place's number does not wait for the record, nor for its own course where the record is not held.
-        numbered = self.card is not None and self.card.options.changed(record=True) == options
-        whole = history is not None and not self.work.pending("events") and (history.held or numbered)
-        self.card = self.ask("card", options.changed(record=whole), aside=True)
+        numbered = self.card is not None and self.card.options.changed(courses=True, events=True) == options
+        known = {
+            "courses": history is not None and (history.held or numbered),
+            "events": self._marked is not None,
+        }
+        self.card = self.ask("card", options.changed(**known), aside=True)
         if self.card is None:
             self.card_panel.markup = (
                 f'<p class="waiting">{self.awaiting("Summing this place…", "There is no card.")}</p>'
             )
             return
-        waiting = "Working out the day and the week…" * any(map(self.work.pending, ("frames", "events")))
+        waiting = "Working out the day and the week…" * self.work.pending("frames")
         self.card_panel.markup = card_markup(
             self.card, waiting, "Now pick or find a second place." * self.chooser.compare.value
         )
