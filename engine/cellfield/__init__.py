@@ -9,27 +9,27 @@ from typing import TYPE_CHECKING, Any
 from cellfield.base.errors import CellfieldWarning, InputError
 
 if TYPE_CHECKING:
-    from cellfield.api.difference import difference
-    from cellfield.api.evaluate import evaluate
-    from cellfield.api.events import events
-    from cellfield.api.place import place
-    from cellfield.api.ratio import ratio
-    from cellfield.api.reconstruct import reconstruct
-    from cellfield.api.rhythms import rhythms
-    from cellfield.api.series import series
-    from cellfield.api.show import show
-    from cellfield.api.stays import count_stays
-    from cellfield.change.difference import Difference
-    from cellfield.change.events.result import Events
-    from cellfield.change.rhythms.result import Rhythms
-    from cellfield.change.slots.result import FieldSeries
-    from cellfield.dataset import Dataset
-    from cellfield.evaluation.study import Evaluation
-    from cellfield.loading.load import load
-    from cellfield.places.card import Card
-    from cellfield.ratios.result import Ratios
-    from cellfield.results.field import Field
-    from cellfield.results.sums import Sums
+    from cellfield.api.difference import difference as difference
+    from cellfield.api.evaluate import evaluate as evaluate
+    from cellfield.api.events import events as events
+    from cellfield.api.place import place as place
+    from cellfield.api.ratio import ratio as ratio
+    from cellfield.api.reconstruct import reconstruct as reconstruct
+    from cellfield.api.rhythms import rhythms as rhythms
+    from cellfield.api.series import series as series
+    from cellfield.api.show import show as show
+    from cellfield.api.stays import count_stays as count_stays
+    from cellfield.change.difference import Difference as Difference
+    from cellfield.change.events.result import Events as Events
+    from cellfield.change.rhythms.result import Rhythms as Rhythms
+    from cellfield.change.slots.result import FieldSeries as FieldSeries
+    from cellfield.dataset import Dataset as Dataset
+    from cellfield.evaluation.study import Evaluation as Evaluation
+    from cellfield.loading.load import load as load
+    from cellfield.places.card import Card as Card
+    from cellfield.ratios.result import Ratios as Ratios
+    from cellfield.results.field import Field as Field
+    from cellfield.results.sums import Sums as Sums
 
 # Imported on first use, so that `cellfield --help` does not wait for pandas.
 _MODULES = {
@@ -56,31 +56,7 @@ _MODULES = {
     "show": "api.show",
 }
 
-__all__ = [
-    "Card",
-    "CellfieldWarning",
-    "Dataset",
-    "Difference",
-    "Evaluation",
-    "Events",
-    "Field",
-    "FieldSeries",
-    "InputError",
-    "Ratios",
-    "Rhythms",
-    "Sums",
-    "count_stays",
-    "difference",
-    "evaluate",
-    "events",
-    "load",
-    "place",
-    "ratio",
-    "reconstruct",
-    "rhythms",
-    "series",
-    "show",
-]
+__all__ = ["CellfieldWarning", "InputError", *_MODULES]
 
 
 def __getattr__(name: str) -> Any:

@@ -21,6 +21,7 @@ from cellfield.model.methods import METHODS
 from cellfield.model.series import Series
 from cellfield.model.settings import Settings
 from cellfield_dashboard.session.state import CONTROLS
+from cellfield_dashboard.session.work import Work
 from cellfield_dashboard.views.shared.downloads import ExportForm
 from cities import SOUTH, WEST, two_towns
 
@@ -166,7 +167,9 @@ def on_screen(view):
 
 
 def same(first, second):
-    return first.shape == second.shape and np.allclose(first, second, rtol=1e-5, atol=1e-7, equal_nan=True)
+    """To single precision, in which a playback's frames are held."""
+    tiny = 1e-5 * np.nanmax(np.abs(first), initial=0)
+    return first.shape == second.shape and np.allclose(first, second, rtol=1e-5, atol=tiny, equal_nan=True)
 
 
 def assert_exported(view, screen, tables):
@@ -224,6 +227,12 @@ def assert_studies_agree(app, command, folder, asked):
 @pytest.mark.parametrize("name", VIEWS)
 def test_screen_export_link_and_code_agree_on_every_option(name, town, drive, command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # Neither the pauses that let quick maps go first nor the table of rival models bear on what is compared.
+    submit = Work.submit
+    monkeypatch.setattr(Work, "submit", lambda *given: submit(*given[:5]))
+    monkeypatch.setattr(
+        "cellfield_dashboard.views.ratios.view.rivals", lambda *_: pd.DataFrame({"model": []})
+    )
     check = assert_all_agree
     if name == "accuracy":
         asked = []

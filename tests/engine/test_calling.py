@@ -20,6 +20,7 @@ from cellfield.results import reconstruction
 from cellfield.results.memory import Memory
 from cellfield.results.posing import solve
 from cellfield.runs import run
+from cellfield.stays.options import StayOptions
 from cities import two_towns, with_totals
 from released import surface
 
@@ -98,6 +99,11 @@ def test_a_cached_fit_serves_other_withholding_and_is_never_handed_out_under_oth
         assert field.settings.min_count == least
         np.testing.assert_array_equal(np.isnan(field.to_dataframe()["estimate"]), field.values <= least)
     assert len(fits) == 1
+
+
+def test_the_defaults_of_stays_are_the_declared_ones():
+    parameters = inspect.signature(cellfield.count_stays).parameters
+    assert {name: parameters[name].default for name in StayOptions.declared()} == vars(StayOptions())
 
 
 def test_none_overrides_a_saved_setting(sample):

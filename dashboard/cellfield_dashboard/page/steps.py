@@ -199,11 +199,12 @@ def _coverage(session: Session, progress: Progress) -> str:
 
 
 def _change(session: Session, progress: Progress) -> str:
-    from cellfield.change.hot_spots import describe_spots
-
     state, difference = session.state, session.run(session.options(DifferenceOptions), progress)
     spots = difference.hot_spots(difference.threshold_keeping(state.strongest))
-    return f"Red gains and blue loses, from {state.baseline} to {state.compare}. {describe_spots(spots)}"
+    return (
+        f"Red gains and blue loses, from {state.baseline} to {state.compare}. "
+        f"{difference.describe_spots(spots)}"
+    )
 
 
 def _events(session: Session, progress: Progress) -> str:

@@ -16,6 +16,7 @@ from cellfield_dashboard.charts.tiles import use_basemap
 from cellfield_dashboard.page.app import App
 from cellfield_dashboard.server.gate import BROWSER_COOKIE
 from cellfield_dashboard.server.own_tiles import ROUTE, TileHandler
+from cellfield_dashboard.server.sending import never_strand_changes
 from cellfield_dashboard.session.basemap import Basemap
 from cellfield_dashboard.session.desks import Desks
 
@@ -30,6 +31,7 @@ def application(desks: Desks, prefix: str, basemap: Basemap) -> BokehTornado:
     warnings.filterwarnings("ignore", "reference already known")
     logging.getLogger("bokeh").setLevel(logging.ERROR)
     silence(EMPTY_LAYOUT, True)
+    never_strand_changes()
 
     def page() -> pn.viewable.Viewable:
         use_basemap(basemap)

@@ -9,8 +9,8 @@ from typing import Any
 import cellfield
 from cellfield.base.messages import Option, as_flag
 from cellfield.base.options import Options
-from cellfield.cli import COMMANDS
 from cellfield.cli.inputs import input_flags
+from cellfield.model.options import PlaceOptions
 from cellfield.model.settings import Settings
 from cellfield.runs import unread
 from cellfield_dashboard.session.exports import Export
@@ -49,7 +49,7 @@ def recipe(session: Session, exports: Iterable[Export]) -> Recipe | None:
             stated(session, options),
             {} if export.sum_by is None else {"sum_by": str(export.sum_by)},
         )
-        if options.command in COMMANDS:
+        if not isinstance(options, PlaceOptions):
             inputs = input_flags(dataset.source) if zones is dataset else [str(zones)]
             flags = _flags({**values, **sums, **export.flags, "out": export.out})
             commands.append(["cellfield", options.command, *inputs, *flags])

@@ -5,7 +5,6 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +26,7 @@ from cellfield.readers.parsing.timing.times import check_timezone
 from cellfield.stays import parts
 from cellfield.stays.count import count_files
 from cellfield.stays.days import read_periods
-from cellfield.stays.rules import Rules
+from cellfield.stays.options import StayOptions
 from cellfield.stays.runners import open_runner
 
 # A part of this many records is sorted within the default memory. A larger one spills, and is slower.
@@ -123,11 +122,10 @@ def count_stays(
     >>> cellfield.count_stays(records, periods="morning", min_count=0)["total"].tolist()
     [1.0]
     """
-    rules, notes = Rules(min_stay, max_gap, max_flip), list[str]()
+    rules, notes = StayOptions(min_stay, max_gap, max_flip, min_count, memory), list[str]()
     choices = {role: str(name) for role, name in (columns or {}).items()}
     wanted = read_periods(periods, rules)
     timezone = None if timezone is None else check_timezone(timezone)
-    _check_numbers(min_count, memory)
     plan = None if stations is None else Plan.read(stations, choices, crs, date_order, sheet)
     with open_runner(scheduler) as runner, ExitStack() as stack:
         folder = _work_in(work_folder, stack)
@@ -149,12 +147,6 @@ def count_stays(
         )
     warn(dict.fromkeys(notes))
     return result.assign(total=result.total.mask(hidden))
-
-
-def _check_numbers(min_count: float, memory: float) -> None:
-    for name, value, least in ("min_count", min_count, 0), ("memory", memory, 0.1):
-        if not (isinstance(value, Real) and least <= float(value) < 1e9):
-            raise InputError(f"The setting {name} must be a number of at least {least}, not {value}.")
 
 
 def _work_in(parent: FilePath | None, stack: ExitStack) -> Path:

@@ -17,6 +17,7 @@ from cellfield.base.threads import one_blas_thread
 from cellfield.change.contrast.evidence import Evidence
 from cellfield.change.contrast.joint import joint_draws
 from cellfield.change.contrast.sides import USUAL, USUAL_DAY, Sides, find_sides, means_usual
+from cellfield.change.hot_spots import describe_spots, find_spots
 from cellfield.dataset import Dataset
 from cellfield.methods.problem import Run
 from cellfield.model.layer import Layer, square_table
@@ -88,8 +89,6 @@ class Difference(Summable):
         ``district`` holds most of the area, and ``districts`` names those that it spans. The default
         threshold keeps the strongest twentieth of the squares.
         """
-        from cellfield.change.hot_spots import find_spots
-
         threshold = self.threshold_keeping() if threshold is None else threshold
         spots, members, signs = find_spots(self.dataset, self.shown, threshold)
         first, second = (members @ side for side in self.sides)
@@ -132,8 +131,6 @@ class Difference(Summable):
 
     def finding(self, spots: "gpd.GeoDataFrame") -> str:
         """The whole city's change, then the largest clear gain and loss among some hot spots. Not public."""
-        from cellfield.change.hot_spots import describe_spots
-
         (period, baseline), (after, before) = self.names, (float(np.nansum(side)) for side in self.sides)
         whole = (
             f"changes by {number(round(100 * (after / before - 1), 4), signed=True)}%"
@@ -141,7 +138,9 @@ class Difference(Summable):
             else f"is {number(after)}, from nothing"
         )
         hourly = " per hour" if self.divisors != (1.0, 1.0) else ""
-        return f"From {baseline} to {period}, the city's total{hourly} {whole}. {describe_spots(spots)}"
+        return f"From {baseline} to {period}, the city's total{hourly} {whole}. {self.describe_spots(spots)}"
+
+    describe_spots = staticmethod(describe_spots)
 
     @property
     def dataset(self) -> Dataset:

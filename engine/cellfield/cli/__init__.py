@@ -16,20 +16,7 @@ from cellfield.base.resources import provide_caches
 from cellfield.cli.outputs import check_outputs
 from cellfield.cli.repeats import warn_of_repeats
 
-COMMANDS = (
-    "reconstruct",
-    "difference",
-    "series",
-    "events",
-    "rhythms",
-    "evaluate",
-    "bandwidth",
-    "stays",
-    "telecom",
-    "ratio",
-    "save",
-    "sample",
-)
+_MODULES = ("analyses", "evaluate", "bandwidth", "stays", "telecom", "ratio", "save", "sample")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -54,7 +41,7 @@ def build_parser(extra: Sequence[ModuleType] = ()) -> argparse.ArgumentParser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in extra:
         module.add_parser(commands)
-    for name in COMMANDS:
+    for name in _MODULES:
         import_module(f"cellfield.cli.{name}").add_parser(commands)
     for command in commands.choices.values():
         command.set_defaults(command_parser=command)

@@ -1,7 +1,6 @@
 """The flags that say how a result is written, shared by the commands that write one."""
 
 import argparse
-from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 from cellfield.base.errors import warn
@@ -27,17 +26,6 @@ def add_appearance(group: Any, *, squares: bool = True) -> None:
         text = "how a figure draws the grid (default squares)"
         group.add_argument("--style", choices=("squares", "smooth"), default="squares", help=text)
     add_bom(group)
-
-
-def add_output(parser: argparse.ArgumentParser, formats: Collection[str], *, sums: bool = True) -> Any:
-    """The group with --out, --sum-by and the appearance of a map of squares."""
-    group = parser.add_argument_group("output")
-    group.add_argument("--out", required=True, metavar="FILE", help=", ".join(formats))
-    if sums:
-        text = "write sums by the dataset's districts, or by a polygon layer"
-        group.add_argument("--sum-by", metavar="districts|FILE", help=text)
-    add_appearance(group)
-    return group
 
 
 def given_scene(options: argparse.Namespace) -> "Scene":

@@ -11,12 +11,11 @@ from cellfield.base.messages import marked
 from cellfield.cli.appearance import add_bom
 from cellfield.cli.inputs import chosen_columns, chosen_rows
 from cellfield.cli.progress import progress_bar
+from cellfield.cli.settings import add_settings, given_settings
+from cellfield.stays.options import StayOptions
 
 _ENDINGS = (".csv", ".xlsx", ".parquet")
-_SETTINGS = (
-    *("stations", "periods", "timezone", "min_stay", "max_gap", "max_flip", "min_count"),
-    *("date_order", "crs", "memory", "work_folder", "scheduler", "sheet"),
-)
+_READING = ("stations", "periods", "timezone", "date_order", "crs", "work_folder", "scheduler", "sheet")
 
 
 def add_parser(commands: Any) -> None:
@@ -27,7 +26,7 @@ def add_parser(commands: Any) -> None:
     add("--stations", metavar="FILE", help="station_id, lon, lat, for records that name their stations")
     add("--out", required=True, metavar="FILE", help=f"{', '.join(_ENDINGS)}; valid as --stations elsewhere")
 
-    add = parser.add_argument_group("what is counted").add_argument
+    add = parser.add_argument_group("periods").add_argument
     add(
         "--period",
         action="append",
@@ -36,16 +35,7 @@ def add_parser(commands: Any) -> None:
         help="morning, 22:00-02:00, 'late=weekends 22-02', ...; repeat for more (default seven of the day)",
     )
     add("--timezone", metavar="ZONE", help="the zone of the periods, such as Europe/Rome")
-    add("--min-stay", type=float, metavar="MINUTES", help="the least overlap with a period (default 30)")
-    add("--max-gap", type=float, metavar="MINUTES", help="the longest gap within a stay (default 720)")
-    add(
-        "--max-flip",
-        type=float,
-        metavar="MINUTES",
-        help="ignore A-B-A flips this short (default 10; 0: none)",
-    )
-    add("--min-count", type=float, metavar="N", help="leave totals of N or fewer empty (default 15; 0: none)")
-
+    add_settings(parser, StayOptions)
     add = parser.add_argument_group("reading").add_argument
     add(
         "--column",
@@ -60,7 +50,6 @@ def add_parser(commands: Any) -> None:
     add("--date-order", choices=("day-first", "month-first"), help="for dates such as 01/02/2024")
 
     add = parser.add_argument_group("large inputs").add_argument
-    add("--memory", type=float, metavar="GB", help="what a task may sort in before it spills (default 1)")
     add("--work-folder", metavar="FOLDER", help="for working files (default the system's temporary folder)")
     add(
         "--scheduler", metavar="ADDRESS", help="run on a Dask cluster that shares the records and work folder"
@@ -77,7 +66,7 @@ def run(options: argparse.Namespace) -> None:
     if out.suffix.lower() not in _ENDINGS or out.is_dir():
         raise InputError(f"Cannot write the totals as '{out}'. Give a file ending in {', '.join(_ENDINGS)}.")
     columns, where = chosen_columns(options.column), chosen_rows(options.where)
-    settings = {name: value for name in _SETTINGS if (value := getattr(options, name)) is not None}
+    settings = {name: getattr(options, name) for name in _READING} | given_settings(options, StayOptions)
     # Dask logs a traceback when it loses its scheduler, which gets a plain message here.
     logging.getLogger("distributed.client").disabled = True
     # The warnings wait until the bar is gone.

@@ -12,9 +12,8 @@ import pyproj
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError, listing
 from cellfield.model.counts import Counts
-from cellfield.ratios.settings import RatioSettings
+from cellfield.ratios.settings import MOST_CATEGORIES, RatioSettings
 
-MOST_CATEGORIES = 20
 # A column with less than this share of its spread left once the earlier ones are taken out adds nothing.
 COLLINEAR = 1e-4
 FAR_METRES = 500_000

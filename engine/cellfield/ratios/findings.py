@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from cellfield.base.progress import Progress
 from cellfield.plotting.scales import number
+from cellfield.ratios.models import compare_models
 from cellfield.ratios.result import Ratios
 
 
@@ -25,6 +27,11 @@ def worded_coefficients(ratios: Ratios) -> pd.DataFrame | None:
     table = table.copy()
     table.loc["intercept", "words"] = f"is {middle} {where} ({lower} to {upper})"
     return table
+
+
+def rivals(ratios: Ratios, point: tuple[float, float] | None, progress: Progress) -> pd.DataFrame:
+    """`Ratios.compare`, with a point's terms even where the model itself has none."""
+    return compare_models(ratios.counts, ratios.settings.changed(point=point), (), progress)
 
 
 def describe_ratios(ratios: Ratios) -> str:

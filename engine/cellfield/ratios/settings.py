@@ -20,6 +20,8 @@ _USED = {
     "bym": ("radius", "features", "point", "terms", "dispersion"),
     "kernel": ("bandwidth",),
 }
+# A covariate with more values than this is no set of categories.
+MOST_CATEGORIES = 20
 _METRES = 1e-3, 1e8
 
 

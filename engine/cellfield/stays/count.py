@@ -15,7 +15,8 @@ from cellfield.readers.inputs.records.files import RecordFile
 from cellfield.readers.inputs.records.stations import resolve_stations
 from cellfield.stays import parts
 from cellfield.stays.days import Calendar
-from cellfield.stays.rules import Rules, Windows
+from cellfield.stays.options import Rules
+from cellfield.stays.rules import Windows
 from cellfield.stays.runners import Cluster, Embedded
 
 _READING_SHARE = 0.6

@@ -15,7 +15,8 @@ from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.model.periods import DAY, STANDARD, Period, parse_period
 from cellfield.readers.parsing.timing.times import MINUTE, to_instants
-from cellfield.stays.rules import Rules, Windows
+from cellfield.stays.options import Rules
+from cellfield.stays.rules import Windows
 
 # A day or window with this many times fewer records than the busiest one holds only strays.
 _STRAY = 100

@@ -1,34 +1,12 @@
 """The one definition of a stay, on arrays of records that hold whole users."""
 
-import math
-from dataclasses import dataclass
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from cellfield.base.arrays import Flags, Integers
-from cellfield.base.errors import InputError
 from cellfield.readers.parsing.timing.times import MINUTE
-
-_LONGEST = 366 * 24 * 60
-
-
-@dataclass(frozen=True)
-class Rules:
-    """In minutes; see `cellfield.count_stays` for the meaning of each."""
-
-    min_stay: float
-    max_gap: float
-    max_flip: float
-
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-            if not (number and 0 <= float(value) <= _LONGEST):
-                raise InputError(
-                    f"The setting {name} must be a number of minutes from 0 to {_LONGEST:,}, not {value}."
-                )
+from cellfield.stays.options import Rules
 
 
 class Records(NamedTuple):

@@ -11,7 +11,8 @@ from cellfield.api import stays as counting
 from cellfield.readers.inputs.records import files as reader
 from cellfield.stays import parts
 from cellfield.stays.fingerprints import fingerprints
-from cellfield.stays.rules import Records, Rules, find_stays, one_per_instant, without_repeats
+from cellfield.stays.options import Rules
+from cellfield.stays.rules import Records, find_stays, one_per_instant, without_repeats
 
 pytestmark = pytest.mark.slow
 

@@ -11,9 +11,8 @@ from cellfield.base.progress import Progress
 from cellfield.loading.zone_layers import count_columns, is_vector
 from cellfield.model.settings import Settings
 from cellfield.plotting.scales import distance, number
-from cellfield.ratios.covariates import MOST_CATEGORIES
 from cellfield.ratios.result import Ratios
-from cellfield.ratios.settings import RatioOptions, RatioSettings
+from cellfield.ratios.settings import MOST_CATEGORIES, RatioOptions, RatioSettings
 from cellfield_dashboard.charts.lines import Lines
 from cellfield_dashboard.session.periods import first_comparison, has_data
 from cellfield_dashboard.session.recipes import stated

@@ -14,8 +14,7 @@ from cellfield.base.progress import Progress, silent
 from cellfield.plotting.headings import headings_of
 from cellfield.plotting.palettes import SECONDARY
 from cellfield.plotting.scales import Scale, number
-from cellfield.ratios.findings import describe_ratios, worded_coefficients
-from cellfield.ratios.models import compare_models
+from cellfield.ratios.findings import describe_ratios, rivals, worded_coefficients
 from cellfield.ratios.result import Ratios
 from cellfield.ratios.settings import METHODS, RatioOptions
 from cellfield.results.result import Part
@@ -164,10 +163,7 @@ class RatiosView(View):
         return [ratio_options(self.session, method) for method in ("raw", self.state.smoothing, "bym")]
 
     def _compare(self, options: RatioOptions, point: Any, progress: Progress = silent) -> pd.DataFrame:
-        """The models with a point's terms are tried whenever there is a point."""
-        models = compare_models(
-            self.session.run(options, progress).counts, options.changed(point=point), (), progress
-        )
+        models = rivals(self.session.run(options, progress), point, progress)
         # A model's point term, if it has one, comes first in its name.
         parts = (name.partition(", ") for name in models["model"])
         return models.assign(
