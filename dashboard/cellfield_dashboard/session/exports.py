@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from cellfield.base.options import Options
 from cellfield.base.progress import Progress, silent
 from cellfield.plotting.scene import Scene
 from cellfield.results.places import Places
-from cellfield.writers import FORMATS
+from cellfield.writers import FORMATS, TABLES
+from cellfield.writers.tables import write_table
 from cellfield_dashboard.session.session import Session
 
 
@@ -59,6 +62,17 @@ class Export:
 
 
 Exports = dict[str, Export]
+
+
+def table_export(options: Options, take: Callable[[Any], pd.DataFrame], **more: Any) -> Export:
+    """The data of a chart or a list, which has no places."""
+    return Export(
+        options,
+        take=take,
+        endings=TABLES,
+        writer=lambda table, path, _, bom: write_table(table, path, bom=bom),
+        **more,
+    )
 
 
 def places_of(session: Session, zones: str | Path) -> Places:

@@ -30,11 +30,12 @@ def _variants(name: str) -> dict[str, str]:
 class Display(Options):
     """The page's own options: which of the analyses are shown, and how."""
 
+    # fmt: off
     tab: str = option("maps", choices=labelled(*TABS))
     presenting: bool = option(False)
     dark: bool = option(False)
     overlays: tuple[str, ...] = option(
-        (), choices=labelled("stations", "patches", "districts", "context", "basemap")
+        (), choices=labelled("stations", "patches", "districts", "context", "basemap"),
     )
     # The id of the station whose footprint is shown.
     station: str = option("")
@@ -48,37 +49,32 @@ class Display(Options):
 
     # Maps
     iteration: int | None = option(
-        None, label="Iteration", hint="Watch Patched turn into CSS, step by step.", bounds=(0, 1_000_000)
+        None, label="Iteration", hint="Watch Patched turn into CSS, step by step.", bounds=(0, 1_000_000),
     )
     ssr: str = option(
-        "ssr",
-        label="SSR variant",
-        hint="Fit all squares, or only those with a station.",
+        "ssr", label="SSR variant", hint="Fit all squares, or only those with a station.",
         choices=_variants("ssr"),
     )
     kde: str = option(
-        "kde",
-        label="KDE variant",
-        hint="Adaptive narrows where stations are dense.",
+        "kde", label="KDE variant", hint="Adaptive narrows where stations are dense.",
         choices=_variants("kde"),
     )
     layout: str = option("all", choices=_LAYOUTS | {"districts": "By district"})
     show: str = option("activity", choices=labelled("activity", "error", "uncertainty"))
     log: bool = option(
-        True, label="Logarithmic colours", hint="Shows the quiet outskirts as well as the peak."
+        True, label="Logarithmic colours", hint="Shows the quiet outskirts as well as the peak.",
     )
 
     # Change
     strongest: float = option(
-        0.1, label="Threshold", hint="Only the strongest changes keep their colour.", bounds=(0.005, 1)
+        0.1, label="Threshold", hint="Only the strongest changes keep their colour.", bounds=(0.005, 1),
     )
     change_layout: str = option(
-        "all", choices=_LAYOUTS | {"districts": "By district", "day": "Through the day", "rhythms": "Rhythms"}
+        "all",
+        choices=_LAYOUTS | {"districts": "By district", "day": "Through the day", "rhythms": "Rhythms"},
     )
     rhythm_places: str = option(
-        "squares",
-        label="Group",
-        hint="The places that are grouped.",
+        "squares", label="Group", hint="The places that are grouped.",
         choices=labelled("squares", "districts"),
     )
     frame: int = option(0)
@@ -90,9 +86,7 @@ class Display(Options):
     # Ratios
     smoothing: str = option("threshold", choices={"threshold": "Pooled", "kernel": "Kernel"})
     term: str = option(
-        "ratio",
-        label="Show",
-        hint="What the third map shows.",
+        "ratio", label="Show", hint="What the third map shows.",
         choices={
             "ratio": "Ratio",
             "fitted": "Fitted counts",
@@ -117,11 +111,10 @@ class Display(Options):
         },
     )
     error: str = option(
-        "mre",
-        label="Measure",
-        hint="What the error charts show.",
+        "mre", label="Measure", hint="What the error charts show.",
         choices=labelled("mre", "nmae", "top_found"),
     )
+    # fmt: on
 
 
 # Every control's declaration, by its name in links.

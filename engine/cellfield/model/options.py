@@ -23,50 +23,41 @@ class MapOptions(Settings):
 class DifferenceOptions(Settings):
     command = "difference"
 
+    # fmt: off
     period: str | None = option(
-        None, "the period of interest", "P", label="Period", hint="The period of interest.", link="compare"
+        None, "the period of interest", "P", label="Period", hint="The period of interest.", link="compare",
     )
     baseline: str | None = option(
-        None,
-        "the period to subtract, or usual for a usual day",
-        "Q",
-        required=True,
-        label="Minus baseline",
+        None, "the period to subtract, or usual for a usual day", "Q", required=True, label="Minus baseline",
         hint="Red is more in the period, blue is less.",
     )
     measure: str = option(
-        "absolute",
-        "the form of the change",
-        label="Measure",
+        "absolute", "the form of the change", label="Measure",
         hint="Change in share removes a city-wide rise.",
-        choices={"absolute": "Absolute", "percent": "Per cent", "share": "Change in share"},
-        fits=False,
+        choices={"absolute": "Absolute", "percent": "Per cent", "share": "Change in share"}, fits=False,
     )
     keep_outages: bool = option(
-        False,
-        "map silent stations as they are, not as they usually are",
-        label="Keep outages",
+        False, "map silent stations as they are, not as they usually are", label="Keep outages",
         hint="Else usual totals stand in for them.",
     )
     # The two periods' own intervals cost time, and only the library hands them out.
     period_intervals: bool = option(False)
+    # fmt: on
 
 
 @dataclass(frozen=True)
 class SeriesOptions(Settings):
     command = "series"
 
+    # fmt: off
     period: str | None = option(
-        None,
-        "the slots to map (default: all of them)",
-        "P",
-        label="Days",
-        hint="For the common comparisons, the profile and the playback.",
-        link="days",
+        None, "the slots to map (default: all of them)", "P", label="Days",
+        hint="For the common comparisons, the profile and the playback.", link="days",
     )
     scheduler: str | None = option(None, *_SCHEDULER, fits=False)
     # Mix a few pilot fits, as kriging does, whatever the method. It is for sketches.
     quick: bool = option(False)
+    # fmt: on
 
     def unread(self) -> dict[str, str]:
         return super().unread() | _NO_INTERVALS | ({"quick": ""} if self.method == "kriging" else {})
@@ -90,16 +81,13 @@ class RhythmOptions(Settings):
 class EventOptions(Settings):
     command = "events"
 
+    # fmt: off
     period: str | None = option(
-        None,
-        "list only the events that touch it",
-        "P",
-        label="Period",
-        hint="Only events that touch it are listed.",
-        link="events_period",
-        unset="all",
+        None, "list only the events that touch it", "P", label="Period",
+        hint="Only events that touch it are listed.", link="events_period", unset="all",
     )
     map: int | None = option(None, "write one event's map against its usual, not the list", "RANK")
+    # fmt: on
 
     def unread(self) -> dict[str, str]:
         # These do not change the list, but are not warned of, as `Events.map` goes on to use them.

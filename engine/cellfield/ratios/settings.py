@@ -29,73 +29,45 @@ _METRES = 1e-3, 1e8
 class RatioSettings(Options):
     """How two counts are compared."""
 
+    # fmt: off
     method: str = option("bym", "%(choices)s", "M", choices=METHODS)
     threshold: float | None = option(
-        None,
-        "the denominator to pool up to (default: least C(T))",
-        "T",
-        label="Threshold T",
-        hint="Zones pool until their denominator reaches T.",
-        bounds=(0, 1e30),
+        None, "the denominator to pool up to (default: least C(T))", "T", label="Threshold T",
+        hint="Zones pool until their denominator reaches T.", bounds=(0, 1e30),
     )
     radius: float | None = option(
-        None,
-        "zones are neighbours if their centroids are this near (default: if they touch)",
-        "METRES",
-        label="Neighbour radius",
-        hint="Which zones borrow from each other.",
-        bounds=_METRES,
+        None, "zones are neighbours if their centroids are this near (default: if they touch)", "METRES",
+        label="Neighbour radius", hint="Which zones borrow from each other.", bounds=_METRES,
     )
     features: tuple[str, ...] = option(
-        (),
-        "columns to use as covariates",
-        "A,B|all",
-        label="Covariates",
-        hint="Columns that may explain the ratio.",
-        link="covariates",
+        (), "columns to use as covariates", "A,B|all", label="Covariates",
+        hint="Columns that may explain the ratio.", link="covariates",
     )
     point: Any = option(None, "the reference point of the terms", "LON,LAT", link="point")
     terms: tuple[str, ...] = option(
-        (),
-        "distance (the default), sides (a slope for each), west (a step)",
-        "A,B",
-        label="Reference point",
-        hint="Click a map to move the star.",
-        choices=TERMS,
+        (), "distance (the default), sides (a slope for each), west (a step)", "A,B",
+        label="Reference point", hint="Click a map to move the star.", choices=TERMS,
     )
     dispersion: Any = option(
-        None,
-        "the numerator's variance over its mean (default: 1 for counts, estimated for volumes)",
+        None, "the numerator's variance over its mean (default: 1 for counts, estimated for volumes)",
         "K|estimate",
     )
     bandwidth: float | None = option(
-        None, "the kernel's h0 (default: Scott's rule)", "METRES", bounds=_METRES
+        None, "the kernel's h0 (default: Scott's rule)", "METRES", bounds=_METRES,
     )
     min_count: float = option(
-        0,
-        "suppress counts of N or fewer; 0 suppresses none",
-        "N",
-        label="Withhold counts up to",
-        hint="Such zones are empty in this tab and its exports.",
-        bounds=(0, 1e15),
+        0, "suppress counts of N or fewer; 0 suppresses none", "N", label="Withhold counts up to",
+        hint="Such zones are empty in this tab and its exports.", bounds=(0, 1e15),
     )
     population: str | None = option(
-        None,
-        "add the column rate, which is per so many of this count",
-        "COL",
-        label="People",
-        hint="The column that the rate is per.",
-        fits=False,
+        None, "add the column rate, which is per so many of this count", "COL", label="People",
+        hint="The column that the rate is per.", fits=False,
     )
     per: int = option(
-        1000,
-        "how many that is",
-        "N",
-        label="N",
-        hint="The rate is per this many.",
-        bounds=(1, 10**9),
+        1000, "how many that is", "N", label="N", hint="The rate is per this many.", bounds=(1, 10**9),
         fits=False,
     )
+    # fmt: on
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -129,25 +101,17 @@ class RatioOptions(RatioSettings):
 
     command = "ratio"
 
+    # fmt: off
     numerator: Any = option(
-        None,
-        "a column; or for two periods, a period",
-        "COL",
-        required=True,
-        label="Numerator",
+        None, "a column; or for two periods, a period", "COL", required=True, label="Numerator",
         hint="The count of interest.",
     )
     denominator: Any = option(
-        None, "the same", "COL", required=True, label="Denominator", hint="What it is measured against."
+        None, "the same", "COL", required=True, label="Denominator", hint="What it is measured against.",
     )
     by: str | None = option(
-        None,
-        "compare two periods of a dataset",
-        label="Compare",
-        hint="Two columns of a layer, or two periods.",
-        link="zones",
-        unset="layer",
-        choices=BY,
+        None, "compare two periods of a dataset", label="Compare",
+        hint="Two columns of a layer, or two periods.", link="zones", unset="layer", choices=BY,
     )
     id: Any = option(None, "the column that names the zones (default: found by its header)", "COL")
     neighbours: Any = option(None, "a pair of ids on each row (default: zones that touch)", "FILE")
@@ -158,6 +122,7 @@ class RatioOptions(RatioSettings):
     crs: Any = option(None)
     where: Any = option(None)
     sheet: Any = option(None)
+    # fmt: on
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -13,10 +13,9 @@ from cellfield.model.options import RhythmOptions
 from cellfield.plotting.charts import Chart
 from cellfield.plotting.palettes import GREY
 from cellfield.plotting.scene import Scene
-from cellfield.writers import TABLES
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.panes import figure_pane
-from cellfield_dashboard.session.exports import Export, Exports
+from cellfield_dashboard.session.exports import Export, Exports, table_export
 from cellfield_dashboard.views.change.showing import FIRST, Showing, Stage
 from cellfield_dashboard.widgets.boxes import stack
 from cellfield_dashboard.widgets.text import Text
@@ -68,11 +67,7 @@ class RhythmMap(Showing):
         self.panel.visible = False
 
     def exports(self) -> Exports:
-        curves = Export(
-            self.options(),
-            endings=TABLES,
-            writer=lambda found, path, _, bom: found.write_curves(path, bom=bom),
-        )
+        curves = table_export(self.options(), Rhythms.curves)
         groups = Export(
             self.options(), "rhythms.csv", flags={"curves": "curves.csv"}, after="curves = result.curves()"
         )

@@ -76,7 +76,7 @@ class ChangeView(FieldView):
         self._playback.player.pause()
 
     def exports(self) -> Exports:
-        return self._showing.exports()
+        return self._showing.exports() | self._profile.exports()
 
     def shown_maps(self) -> Maps | None:  # type: ignore[override]
         # The rhythms' own figure has their curves and their key.

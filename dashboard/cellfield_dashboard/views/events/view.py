@@ -15,7 +15,7 @@ from cellfield.plotting.scales import Scale
 from cellfield.runs import why_not
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
-from cellfield_dashboard.session.exports import Export, Exports
+from cellfield_dashboard.session.exports import Export, Exports, table_export
 from cellfield_dashboard.session.periods import period_options
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.views.events.charts import CalendarChart, CourseChart
@@ -119,6 +119,7 @@ class EventsView(FieldView):
     def exports(self) -> Exports:
         rank, enlarged = self.state.event, self.state.events_layout == "one" and self._found
         mapped = {f"Map of event {rank}": Export(self._mapped(rank), "event.csv", then=f".map({rank})")}
+        mapped[f"Course of event {rank}"] = table_export(self._listed(), lambda events: events.course(rank))
         listed = {"Events": Export(self._listed(), "" if enlarged else "events.csv")}
         return mapped | listed if enlarged else listed | (mapped if self._found else {})
 

@@ -23,7 +23,7 @@ from cellfield.results.sums import Sums
 from cellfield.runs import why_not
 from cellfield_dashboard.charts.player.player import Player
 from cellfield_dashboard.charts.player.reel import Reel
-from cellfield_dashboard.session.exports import Export, Exports, places_of
+from cellfield_dashboard.session.exports import Export, Exports, places_of, table_export
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.views.explore.card import card_markup, city_markup
 from cellfield_dashboard.views.explore.choosing import HINTS, Chooser
@@ -182,6 +182,8 @@ class ExploreView(View):
             exports["Districts"] = Export(options, sum_by="districts")
         if places := self._places(self.chooser.areas()):
             exports["Chosen places"] = Export(places, "card.pdf")
+            exports["Their days and weeks"] = table_export(places, lambda card: card.courses)
+            exports["Their events"] = table_export(places, lambda card: card.events)
         return exports
 
     def section(self) -> "Callable[[], Section]":
@@ -191,7 +193,7 @@ class ExploreView(View):
             from cellfield.writers.figures import figure_of
             from cellfield.writers.report import Section
 
-            results = {name: export.result(session) for name, export in exports.items()}
+            results = {name: export.result(session) for name, export in exports.items() if not export.writer}
             figure = figure_of(
                 [(captioned(next(iter(results.values())).layer(), results["Squares"]), scene)], ".png"
             )[0]

@@ -21,7 +21,7 @@ from cellfield.results.result import Part
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.tables import Table
 from cellfield_dashboard.charts.zones import HATCH_KEY, ZoneMaps
-from cellfield_dashboard.session.exports import Export, Exports
+from cellfield_dashboard.session.exports import Export, Exports, table_export
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.state import CONTROLS
 from cellfield_dashboard.views.ratios.controls import RatioControls, ratio_options
@@ -122,8 +122,8 @@ class RatiosView(View):
     def exports(self) -> Exports:
         if not self._comparable:
             return {}
-        term = self.state.term
-        return {
+        term, point, (_, smoothed, bym) = self.state.term, self._side.point, self._wanted()
+        exports = {
             f"{METHODS[each.method]} ratios": Export(
                 each,
                 f"{METHODS[each.method].lower()}.csv",
@@ -133,6 +133,12 @@ class RatiosView(View):
             )
             for each in reversed(self._wanted())
         }
+        exports["The model's terms"] = table_export(bym, _coefficients)
+        exports["Models compared"] = table_export(bym, lambda _: self._compare(bym, point))
+        # C(T) could be solved for a withheld zone's ratio.
+        if smoothed.method == "threshold" and not smoothed.min_count:
+            exports["C(T)"] = table_export(smoothed, lambda ratios: ratios.curve)
+        return exports
 
     def section(self) -> "Callable[[], Section] | None":
         if not self._comparable:
