@@ -13,9 +13,10 @@ from cellfield.base.caching import Recent, cached_property
 from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Message, Option, messages
 from cellfield.base.summary import summary_html
+from cellfield.model.features import Kind, likely_kind, names_people
 from cellfield.model.grid import Grid
 from cellfield.model.overlap import overlap
-from cellfield.model.series import Series, Timeline
+from cellfield.model.series import Series, SlotChanges, Timeline
 from cellfield.model.settings import DEFAULT_STATION_COUNT, Settings
 from cellfield.model.stations import Stations
 from cellfield.network.coverage import Coverage, cover
@@ -43,6 +44,8 @@ class Dataset:
     truth: Series | None = None
     # A value per square; NaN is unknown.
     features: Mapping[str, Floats] = field(default_factory=dict)
+    # The kinds that are known from how features were read; `kind_of` judges the others.
+    kinds: Mapping[str, Kind] = field(default_factory=dict)
     # In the grid's CRS, with the columns name and geometry.
     districts: "gpd.GeoDataFrame | None" = None
     # In the grid's CRS, with counts to compare as ratios; the first column is the id.
@@ -69,6 +72,8 @@ class Dataset:
     account: tuple[str, ...] = ()
     # How the totals were read, such as their counter and key, so that the next file needs no flags.
     reading: Mapping[str, str] = field(default_factory=dict)
+    # What new totals did to the slots of the dataset under them.
+    slot_changes: SlotChanges | None = None
     # The arguments of `load` that gave this dataset, so that code to repeat a view can be shown.
     source: Mapping[str, Any] = field(default_factory=dict)
 
@@ -101,6 +106,22 @@ class Dataset:
     @property
     def feature_names(self) -> list[str]:
         return list(self.features)
+
+    def kind_of(self, feature: str) -> Kind:
+        return self.kinds.get(feature) or likely_kind(feature, self.features[feature])
+
+    @cached_property
+    def count_features(self) -> list[str]:
+        """The features that may stand for residents, first those that are named so."""
+        counts = [
+            name
+            for name, values in self.features.items()
+            if self.kind_of(name) == "count" and not (values < 0).any() and np.nansum(values) > 0
+        ]
+        return sorted(counts, key=lambda name: not names_people(name))
+
+    def with_feature(self, name: str, values: Floats, kind: Kind) -> "Dataset":
+        return replace(self, features={**self.features, name: values}, kinds={**self.kinds, name: kind})
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a dataset folder, or a zip of one if the path ends in ``.zip``."""

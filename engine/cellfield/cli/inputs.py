@@ -31,13 +31,19 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "timezone": ("the local time zone, such as Europe/Rome, for epoch and UTC times", {"metavar": "ZONE"}),
     "date_order": ("how to read 01/02/2024", {"choices": ("day-first", "month-first")}),
     "slot_minutes": ("the length of a timed slot (default: from the gaps)", {"metavar": "N", "type": float}),
+    "stamped": ("which end of its slot each time names", {"choices": ("start", "end")}),
+    "stamp_timezone": ("what times with no offset are written in: UTC, UTC+8 or local", {"metavar": "ZONE"}),
+    "station_shapes": (
+        "whether polygons are the areas served, or symbols such as wedges",
+        {"choices": ("areas", "symbols")},
+    ),
     "quantity": ("over a period, volumes are summed and people averaged", {"choices": ("volume", "people")}),
     "missing": ("what an absent row or an empty total means", {"choices": ("unknown", "zero")}),
     "name": ("the title on maps and reports", {}),
 }
 _REPEATED = {
     "feature_layer": (
-        "[NAME=]FILE[:ATTRIBUTE[:mean]]",
+        "[NAME=]FILE[:ATTRIBUTE[:sum|mean]]",
         "a feature from points, lines, polygons or a GeoTIFF",
     ),
     "context": ("[KIND=]FILE", "roads, rails, water or landmarks to draw on the maps"),
@@ -45,6 +51,7 @@ _REPEATED = {
         "ROLE=NAME",
         "choose a column, as in total=traffic, total=DL+UL, id=LAC,CI or stations.id=site",
     ),
+    "units": ("ROLE=UNIT", "a site plan's unit: power=W, dBm or dBW; tilt=degrees or tenths"),
     "where": ("COLUMN=VALUE", "keep only some rows, as in technology=LTE"),
     "sheet": ("[INPUT=]NAME", "a workbook's sheet, as in Data or totals=Data"),
     "layer": ("[INPUT=]NAME", "a layer of a file that has several"),
@@ -83,18 +90,18 @@ def has_inputs(options: argparse.Namespace) -> bool:
     )
 
 
-def load_inputs(options: argparse.Namespace) -> "Dataset":
+def load_inputs(options: argparse.Namespace, *, keep: bool = False) -> "Dataset":
     """Read the dataset, with a progress bar, raise its new notes as warnings, and give its account."""
     from cellfield.cli.progress import progress_bar
     from cellfield.loading.load import read_with_warnings
 
     arguments = input_arguments(options)
     with progress_bar() as progress:
-        dataset, notes = read_with_warnings(**arguments, progress=progress)
+        dataset, notes = read_with_warnings(**arguments, progress=progress, keep=keep)
     warn(notes)
-    if any(arguments[name] is not None for name in _WORKBOOKS):
-        for sentence in dataset.account:
-            print(f"read: {spelled(sentence, as_flag)}", file=sys.stderr)
+    read = arguments["feature_layers"] or any(arguments[name] is not None for name in _WORKBOOKS)
+    for sentence in dataset.account if read else ():
+        print(f"read: {spelled(sentence, as_flag)}", file=sys.stderr)
     return dataset
 
 
@@ -108,6 +115,7 @@ def input_arguments(options: argparse.Namespace) -> dict[str, Any]:
     arguments["totals"] = totals[0] if len(totals) == 1 else totals or None
     arguments["sheet"] = chosen_sheets(options.sheet)
     arguments["columns"], arguments["where"] = chosen_columns(options.column), chosen_rows(options.where)
+    arguments["units"] = dict(_pairs(options.units, "--units takes ROLE=UNIT, as in --units power=W"))
     layers = [_feature_layer(text) for text in options.feature_layer or ()]
     if len(dict(layers)) < len(layers):
         raise InputError("Two feature layers have the same name. Name each with --feature-layer NAME=FILE.")
@@ -143,7 +151,7 @@ def input_flags(source: Mapping[str, Any]) -> list[str]:
         words += ["--totals", *_listed(source["totals"])]
     if "extend" in source:
         words.append("--extend" if source["extend"] else "--no-extend")
-    for name in "context", "where", "sheet", "layer":
+    for name in "context", "where", "sheet", "layer", "units":
         words += [word for text in _listed(source.get(name, ())) for word in (_flag(name), text)]
     for name, layer in source.get("feature_layers", {}).items():
         words += [

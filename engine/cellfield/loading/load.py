@@ -17,10 +17,11 @@ from cellfield.readers.formats.files import FilePath
 from cellfield.readers.formats.vectors import with_layers
 from cellfield.readers.geometry.crs import CRSLike, parse_crs
 from cellfield.readers.inputs.assembly import FILES, assemble
-from cellfield.readers.inputs.features import FeatureLayer, feature_layers_of
+from cellfield.readers.inputs.features.layers import FeatureLayer, feature_layers_of
 from cellfield.readers.inputs.stations.totals import files_of
-from cellfield.readers.parsing.choices import MISSING, Choices, conditions_of, sheets_of
+from cellfield.readers.parsing.choices import MISSING, UNITS, Choices, conditions_of, sheets_of
 from cellfield.readers.parsing.tables import Source
+from cellfield.readers.parsing.timing.clocks import utc_offset
 from cellfield.readers.parsing.timing.dates import DATE_ORDERS
 from cellfield.readers.parsing.timing.times import check_timezone
 from cellfield.readers.parsing.wording import counted
@@ -54,6 +55,10 @@ def load(
     connections: Source | None = None,
     context: Any = None,
     extend: bool | None = None,
+    stamped: Literal["start", "end"] | None = None,
+    stamp_timezone: str | None = None,
+    units: Mapping[str, str] | None = None,
+    station_shapes: Literal["areas", "symbols"] | None = None,
 ) -> Dataset:
     """Read a city's data. Each input is a file's path, a DataFrame or a GeoDataFrame.
 
@@ -84,7 +89,8 @@ def load(
         Polygon layers: named areas to label maps, areas to sum over, and areas to cut from the region.
     feature_layers
         Layers or GeoTIFFs, in a list or by name. ``(layer, attribute)`` sums an attribute, and
-        ``(layer, attribute, "mean")`` averages it.
+        ``(layer, attribute, "mean")`` averages it. A GeoTIFF is averaged, unless its name speaks of
+        people or it is given as ``(file, band, "sum")``.
     columns
         Headers by role, in place of a guess: ``{"total": "MB", "stations.id": "site"}``. A key may be
         ``"LAC,CI"``, and a total ``"DL+UL"``.
@@ -93,7 +99,7 @@ def load(
     date_order
         How to read a date such as 01/02/2024.
     slot_minutes
-        The length of a timed slot. By default, the longest that divides all the gaps between times.
+        The length of a timed slot. By default, the step that nearly all rows agree on.
     quantity
         Over a period, a ``volume`` is summed and ``people`` are averaged. By default a volume, unless the
         header of timed totals speaks of users or people.
@@ -113,6 +119,15 @@ def load(
     extend
         Whether the totals are added to a saved dataset's, or replace them. By default they are added if both
         have dates, they are of the same counter and bring new times, and no `stations` are given.
+    stamped
+        Which end of its slot each time names. By default the start, unless the header speaks of an end.
+    stamp_timezone
+        What times with no offset are written in: ``UTC``, ``UTC+8`` or ``local``. By default local time,
+        unless their header says otherwise.
+    units
+        In place of a guess: ``{"power": "W"}``, ``dBm`` or ``dBW``; ``{"tilt": "degrees"}`` or ``tenths``.
+    station_shapes
+        Whether the stations' polygons are the ``areas`` that they serve, or ``symbols`` such as wedges.
 
     Returns
     -------
@@ -144,11 +159,13 @@ def read_with_warnings(
     *,
     base: Dataset | None = None,
     progress: Progress = silent,
+    keep: bool = False,
     **arguments: Any,
 ) -> tuple[Dataset, list[str]]:
     """The dataset, and what to warn of: this load's notes. The advice in older ones can no longer be taken.
 
-    `base` is an open dataset to add to, in place of a folder.
+    `base` is an open dataset to add to, in place of a folder. With `keep`, new totals are added to its dated
+    ones or refused, unless `extend` says otherwise.
     """
     given = {key: value for key, value in arguments.items() if value is not None}
     for key in given.keys() - load.__annotations__.keys():
@@ -165,6 +182,15 @@ def read_with_warnings(
     _check(folder is not None or base is not None, given)
     earlier = base.source if base else {}
     base = base if folder is None else _open(folder)
+    record = base.totals.timeline if base and base.totals else None
+    if (
+        keep
+        and record
+        and record.starts is not None
+        and record.dated
+        and given.keys() & {"stations", "totals"}
+    ):
+        given.setdefault("extend", True)
     zone = check_timezone(given["timezone"]) if "timezone" in given else base.timezone if base else None
     choices = Choices(
         {str(key): str(header) for key, header in given.get("columns", {}).items()},
@@ -176,6 +202,10 @@ def read_with_warnings(
         sheets_of(given.get("sheet")),
         given.get("missing"),
         given.get("quantity"),
+        given.get("stamped"),
+        given.get("stamp_timezone"),
+        given.get("units", {}),
+        given.get("station_shapes"),
     )
     dataset, notes, extended = assemble(
         base, sources, layers, given.get("square_size"), choices, progress, given.get("extend")
@@ -203,7 +233,7 @@ def _source(
         source["feature_layers"] = {
             name: _plain(layer.source)
             if layer.attribute is None
-            else (_plain(layer.source), *layer[1 : 3 if layer.statistic == "mean" else 2])
+            else (_plain(layer.source), *layer[1 : 3 if layer.statistic else 2])
             for name, layer in layers.items()
         }
     for key in earlier.keys() & source.keys() & {"columns", "feature_layers"}:
@@ -243,9 +273,18 @@ def _check(based: bool, given: dict[str, Any]) -> None:
         "date_order": DATE_ORDERS,
         "quantity": ("volume", "people"),
         "missing": MISSING,
+        "stamped": ("start", "end"),
+        "station_shapes": ("areas", "symbols"),
     }.items():
         if given.get(key, allowed[0]) not in allowed:
             raise InputError(f"{Option(key)} must be {' or '.join(allowed)}, not {given[key]}.")
+    written = given.get("stamp_timezone", "local")
+    if written != "local" and utc_offset(str(written)) is None:
+        raise InputError(f"{Option('stamp_timezone')} must be local, UTC or like UTC+8, not {written}.")
+    units = given.get("units", {})
+    if not isinstance(units, Mapping) or any(unit not in UNITS.get(role, ()) for role, unit in units.items()):
+        offer = "; ".join(f"{role} in {' or '.join(known)}" for role, known in UNITS.items())
+        raise InputError(f"{Option('units')} takes {offer}.")
     if isinstance(given.get("totals"), list | tuple) and not given["totals"]:
         raise InputError(f"The list of totals is empty. Give at least one file with {Option('totals')}.")
     if not isinstance(given.get("columns", {}), Mapping):

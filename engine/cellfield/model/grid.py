@@ -29,6 +29,8 @@ class Grid:
         Each square's centre as given, which may be a little off the lattice.
     ids
         Each square's id, as text.
+    outline
+        The region that the squares were laid over. None for a user's own squares, which are the region.
     """
 
     crs: pyproj.CRS
@@ -41,6 +43,7 @@ class Grid:
     x: Floats
     y: Floats
     ids: Texts
+    outline: shapely.Geometry | None = None
 
     @classmethod
     def from_mask(

@@ -9,6 +9,7 @@ from scipy import sparse
 from cellfield.base.arrays import Flags, Floats, Texts
 from cellfield.base.errors import listing
 from cellfield.model.grid import Grid
+from cellfield.model.ground import Ground
 from cellfield.model.outlines import outlines
 
 # Squares follow an outline only in steps. So a zone is whole if no more than this share of it lies over a
@@ -42,22 +43,22 @@ class Inside(NamedTuple):
 
 def inside_region(grid: Grid, polygons: Texts, excluded: shapely.Geometry | None = None) -> Inside:
     """How much of each polygon the squares cover. What was `excluded`, such as water, is not missed."""
-    region = grid.cache.get("outline", lambda: outlines(grid, np.zeros(len(grid), int))[0])
-    inside, wanted = _area_within(polygons, region), np.nan_to_num(shapely.area(polygons))
+    region = region_of(grid)
+    inside, wanted = area_within(polygons, region), np.nan_to_num(shapely.area(polygons))
     if excluded is not None:
-        wanted = wanted - _area_within(polygons, excluded.difference(region))
+        wanted = wanted - area_within(polygons, excluded.difference(region))
     share = np.divide(
         inside, np.maximum(wanted, inside), np.zeros(len(inside)), where=inside > 1e-9 * grid.size**2
     )
     partial = (share > 0) & (share < _LEAST_INSIDE)
     if (unsure := (share >= _LEAST_INSIDE) & (share < 1 - _BEYOND)).any():
         near = shapely.union_all([region.buffer(grid.size, join_style="mitre"), excluded])
-        beyond = shapely.area(polygons[unsure]) - _area_within(polygons[unsure], near)
+        beyond = shapely.area(polygons[unsure]) - area_within(polygons[unsure], near)
         partial[unsure] = beyond > _BEYOND * wanted[unsure]
     return Inside(share, partial)
 
 
-def _area_within(polygons: Texts, region: shapely.Geometry) -> Floats:
+def area_within(polygons: Texts, region: shapely.Geometry) -> Floats:
     # A copy is prepared, as threads share the original and a prepared shape is not safe for that.
     region = shapely.from_wkb(region.wkb)
     shapely.prepare(region)
@@ -69,34 +70,18 @@ def _area_within(polygons: Texts, region: shapely.Geometry) -> Floats:
 
 
 def overlap(grid: Grid, polygons: Texts) -> sparse.csr_array:
-    """The polygons x squares matrix of the share of each square's area inside each polygon.
+    """The polygons x squares matrix of the share of each square's `Ground` inside each polygon.
 
     Polygons are valid shapely geometries in the grid's CRS; a missing or empty one has an empty row.
     """
-    squares, shares, ends = [np.empty(0, np.int32)], [np.empty(0)], [0]
-    for polygon in polygons:
-        if polygon is None or polygon.is_empty:
-            ends.append(ends[-1])
-            continue
-        west, south, east, north = polygon.bounds
-        rows = _span(south - grid.south, north - grid.south, grid.height)
-        columns = _span(west - grid.west, east - grid.west, grid.width)
-        near = grid.index[rows, columns].ravel()
-        near = np.sort(near[near >= 0])
-        boxes = grid.polygons(near)
-        shapely.prepare(polygon)
-        share = shapely.contains_properly(polygon, boxes).astype(float)
-        # Only the squares on the outline need the costly intersection.
-        cut = (share == 0) & shapely.intersects(polygon, boxes)
-        share[cut] = shapely.area(shapely.intersection(boxes[cut], polygon)) / (grid.width * grid.height)
-        kept = share > 1e-9
-        squares.append(near[kept])
-        shares.append(share[kept])
-        ends.append(ends[-1] + int(kept.sum()))
-    return sparse.csr_array(
-        (np.concatenate(shares), np.concatenate(squares), ends), shape=(len(polygons), len(grid))
-    )
+    ground = Ground.of(grid)
+    shares = ground.under(polygons)
+    shares.data /= ground.areas[shares.indices]
+    return shares
 
 
-def _span(low: float, high: float, step: float) -> slice:
-    return slice(max(int(low // step), 0), max(int(high // step) + 1, 0))
+def region_of(grid: Grid) -> shapely.Geometry:
+    """The outline that the squares were laid over, or else their own."""
+    if grid.outline is not None:
+        return grid.outline
+    return grid.cache.get("outline", lambda: outlines(grid, np.zeros(len(grid), int))[0])

@@ -1,7 +1,10 @@
 """Values over time, and their aggregation into periods."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,6 +54,17 @@ class Timeline:
         names = np.datetime_as_string(self.starts, unit="m").tolist()
         return names if self.dated else [name[-5:] for name in names]
 
+    @property
+    def keys(self) -> list[tuple[str, int]]:
+        """Each slot's name and how often that came before, which tells a repeated hour's passes apart."""
+        counts: defaultdict[str, Iterator[int]] = defaultdict(count)
+        return [(name, next(counts[name])) for name in self.slots]
+
+    def spoken(self, slots: int) -> str:
+        """So many slots in words, such as ``672 hours``."""
+        noun = "period" if self.starts is None else {60: "hour", DAY: "day"}.get(round(self.minutes), "slot")
+        return f"{slots:,} {noun}{'s' * (slots != 1)}"
+
     def select(self, period: str | None, named: Mapping[str, str]) -> Integers:
         """The slots of a period. A timed slot belongs to the window that it starts in."""
         if period is None and self.starts is None and len(self) > 1:
@@ -90,6 +104,15 @@ class Timeline:
             return windows
         slots = ", ".join(self.slots) if len(self) <= 12 else f"from {self.slots[0]} to {self.slots[-1]}"
         return f"{windows}; and the {self.minutes:g}-minute slots {slots}"
+
+
+class SlotChanges(NamedTuple):
+    """Slots by name: saved ones as they were, new ones, saved ones with other totals, and lost ones."""
+
+    kept: tuple[str, ...]
+    added: tuple[str, ...]
+    replaced: tuple[str, ...]
+    dropped: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from cellfield.base.arrays import Floats, Integers
 from cellfield.base.caching import Recent, cached_property
 from cellfield.model.grid import Grid
-from cellfield.model.overlap import overlap
+from cellfield.model.ground import Ground
 from cellfield.model.stations import Stations
 from cellfield.network.radio import Signals
 
@@ -82,7 +82,8 @@ def cover(grid: Grid, stations: Stations, connections: sparse.csr_array | None =
         matrix.sum_duplicates()
         matrix.eliminate_zeros()
     elif stations.areas is not None:
-        matrix, kind = overlap(grid, stations.areas), "polygons"
+        matrix, kind = Ground.of_squares(grid).under(stations.areas), "polygons"
+        matrix.data /= grid.width * grid.height
         matrix.data[matrix.data < SLIVER] = 0
         matrix.eliminate_zeros()
     else:

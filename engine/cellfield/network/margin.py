@@ -258,6 +258,7 @@ def _widened(
         x=np.concatenate([grid.x, x]),
         y=np.concatenate([grid.y, y]),
         ids=np.concatenate([grid.ids.astype(object), ids]),
+        outline=None,
     )
     own = wide.locate(around.x, around.y)
     extended = {name: np.concatenate([values, np.full(len(x), np.nan)]) for name, values in features.items()}

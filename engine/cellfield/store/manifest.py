@@ -4,9 +4,10 @@ import tomllib
 from typing import Any
 
 from cellfield.base.errors import InputError
+from cellfield.model.features import KINDS
 from cellfield.readers.formats.files import MANIFEST
 
-FORMAT = 2
+FORMAT = 3
 MOST_BYTES = 5_000_000
 PARTS = (
     "squares",
@@ -20,6 +21,7 @@ PARTS = (
     "connections",
     "surroundings",
     "excluded",
+    "outline",
 )
 SERVICE = ("service_start", "service_end")
 FEATURE_PREFIX = "feature:"
@@ -33,6 +35,7 @@ _KINDS: dict[str, Any] = {
     "notes": list,
     "account": list,
     "reading": dict,
+    "kinds": dict,
     "grid": {"crs": str, **dict.fromkeys(("west", "south", "width", "height"), _NUMBER)},
     "files": dict.fromkeys(PARTS, str),
     "totals": _SLOTS,
@@ -68,6 +71,8 @@ def parse_manifest(data: bytes, name: str) -> dict[str, Any]:
         texts += [label for part in ("totals", "truth") for label in manifest.get(part, {}).get("labels", ())]
         if not all(isinstance(text, str) for text in texts):
             raise ValueError("notes, periods and labels must be text")
+        if not all(kind in KINDS for kind in manifest.get("kinds", {}).values()):
+            raise ValueError(f"a feature's kind must be {' or '.join(KINDS)}")
         if manifest.get("quantity", "volume") not in ("volume", "people"):
             raise ValueError("quantity must be volume or people")
     except InputError:
@@ -80,7 +85,7 @@ def parse_manifest(data: bytes, name: str) -> dict[str, Any]:
 
 
 def _migrated(manifest: dict[str, Any]) -> dict[str, Any]:
-    """Format 2 only adds to format 1, whose stations always served the squares nearest to them."""
+    """Each format only adds to the last. In format 1, stations always served the squares nearest to them."""
     if manifest["format"] == 1 and "stations" in manifest["files"]:
         manifest["settings"] = {"coverage": "nearest"} | manifest.get("settings", {})
     return manifest

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Any
 
@@ -119,6 +120,8 @@ def _files(source: FilePath) -> Iterator[tuple[str, Callable[[str], bytes]]]:
 
 def _dataset(manifest: dict[str, Any], tables: dict[str, pa.Table], name: str) -> Dataset:
     grid = _grid(manifest["grid"], tables["squares"], name)
+    if "outline" in tables:
+        grid = replace(grid, outline=_outline(tables["outline"], grid))
     stations = _stations(tables["stations"], name) if "stations" in tables else None
     if ("totals" in tables) != (stations is not None) or not tables.keys() & {"totals", "truth"}:
         raise ValueError("it needs stations with totals, or a truth")
@@ -136,6 +139,7 @@ def _dataset(manifest: dict[str, Any], tables: dict[str, pa.Table], name: str) -
         totals=_series(manifest, tables, "totals", stations.ids) if stations else None,
         truth=_series(manifest, tables, "truth", grid.ids) if "truth" in tables else None,
         features=features,
+        kinds=manifest.get("kinds", {}),
         districts=_polygons(tables.get("districts"), grid.crs, name, ["name"]),
         zones=_polygons(tables.get("zones"), grid.crs, name, []),
         context=_context(tables.get("context"), grid.crs),
@@ -174,6 +178,15 @@ def _grid(about: dict[str, Any], table: pa.Table, name: str) -> Grid:
         if side > _FURTHEST or (np.abs(centres - edge - (places + 0.5) * side) > _MOST_OFF * side).any():
             raise ValueError("its squares are not where its grid puts them")
     return grid
+
+
+def _outline(table: pa.Table, grid: Grid) -> shapely.Geometry:
+    outline = _geometry(table)[0]
+    west, south, east, north = outline.bounds
+    places = max((east - west) / grid.width, outline.length / grid.size, (north - south) / grid.height)
+    if places > limits.LATTICE or not outline.intersects(shapely.box(*grid.bounds)):
+        raise ValueError("its outline is not that of its squares")
+    return outline
 
 
 def _stations(table: pa.Table, name: str) -> Stations:

@@ -6,6 +6,7 @@ manifest names. Replacing the manifest, which is atomic, switches from one whole
 
 import hashlib
 import json
+import os
 import re
 import zipfile
 from collections.abc import Mapping
@@ -25,12 +26,15 @@ import tomli_w
 
 from cellfield.base.arrays import Texts
 from cellfield.base.atomic import atomic
-from cellfield.base.errors import InputError
+from cellfield.base.errors import InputError, listing
 from cellfield.dataset import Dataset
 from cellfield.model.series import Series
 from cellfield.readers.formats.files import MANIFEST, format_of
 from cellfield.readers.parsing.headers import unique_names
+from cellfield.readers.parsing.wording import counted
+from cellfield.store.locking import locked
 from cellfield.store.manifest import FEATURE_PREFIX, FORMAT, PARTS, SERVICE, parse_manifest
+from cellfield.store.read import open_dataset
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -43,10 +47,35 @@ def save_dataset(dataset: Dataset, path: str | PathLike[str]) -> None:
     path = Path(path)
     check_destination(path)
     files = _files(dataset)
-    if path.suffix.lower() == ".zip":
-        _write_zip(files, path)
-    else:
-        _write_folder(files, path)
+    with locked(path):
+        if is_same_place(dataset.source.get("folder"), path):
+            known = dataset.slot_changes.dropped if dataset.slot_changes else ()
+            if lost := [slot for slot in slots_lost(dataset, saved_at(path)) if slot not in known]:
+                raise InputError(
+                    f"{path} has gained {counted(len(lost), 'slot')} since it was opened, and they would be "
+                    f"lost: {listing(lost, 3)}. Open it again, or save somewhere else."
+                )
+        (_write_zip if path.suffix.lower() == ".zip" else _write_folder)(files, path)
+
+
+def is_same_place(opened: object, path: Path) -> bool:
+    """Whether a dataset's folder, manifest or zip, as it was named for opening, is at `path`."""
+    if not isinstance(opened, str | PathLike):
+        return False
+    return os.path.realpath(opened) in map(os.path.realpath, (path, path / MANIFEST))
+
+
+def saved_at(path: Path) -> Dataset | None:
+    """The dataset that is there now. One that cannot be opened has nothing to lose."""
+    with suppress(InputError):
+        return open_dataset(path)
+    return None
+
+
+def slots_lost(dataset: Dataset, saved: Dataset | None) -> list[str]:
+    """The slots of the saved totals that a dataset lacks."""
+    own = set(dataset.totals.timeline.keys if dataset.totals else ())
+    return [key[0] for key in saved.totals.timeline.keys if key not in own] if saved and saved.totals else []
 
 
 def check_destination(path: Path) -> None:
@@ -125,6 +154,7 @@ def _files(dataset: Dataset) -> dict[str, bytes]:
         "totals": dataset.totals and _slots(dataset.totals),
         "truth": dataset.truth and _slots(dataset.truth),
         "reading": dict(dataset.reading),
+        "kinds": {name: kind for name, kind in dataset.kinds.items() if name in dataset.features},
         "periods": dataset.named_periods,
         "settings": asdict(dataset.settings),
         "view": dataset.view,
@@ -178,9 +208,9 @@ def _tables(dataset: Dataset) -> dict[str, pa.Table]:
         # The prefix keeps a feature named x apart from the position.
         features = {FEATURE_PREFIX + name: values for name, values in around.features.items()}
         tables["surroundings"] = pa.table({"x": around.x, "y": around.y, **features})
-    if around.excluded is not None:
-        shape = np.array([around.excluded], object)
-        tables["excluded"] = _with_geometry(pa.table({"name": ["excluded"]}), shape, grid.crs)
+    for part, shape in (("excluded", around.excluded), ("outline", grid.outline)):
+        if shape is not None:
+            tables[part] = _with_geometry(pa.table({"name": [part]}), np.array([shape], object), grid.crs)
     return tables
 
 

@@ -37,6 +37,9 @@ class Head:
 def read_head(data: bytes, name: str) -> Head:
     """The start of UTF-8 text whose lines end in LF."""
     lines = data[:_HEAD_BYTES].split(b"\n", 4 * HEAD_ROWS)[: 4 * HEAD_ROWS]
+    if len(data) > _HEAD_BYTES and 2 < len(lines) < 4 * HEAD_ROWS:
+        # The last is cut short.
+        lines.pop()
     text = b"\n".join(lines).decode(errors="ignore")
     if re.match(r"\s*<[?!A-Za-z][^,;\t]*>", text[:2000]) and re.search(r"</\w|<\?xml|/>", text):
         raise InputError(f"{name} is XML or a web page, not a table. Save it as CSV, Excel or GeoJSON.")
@@ -86,7 +89,11 @@ def _find_delimiter(head: str) -> str:
         return stated[1] if stated[1].isascii() else ","
 
     def agreement(delimiter: str) -> int:
-        widths = Counter(len(row) for row in _first_rows(head, delimiter).rows if len(row) > 1)
+        try:
+            widths = Counter(len(row) for row in _first_rows(head, delimiter).rows if len(row) > 1)
+        except csv.Error:
+            # With the wrong separator, a wide table's row is one cell that is too long to read.
+            return 0
         return max(widths.values(), default=0)
 
     best = max("\t;|,", key=agreement)

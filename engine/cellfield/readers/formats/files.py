@@ -39,6 +39,8 @@ _ZIPPED: dict[str, Format] = {
     ".map": "mapinfo",
     ".fgb": "flatgeobuf",
     ".kml": "kml",
+    ".tif": "geotiff",
+    ".tiff": "geotiff",
 }
 _DAMAGED = (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError, UnicodeDecodeError)
 
@@ -102,7 +104,13 @@ def format_of(path: Path) -> Format:
         for ending, kind in _ZIPPED.items():
             if any(name.suffix == ending for name in names):
                 return kind
-    start = read_bytes(path, 4096).replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+    start = read_bytes(path, 4096)
+    for magic, name in _MAGIC.items():
+        if start.startswith(magic):
+            if name not in ("geopackage", "geotiff"):
+                raise InputError(f"{path.name} is packed, and what it holds is not text. Unpack it first.")
+            return name
+    start = start.replace(b"\x00", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if start.startswith(b"<") and re.search(rb"<(\w+:)?(kml|Placemark)[\s>]", start):
         return "kml"
     if start[:6].lower() == b"!table":
@@ -112,6 +120,10 @@ def format_of(path: Path) -> Format:
 
 def is_zip(path: Path) -> bool:
     return _head(path).startswith(_ZIP)
+
+
+def is_packed(path: Path) -> bool:
+    return _head(path).startswith((_GZIP, *_ZIP))
 
 
 def read_bytes(path: Path, most: int | None = None) -> bytes:

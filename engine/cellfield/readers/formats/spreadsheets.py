@@ -1,6 +1,7 @@
 """Excel and OpenDocument workbooks."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 from cellfield.base import limits
 from cellfield.base.errors import InputError
 from cellfield.readers.formats import sheet_process
-from cellfield.readers.formats.files import reading
+from cellfield.readers.formats.files import is_zip, open_zip, reading
 
 _MOST_SECONDS = 300
 _WAY_OUT = "Clear any stray cells far from the table, or save the sheet as CSV"
@@ -21,6 +22,15 @@ class Sheet(NamedTuple):
     name: str
     visible: bool
     rows: list[list[Any]]
+
+
+def counts_from_1904(path: Path) -> bool:
+    """Whether a workbook numbers its days from 1904, as those from older Macs do."""
+    if not is_zip(path):
+        return False
+    with open_zip(path) as archive:
+        about = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
+    return bool(re.search(rb"date1904=.(1|true)", about))
 
 
 def read_sheets(path: Path) -> list[Sheet]:

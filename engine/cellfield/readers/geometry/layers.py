@@ -1,6 +1,7 @@
 """Layers of points or polygons, repaired and placed."""
 
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,9 +9,12 @@ import pandas as pd
 import pyproj
 import shapely
 
+from cellfield.base import limits
 from cellfield.base.arrays import Flags, Floats, Texts
 from cellfield.base.errors import InputError
-from cellfield.readers.formats.files import local_file
+from cellfield.readers.formats.files import FilePath, local_file
+from cellfield.readers.formats.parquet import partition_of
+from cellfield.readers.formats.streams import find_files, is_folder
 from cellfield.readers.formats.vectors import is_vector, read_vector
 from cellfield.readers.formats.vectors.raw import RawLayer
 from cellfield.readers.geometry.crs import CRSLike, metric_crs, parse_crs, transform
@@ -68,10 +72,16 @@ class Shapes:
         return replace(self, geometry=_valid(moved), crs=target)
 
     def polygons(self) -> "Shapes":
-        """The rows that have an area. A layer with none is refused."""
+        """The rows that have an area; with none, the paths that close. A layer with neither is refused."""
         kept = shapely.area(self.geometry) > 0
+        if not kept.any() and (shapely.area(rings := _enclosed(self.geometry)) > 0).any():
+            self.table.note("its closed paths are taken as outlines.")
+            return replace(self, geometry=rings).polygons()
         if not kept.any():
-            raise InputError(f"{self.table.name} holds {self.kind}, and polygons are needed here.")
+            raise InputError(
+                f"{self.table.name} holds {self.kind}{' that do not close' * (self.kind == 'lines')}, and "
+                "polygons are needed here."
+            )
         if not kept.all():
             self.table.note(
                 f"left out {counted((~kept).sum(), 'shape')} with no area: {self.table.rows(~kept)}."
@@ -88,7 +98,7 @@ class Shapes:
 def is_layer(source: Source) -> bool:
     if isinstance(source, pd.DataFrame):
         return any(str(kind) == "geometry" for kind in source.dtypes)
-    return is_vector(source)
+    return is_vector(next(iter(find_files([source], [], []))) if is_folder(source) else source)
 
 
 def read_layer(source: Source, crs: CRSLike | None = None, name: str = "the layer") -> "gpd.GeoDataFrame":
@@ -109,11 +119,34 @@ def read_shapes(source: Source, name: str = "the layer") -> Shapes:
     if not is_layer(source):
         name = name if isinstance(source, pd.DataFrame) else local_file(source).name
         raise InputError(f"{name} is not a layer. Give {LAYER_FILES}.")
+    if is_folder(source):
+        return _from_parts(source)
     if not isinstance(source, pd.DataFrame):
         return shapes_of(read_vector(source), local_file(source).name)
     active = getattr(source, "active_geometry_name", None)
     column = source[active or next(key for key, kind in source.dtypes.items() if str(kind) == "geometry")]
     return shapes_of(RawLayer(source, column.to_numpy(), column.array.crs, []), name)
+
+
+def _from_parts(folder: FilePath) -> Shapes:
+    """A layer that a warehouse wrote as many files, in the CRS of the first."""
+    notes, parts = list[str](), list[Shapes]()
+    for path in find_files([folder], notes, []):
+        if not is_vector(path):
+            raise InputError(f"{folder} holds layers and also {path.name}. Give a file in it.")
+        if len((raw := read_vector(path)).geometry):
+            part = shapes_of(raw._replace(attributes=raw.attributes.assign(**partition_of(path))), path.name)
+            if parts and (part.crs is None) != (parts[0].crs is None):
+                raise InputError(f"Only some of the files in {folder} state a CRS. Export them alike.")
+            parts.append(part.to_crs(parts[0].crs) if parts and part.crs else part)
+            limits.check_values(
+                len(parts[0].table.columns), sum(len(each.table) for each in parts), str(folder)
+            )
+    if not parts:
+        raise InputError(f"There are no rows in {folder}.")
+    table = frame_table(pd.concat([part.table.frame for part in parts], ignore_index=True), Path(folder).name)
+    table.notes.extend([*notes, *(note for part in parts for note in part.table.notes)])
+    return Shapes(table, np.concatenate([part.geometry for part in parts]), parts[0].crs)
 
 
 def shapes_of(layer: RawLayer, name: str) -> Shapes:
@@ -140,6 +173,15 @@ def repaired(geometry: Texts, table: Table) -> Texts:
         dimensions = shapely.get_dimensions(parts)
         geometry[row] = shapely.union_all(parts[dimensions == dimensions.max()])
     return _valid(geometry)
+
+
+def _enclosed(lines: Texts) -> Texts:
+    """The polygon within each path that ends where it starts, as nearly as one can draw by hand."""
+    lines, polygons = shapely.line_merge(lines), np.full(len(lines), None)
+    gaps = shapely.distance(shapely.get_point(lines, 0), shapely.get_point(lines, -1))
+    for row in np.flatnonzero((gaps <= 0.01 * shapely.length(lines)) & (shapely.get_num_points(lines) > 3)):
+        polygons[row] = shapely.Polygon(lines[row].coords)
+    return _valid(polygons)
 
 
 def _valid(geometry: Texts) -> Texts:

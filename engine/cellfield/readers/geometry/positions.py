@@ -11,6 +11,7 @@ from cellfield.base.arrays import Flags, Floats
 from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.readers.formats.files import FilePath, local_file
+from cellfield.readers.formats.streams import is_folder
 from cellfield.readers.formats.vectors import needs_choice, open_layers, several_layers
 from cellfield.readers.geometry.crs import WGS84, transform
 from cellfield.readers.geometry.layers import LAYER_FILES, Shapes, is_layer, read_shapes, shapes_of
@@ -48,7 +49,11 @@ class Positions:
     @classmethod
     def of_shapes(cls, shapes: Shapes, columns: tuple[str, ...] = ()) -> "Positions":
         west, south, east, north = shapely.bounds(shapes.geometry).T
-        kept = None if shapes.kind == "points" and np.array_equal(west, east, equal_nan=True) else shapes
+        kept = (
+            None
+            if shapes.kind == "points" and np.array_equal([west, south], [east, north], equal_nan=True)
+            else shapes
+        )
         return cls(shapes.table, (west + east) / 2, (south + north) / 2, shapes.crs, columns, kept)
 
     def take(self, rows: Flags) -> "Positions":
@@ -102,19 +107,21 @@ class Positions:
         return lost
 
 
-def read_rows(source: Source, which: str, choices: Choices) -> Positions | Table:
+def read_rows(
+    source: Source, which: str, choices: Choices, *, shapes_first: bool = False
+) -> Positions | Table:
     """An input with its positions, or the bare table if it has none."""
     name = f"the {which.replace('_layers', '')} table"
     if not is_layer(source):
         table = read_table(source, name)
-        return find_positions(table, which, choices) or table
+        return find_positions(table, which, choices, shapes_first=shapes_first) or table
     shapes = read_shapes(source, name)
     chosen = any(choices.chosen(shapes.table, which, role) for role in ("lon", "x"))
     return (chosen and find_positions(shapes.table, which, choices)) or Positions.of_shapes(shapes)
 
 
-def read_located(source: Source, which: str, choices: Choices) -> Positions:
-    rows = read_rows(source, which, choices)
+def read_located(source: Source, which: str, choices: Choices, *, shapes_first: bool = False) -> Positions:
+    rows = read_rows(source, which, choices, shapes_first=shapes_first)
     return located(rows, which, choices) if isinstance(rows, Table) else rows
 
 
@@ -130,9 +137,11 @@ def located(table: Table, which: str, choices: Choices) -> Positions:
     )
 
 
-def find_positions(table: Table, which: str, choices: Choices) -> Positions | None:
+def find_positions(
+    table: Table, which: str, choices: Choices, *, shapes_first: bool = False
+) -> Positions | None:
     """The positions in a table's columns, however they are written, or None."""
-    if (spelling := find_spelling(table, which, choices)) is None:
+    if (spelling := find_spelling(table, which, choices, shapes_first=shapes_first)) is None:
         return None
     if spelling.has_shapes:
         # A grid id is also the row's id, so it stays free for that role.
@@ -146,7 +155,11 @@ def read_polygons(source: Source, which: str, choices: Choices) -> Shapes:
     """Outlines from a layer or from a table's column of shapes. Of several layers, the one of polygons."""
     name = f"the {which} layer"
     if hasattr(source, "geom_type") or is_layer(source):
-        return read_shapes(source, name) if hasattr(source, "iloc") else _polygon_layer(source, which)
+        return (
+            read_shapes(source, name)
+            if hasattr(source, "iloc") or is_folder(source)
+            else _polygon_layer(source, which)
+        )
     table = read_table(source, name)
     spelling = find_spelling(table, which, Choices(crs=choices.crs), shapes_first=True)
     if spelling is None or not spelling.has_shapes:

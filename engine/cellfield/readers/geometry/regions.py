@@ -45,7 +45,9 @@ def grid_over(region: shapely.Geometry, crs: pyproj.CRS, size: float, name: str)
         if not inside[y0 : y1 + 1, x0 : x1 + 1].any():
             point = part.point_on_surface()
             inside[int((point.y - south) // size), int((point.x - west) // size)] = True
-    return subgrid(replace(Grid.from_mask(inside, float(size), west, south, crs), crs=crs), slice(None))
+    return subgrid(
+        replace(Grid.from_mask(inside, float(size), west, south, crs), crs=crs, outline=region), slice(None)
+    )
 
 
 def default_size(region: shapely.Geometry, stations: int) -> float:

@@ -30,6 +30,7 @@ from cellfield.readers.parsing.tables import Table
 
 _SAMPLE_ROWS, _TRIED_VALUES, _TRIED_COLUMNS = 500, 12, 300
 _PLACE_HEADER = re.compile("geo|coord|koord|loc|pos|point|gps|lat|lon|lng|^xy$|^yx$|经纬|坐标|좌표")
+_MESH_HEADER = re.compile("mesh|keycode|メッシュ")
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Spelling:
         codes, distinct = pd.factorize(text)
         geometry, stated = encoded.decode(list(distinct), table.name)
         geometry, crs = geometry[codes], None if stated is None else parse_crs(stated, table.name)
-        if self.form == "grid" and self.crs is not None and not text.str.contains("CRS").any():
+        if self.form == "grid" and self.crs is not None and text.str.match(encoded.SHORT_GRID_ID).all():
             crs = self.crs
         if not strict:
             return Shapes(table, geometry, crs)
@@ -119,8 +120,10 @@ def find_spelling(
             # The role that the column was given is that of its first number.
             both = role == "lon" and chosen["lat"] == header
             return _ordered(found, sample) if both else replace(found, north_first=role in ("lat", "y"))
-    if shapes_first and (found := _by_values(sample, choices)) and found.has_shapes:
-        return found
+    if shapes_first and not any(chosen.values()):
+        found = _by_values(replace(sample, notes=[]), choices)
+        if found and found.has_shapes:
+            return _by_values(sample, choices)
     metres = choices.crs is not None and choices.crs.is_projected
     pairs = [("lon", "lat"), ("x", "y")]
     for roles in pairs[::-1] if chosen["x"] or (metres and not chosen["lon"]) else pairs:
@@ -130,6 +133,16 @@ def find_spelling(
         if roles[0] == "lon" and (axes := find_coordinates(sample, east, north)):
             return _in_degrees(*axes)
     return None if "" in chosen.values() else _by_values(sample, choices)
+
+
+def holds_grid_ids(table: Table, column: str) -> bool:
+    """By its values; but Japan's mesh codes are plain numbers, and need a header that says so."""
+    start = replace(table, frame=table.frame[[column]]).take(slice(_SAMPLE_ROWS))
+    if _MESH_HEADER.search(plain(column)):
+        texts = [text for text in start.texts(column) if text]
+        if sum(map(encoded.is_mesh_code, texts)) > len(texts) / 2:
+            return True
+    return _mostly(start, column, encoded.is_grid_id)
 
 
 def _in_degrees(east: Coordinate, north: Coordinate) -> Spelling:
@@ -157,7 +170,7 @@ def _by_values(sample: Table, choices: Choices) -> Spelling | None:
 
 
 def _in_one_column(sample: Table, column: str, choices: Choices, *, chosen: bool = False) -> Spelling | None:
-    if _mostly(sample, column, encoded.is_grid_id):
+    if holds_grid_ids(sample, column):
         return Spelling("grid", (column,), crs=choices.crs)
     if _mostly(sample, column, lambda text: encoded.decode([text], sample.name)[0][0] is not None):
         return Spelling("shape", (column,))

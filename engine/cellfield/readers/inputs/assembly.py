@@ -23,19 +23,22 @@ from cellfield.readers.geometry.layers import Shapes, is_layer
 from cellfield.readers.geometry.placing import Anchor
 from cellfield.readers.geometry.positions import Positions, find_positions, read_polygons, read_rows
 from cellfield.readers.geometry.spellings import find_spelling
+from cellfield.readers.geometry.wedges import without_symbols
 from cellfield.readers.inputs.areas import cover_notes, read_districts, read_zones
 from cellfield.readers.inputs.context import read_context
-from cellfield.readers.inputs.features import FeatureLayer, read_feature
+from cellfield.readers.inputs.counters import unit_of
+from cellfield.readers.inputs.features.layers import FeatureLayer, read_feature
+from cellfield.readers.inputs.ledger import Ledger
 from cellfield.readers.inputs.squares import own_features, read_grid, unswapped
 from cellfield.readers.inputs.stations import saved
 from cellfield.readers.inputs.stations.account import account_of
 from cellfield.readers.inputs.stations.connections import read_connections
-from cellfield.readers.inputs.stations.gaps import settle_gaps
+from cellfield.readers.inputs.stations.gaps import settle_gaps, without_skipped_hour
+from cellfield.readers.inputs.stations.layouts import with_antenna_sheet
 from cellfield.readers.inputs.stations.network import read_stations
 from cellfield.readers.inputs.stations.polygons import read_areas
 from cellfield.readers.inputs.stations.totals import TotalsFiles, files_of
 from cellfield.readers.inputs.truth import read_truth
-from cellfield.readers.inputs.values import Ledger, Values
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import matches
 from cellfield.readers.parsing.keys import find_key
@@ -93,9 +96,12 @@ def assemble(
         progress(0.5 * number / len(sources), f"Reading the {which}")
         _read(inputs, which, sources)
     _place(inputs, Anchor("the dataset", base.grid.crs, base.grid.bounds) if base else None)
+    if "stations" in inputs.located:
+        inputs.located["stations"] = without_symbols(inputs.located["stations"], choices.station_shapes)
 
     progress(0.5, "Laying out the squares")
     dataset, laid_out = (base, False) if base else _new_grid(inputs, size)
+    dataset = replace(dataset, timezone=choices.timezone, slot_changes=None)
     named = base is not None or (not laid_out and _has_square_ids(inputs))
     if "truth" in sources:
         progress(0.6, "Placing the truth")
@@ -117,7 +123,15 @@ def assemble(
     if "totals" in sources:
         paths = tuple(Path(each) for each in sources.values() if isinstance(each, str | os.PathLike))
         files = files_of(sources["totals"])
-        totals = TotalsFiles(files, choices, ledger, inputs.notes, dict(dataset.reading), paths)
+        totals = TotalsFiles(
+            files,
+            choices,
+            ledger,
+            inputs.notes,
+            dict(dataset.reading),
+            paths,
+            dataset.totals and dataset.totals.timeline,
+        )
         totals.progress = lambda fraction, step: progress(0.7 + 0.1 * fraction, step)
     if totals or "stations" in sources:
         dataset = _with_stations(dataset, inputs, uncut, totals, ledger, extend)
@@ -131,13 +145,15 @@ def assemble(
         dataset = replace(dataset, districts=read_districts(inputs.polygons("districts", grid.crs), choices))
     if "zones" in sources:
         dataset = replace(dataset, zones=read_zones(inputs.polygons("zones", grid.crs), choices))
+    featured: list[str] = []
     for number, (name, layer) in enumerate(layers.items()):
         progress(0.8 + 0.2 * number / len(layers), f"Reading the feature {name}")
-        values, notes = read_feature(layer, grid, Anchor("the region", grid.crs, grid.bounds), choices)
+        found = read_feature(name, layer, grid, choices)
         if name in dataset.features:
-            notes.append(f"The feature layer '{name}' replaces the squares' own feature of that name.")
-        dataset = replace(dataset, features={**dataset.features, name: values})
-        inputs.notes.extend(notes)
+            found.notes.append(f"The feature layer '{name}' replaces the squares' own feature of that name.")
+        dataset = dataset.with_feature(name, found.values, found.kind)
+        inputs.notes.extend(found.notes)
+        featured += filter(None, [found.account])
     if "context" in sources:
         context, notes = read_context(sources["context"], grid, choices.crs)
         dataset = replace(dataset, context={**dataset.context, **context})
@@ -145,7 +161,7 @@ def assemble(
     if sources.keys() & set(_OUTLINES):
         inputs.notes.extend(cover_notes(dataset))
     choices.check_all_used()
-    dataset = replace(dataset, account=tuple(inputs.account) or dataset.account)
+    dataset = replace(dataset, account=(*(inputs.account or dataset.account), *featured))
     notes = [note for table in inputs.tables.values() for note in table.notes]
     notes = list(dict.fromkeys([*notes, *inputs.notes]))
     dataset = replace(dataset, notes=tuple(dict.fromkeys([*dataset.notes, *notes])))
@@ -179,6 +195,8 @@ def _table_rows(which: str, sources: dict[str, Any], choices: Choices) -> Positi
         choices,
         lambda each: not needs_places or bool(find_spelling(each, which, choices)),
     )
+    if which == "stations":
+        table, others = with_antenna_sheet(table, others)
     rows = (
         positions.located(table, which, choices)
         if needs_places
@@ -231,9 +249,12 @@ def _new_grid(inputs: Inputs, size: float | None) -> tuple[Dataset, bool]:
             f"{inputs.tables['truth'].name} does not say where its squares are. Give {Option('squares')}."
         )
     stations = located.get("stations")
+    if stations and (wanted := choices.kept(stations.table, "stations")) is not None:
+        stations = stations.take(wanted)
     count = len(np.unique(stations.x + 1j * stations.y)) if stations else 0
     if "boundary" in located or inputs.has_areas():
-        shapes = inputs.polygons("boundary" if "boundary" in located else "stations", None)
+        own = None if "boundary" in located else stations and stations.shapes
+        shapes = own.to_crs().polygons() if own else inputs.polygons("boundary", None)
         region, crs, name = shapely.union_all(shapes.geometry), shapes.crs, shapes.table.name
     else:
         assert stations is not None and stations.crs is not None
@@ -263,6 +284,11 @@ def _cut(dataset: Dataset, inputs: Inputs, which: str) -> Dataset:
     shapes.table.note(f"cuts {(~kept).sum():,} of {len(kept):,} squares from the region.")
     truth = dataset.truth and Series(dataset.truth.values[:, kept], dataset.truth.timeline)
     features = {name: values[kept] for name, values in dataset.features.items()}
+    if grid.outline is not None:
+        rest = grid.outline & outline if which == "boundary" else grid.outline - outline
+        parts = shapely.get_parts(rest)
+        rest = shapely.MultiPolygon(list(parts[shapely.area(parts) > 0]))
+        grid = replace(grid, outline=None if rest.is_empty else rest)
     if which == "exclude":
         around = replace(around, excluded=shapely.union_all([outline, around.excluded]))
     else:
@@ -304,15 +330,30 @@ def _with_stations(
         totals = _summed_truth(inputs.tables["stations"], uncut, stations)
         inputs.account[:0] = ledger.sentences
     else:
+        values, before = without_skipped_hour(values, choices.timezone, inputs.notes), dataset.totals
         missing = choices.missing or reading.get("missing")
-        if extend is None and not planned and dataset.totals is not None:
+        if extend is None and not planned and before is not None:
             same = dataset.reading.get("total") in (None, reading.get("total"))
-            extend = same and saved.carries_on(dataset.totals, values.series)
+            extend = same and saved.carries_on(before, values.series)
         if extend:
             inputs.extended = True
-            stations, totals = _extended(dataset, stations, values, missing, ledger, inputs.notes)
+            stations, totals, changes = saved.extended(
+                dataset, stations, values, missing, ledger, inputs.notes
+            )
         else:
             stations, totals = settle_gaps(stations, values, missing, inputs.notes)
+            changes = before and saved.slot_changes(before, totals, comparable=not planned)
+            if before and changes and changes.dropped:
+                inputs.notes.append(
+                    "The new totals are used in place of the dataset's: this replaces "
+                    f"{before.timeline.spoken(len(before.timeline))} with "
+                    f"{totals.timeline.spoken(len(totals.timeline))}. To keep both, use "
+                    f"{Option('extend', True)}."
+                )
+        earlier = dataset.reading.get("unit") or unit_of(dataset.reading.get("total", ""))
+        unit = unit_of(ledger.counter) or earlier * bool(extend)
+        reading = {key: word for key, word in (reading | {"unit": unit}).items() if word}
+        dataset = replace(dataset, slot_changes=changes)
         if not extend and choices.quantity is None and dataset.totals is None:
             dataset = _as_people(dataset, totals, ledger, inputs.notes)
     if planned:
@@ -334,39 +375,6 @@ def _summed_truth(table: Table, dataset: Dataset, stations: Stations) -> Series:
         )
     table.note("has no totals, so each station's total is the truth summed over its patch.")
     return Series((cover(dataset.grid, stations).matrix @ dataset.truth.values.T).T, dataset.truth.timeline)
-
-
-def _extended(
-    dataset: Dataset,
-    stations: Stations,
-    values: Values,
-    missing: str | None,
-    ledger: Ledger,
-    notes: list[str],
-) -> tuple[Stations, Series]:
-    old, before = dataset.stations, dataset.totals
-    if old is None or before is None:
-        raise InputError(
-            f"{Option('extend')} adds to the totals of a saved dataset. Give one that has stations and "
-            "totals."
-        )
-    same = stations is old
-    stations, after = settle_gaps(
-        stations, values, missing, notes, np.count_nonzero(before.values > 0, axis=0) > 0 if same else None
-    )
-    if not same:
-        if (old.areas is None) != (stations.areas is None):
-            raise InputError(
-                f"Totals of points and of polygons cannot be joined. Leave out {Option('extend')}."
-            )
-        stations, before, after = saved.on_one_network(old, before, stations, after)
-    totals = saved.extended(before, after, stations.ids, ledger, notes)
-    notes.append(
-        f"The dataset's {counted(len(before.timeline), 'slot')} are kept, and the new totals add "
-        f"{len(totals.timeline) - len(before.timeline):,}. To replace its own instead, use "
-        f"{Option('extend', False)}."
-    )
-    return settle_gaps(stations, Values(totals), "unknown", notes)
 
 
 def _as_people(dataset: Dataset, totals: Series, ledger: Ledger, notes: list[str]) -> Dataset:

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from cellfield.base.arrays import Integers
 from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
+from cellfield.base.words import words_of
 from cellfield.readers.parsing.choices import Choices, choosing
 from cellfield.readers.parsing.columns import ROLES, has_role, is_descriptive, matches
 from cellfield.readers.parsing.tables import Table
@@ -22,23 +25,33 @@ def _words(words: str) -> re.Pattern[str]:
 
 
 _RATE = _words(
-    r"[%％]|percent|\<pct\>|\<rate\>|\<ratio\>|\<share\>|utili[sz]|availab|integrity|throughput|\<th(r?p|pt)\>(?!\Wbits)|"
+    r"[%％]|percent|\<pct\>|\<rate\>|\<ratio\>|\<share\>|utili[sz]|availab|integrity|throughput|\<th(r?p|pt)\>(?![\W_]*(bits|vol))|"
     r"[kmg]?b(it)?/s|[kmg]bps|\<dbm?\>|latency|\<sr\>|\<cqi\>|\<rsrp\>|率|\<tasa\>|\<taux\>|\<taxa\>|auslastung"
 )
 _VOLUME = _words(
-    r"volum|traf+i[ckq]|trafego|payload|bytes?\>|\<[kmgt]i?b\>|\<erl|calls|sms|trips|流量|业务量|话务|трафик|verkehr"
+    r"volum|traf+i[ckq]|trafego|payload|bytes?\>|\<[kmgt]?bits\>|\<[kmgt]i?b\>|\<erl|calls|sms|trips|流量|业务量|话务|трафик|verkehr"
 )
 _PEOPLE = _words(
-    r"users?\>|subscribers|people|persons|population|visitors|\<ues?\>|rrc.?(conn|连接)|用户数|连接数|人数|人口|"
+    r"users?\>|subscribers|people|persons|population|visitors|\<ues?\>|rrc.?(conn|cu\>|连接)|用户数|连接数|人数|人口|"
     r"usu[aá]rios|personas|utenti|nutzer|utilisateurs|abonn|абонент|пользовател|"
     r"connected|presenze|visitantes|pessoas|personen|besucher|personnes"
 )
 _LEVEL = _words(r"avg|average|mean|\<max|peak|平均|最大")
-_AMOUNT = _words(r"volum|byte|\<[kmgt]b\>|plane|attempt|succ|fail|time|次数|流量")
-_UNIT = _words(r"\<[kmgt]i?(?:bytes?|bits?|b)\>|\<(?:bytes?|bits?|erl)\>")
-_NOT_PEOPLE = _words(
-    r"volum|byte|\<[kmgt]b\>|plane|data|att|succ|fail|estab|setup|req|sum|time|new|次数|流量"
+_AMOUNT = _words(r"volum|byte|\<bits?\>|\<[kmgt]b\>|plane|attempt|succ|fail|time|次数|流量")
+# A unit is a word of its own, or capitals at the end of one, as in VolumeMB.
+_UNIT = re.compile(
+    r"(?i:(?<![a-z])(?:([kmgt]i?)(bytes?|bits?|octets?|b|o)|(bytes?|bits?|octets?|erl))(?![a-z]))|"
+    r"(?<=[a-z])([KMGT]i?)(B(?:ytes?|its?)?|b(?:ytes?|its?)?)(?![a-z])"
 )
+_UP, _DOWN = (
+    _words(rf"\<{short}\>|{long}")
+    for short, long in (("ul", "uplink|upload|上行"), ("dl", "downlink|download|下行"))
+)
+_NOT_PEOPLE = _words(
+    r"volum|byte|\<bits?\>|\<[kmgt]b\>|plane|data|att|succ|fail|estab|setup|req|sum|time|new|次数|流量"
+)
+# Equipment writes the largest number that a counter holds when it has no reading.
+FULL_COUNTERS = (2.0**31 - 1, 2.0**32 - 1, 2.0**63, 2.0**64)
 
 
 class ValueColumns(NamedTuple):
@@ -53,6 +66,12 @@ class ValueColumns(NamedTuple):
         """Whether the headers say that the values are people present, who do not add up over time."""
         return not self.wide and all(kind_of(name) == "people" for name in self.names)
 
+    def volume_in(self, table: Table) -> float:
+        """The sum of all that is a reading. Nothing is refused, as the rows may be ones that are not used."""
+        quiet = replace(table, notes=[])
+        found = (quiet.numbers(name, quiet=True) for name in self.names if len(table))
+        return float(sum(each.sum(where=np.isfinite(each) & ~np.isin(each, FULL_COUNTERS)) for each in found))
+
 
 def kind_of(counter: str) -> str:
     """``people``, ``rate``, ``volume`` or nothing, by a counter's name."""
@@ -62,13 +81,30 @@ def kind_of(counter: str) -> str:
     return "rate" if _RATE.search(counter) else "volume" if _VOLUME.search(counter) else ""
 
 
+def unit_of(counter: str) -> str:
+    """The unit that a header states, such as ``MB``, ``Mbit`` or ``erl``; or nothing."""
+    if not (found := _UNIT.findall(counter)):
+        return ""
+    *prefix, base = filter(None, found[-1])
+    # Mb is bits, but mb is merely in lower case.
+    bits = base.lower().startswith("bit") or (base == "b" and prefix[0][0].isupper())
+    return "".join(prefix).capitalize() + ("bit" if bits else "erl" if base.lower() == "erl" else "B")
+
+
+def check_alike(counters: dict[str, str]) -> None:
+    """Refuse to join in time counters of people and of a volume, or in different units."""
+    kinds = {kind_of(name): label for label, name in counters.items()}
+    if {"people", "volume"} <= kinds.keys():
+        raise InputError(
+            f"{kinds['people']} counts people and {kinds['volume']} is a volume, so one cannot carry on the "
+            f"other. Choose one counter with {Option('columns', {'total': 'NAME'})}."
+        )
+    check_units(counters)
+
+
 def check_units(counters: dict[str, str]) -> None:
     """Refuse counters, keyed by how a message names them, whose headers state different units."""
-    units = {
-        re.sub("bytes?", "b", found[-1].lower()).removesuffix("s"): label
-        for label, name in counters.items()
-        if (found := _UNIT.findall(name))
-    }
+    units = {unit: label for label, name in counters.items() if (unit := unit_of(name))}
     if len(units) > 1:
         raise InputError(
             f"These are in different units, and do not add up: {listing(units.values())}. "
@@ -84,6 +120,7 @@ def value_columns(
         return _wide(periods, when_columns(table, which, choices, [*taken, *periods], items))
     if (chosen := choices.several(table, which, "total")) is not None:
         check_units({f"'{name}' in {table.name}": name for name in chosen})
+        _note_parts_of_whole(table, chosen)
         for name in chosen:
             if _is_rate(table, name):
                 table.note(f"'{name}' looks like a rate or a percentage, which does not add up over places.")
@@ -133,14 +170,44 @@ def _wide(names: list[str], when: When) -> ValueColumns:
 def _several(table: Table, which: str, candidates: list[str]) -> InputError:
     advice = f"Choose with {choosing(which, 'total')}"
     if len(candidates) <= 12:
+        down, up = ([name for name in candidates if way.search(words_of(name))] for way in (_DOWN, _UP))
+        pair = next(
+            (
+                [one, other]
+                for one in down
+                for other in up
+                if _DOWN.sub("", words_of(one)) == _UP.sub("", words_of(other))
+            ),
+            ["A", "B"],
+        )
         advice += (
-            f", add some up with {Option('columns', {'total': '+'.join(candidates[:2])})}, or, if each is a "
+            f", add some up with {Option('columns', {'total': '+'.join(pair)})}, or, if each is a "
             f"period, name them with {Option('columns', {'periods': ','.join(candidates)})}"
         )
     return InputError(
         f"{table.name} has several columns that could hold the values: "
         f"{listing(likely_first(candidates), 20)}. {advice}."
     )
+
+
+def _note_parts_of_whole(table: Table, chosen: list[str]) -> None:
+    """Warn where one column of a sum is itself another of them plus some further column."""
+    if len(chosen) < 2:
+        return
+    sample = replace(table.sample(), notes=[])
+    numbers = {
+        name: np.nan_to_num(sample.numbers(name, quiet=True))
+        for name in [*chosen, *filter(_VOLUME.search, table.columns[:100])]
+        if sample.is_numeric(name)
+    }
+    for whole, part in permutations([name for name in chosen if name in numbers], 2):
+        for rest in [name for name in numbers if name not in (whole, part) and numbers[name].any()]:
+            if numbers[part].any() and np.allclose(numbers[whole], numbers[part] + numbers[rest], rtol=0.005):
+                table.note(
+                    f"'{whole}' already holds '{part}', as it is that plus '{rest}', so the sum counts it "
+                    f"twice. Use {Option('columns', {'total': whole})}."
+                )
+                return
 
 
 def _is_sum(table: Table, column: str, parts: list[str]) -> bool:

@@ -8,7 +8,8 @@ from cellfield.model.grid import Grid
 from cellfield.model.series import Series
 from cellfield.readers.geometry.positions import Positions
 from cellfield.readers.inputs.counters import value_columns
-from cellfield.readers.inputs.values import Ledger, read_values, volume_in
+from cellfield.readers.inputs.ledger import Ledger
+from cellfield.readers.inputs.values import read_values
 from cellfield.readers.parsing.choices import Choices, missing_column
 from cellfield.readers.parsing.joins import join
 from cellfield.readers.parsing.tables import Table
@@ -36,10 +37,12 @@ def read_truth(
     columns = value_columns(table, "truth", choices, taken, items + 1)
     if not columns.names:
         raise missing_column(table, "truth", "total", "column of values")
+    whole = table
     if lost.any():
+        ledger.left_out["in no square"] = columns.volume_in(table.take(lost))
         table.note(
             f"left out {counted(lost.sum(), 'row')} in no square: {table.rows(lost)}. "
-            f"The volume lost is {figure(volume_in(table.take(lost), columns))}."
+            f"The volume lost is {figure(columns.volume_in(table.take(lost)))}."
         )
         table, items = table.take(~lost), items[~lost]
     values = read_values(table, "truth", choices, columns, items, len(grid), ledger)
@@ -53,6 +56,7 @@ def read_truth(
             f"the truth of {counted(unknown.sum(), 'square')} is unknown{when}: {listing(grid.ids[unknown])}."
         )
     ledger.enter(
-        table, columns, "the truth", f"; it adds up to {figure(np.nansum(truth.values))} in the region"
+        whole, columns, "the truth", f"; it adds up to {figure(np.nansum(truth.values))} in the region"
     )
+    ledger.close(float(np.nansum(truth.values)))
     return truth, columns.names, ledger.sentences[0]

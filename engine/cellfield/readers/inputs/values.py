@@ -1,6 +1,5 @@
 """Totals or a truth from a long or a wide table."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,58 +10,32 @@ from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.model.periods import DAY
 from cellfield.model.series import Series, Timeline
-from cellfield.readers.inputs.counters import ValueColumns
+from cellfield.readers.inputs.counters import FULL_COUNTERS, ValueColumns
+from cellfield.readers.inputs.integrity import collected_shares, made_whole, too_little
+from cellfield.readers.inputs.ledger import Ledger
 from cellfield.readers.inputs.repeats import ROUNDING, SUM_LABELS, daily_sums, rows_that_count
 from cellfield.readers.parsing import numbers
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import matches
 from cellfield.readers.parsing.tables import Table
+from cellfield.readers.parsing.timing.clocks import Lone
 from cellfield.readers.parsing.timing.slots import column_slots, row_slots
 from cellfield.readers.parsing.wording import counted
 
 # People in this many unexplained rows for each place and time are taken to be hours that were not recognised.
 _SUSPECT_ROWS = 4
-# Equipment writes the largest number that a counter holds when it has no reading.
-_FULL_COUNTERS = (2.0**31 - 1, 2.0**32 - 1, 2.0**63, 2.0**64)
-
-
-@dataclass
-class Ledger:
-    """Where the files' volume went.
-
-    Attributes
-    ----------
-    files, sentences
-        The files that held values, and what was read from each input.
-    left_out, added
-        The volume that is not mapped, and that which is not in the files, by the words that say why.
-    counts_people, silent
-        The column of values, if its header speaks of people; and the plan's cells that have no total at all.
-    """
-
-    files: list[str] = field(default_factory=list)
-    sentences: list[str] = field(default_factory=list)
-    left_out: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
-    added: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
-    counts_people: str = ""
-    silent: list[str] = field(default_factory=list)
-
-    def enter(self, table: Table, columns: ValueColumns, what: str = "totals", joined: str = "") -> None:
-        names = [f"'{name}'" for name in columns.names]
-        source = f"the {len(names):,} columns {listing(names, 3)}" if columns.wide else " + ".join(names)
-        when = ", ".join(f"'{name}'" for name in columns.when.columns)
-        when = when and f", {'periods' if columns.when.period else 'times'} from {when}"
-        self.files.append(table.name)
-        self.sentences.append(f"{table.name}: {what} from {source}{when}{joined}.")
-        self.counts_people = source if columns.counts_people else self.counts_people
 
 
 @dataclass(frozen=True)
 class Values:
-    """A series, and where in it, as places in the flattened array, a count is withheld and so not zero."""
+    """A series, and where in it, as places in the flattened array, a count is withheld and so not zero.
+
+    `lone` is for a file of totals with one time, until it is joined to the others.
+    """
 
     series: Series
     withheld: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    lone: Lone | None = None
 
 
 def read_values(
@@ -75,7 +48,11 @@ def read_values(
     ledger: Ledger,
 ) -> Values:
     """The slots x items array. `items` is each row's item; rows of one item and slot are added."""
-    slots, timeline = row_slots(table, which, choices, columns.when, items)
+    slots, timeline, lone = row_slots(table, which, choices, columns.when, items)
+    if (stray := slots < 0).any():
+        ledger.left_out["in rows at stray times"] += columns.volume_in(table.take(stray))
+        table, slots, items = table.take(~stray), slots[~stray], items[~stray]
+    collected = collected_shares(table, which, choices)
     limits.check_values(len(timeline) * (len(columns.names) if columns.wide else 1), count, table.name)
     size, keys = len(timeline) * count, slots * np.int32(count) + items.astype(np.int32, copy=False)
     del slots
@@ -87,6 +64,13 @@ def read_values(
         if len(shared) and not number:
             days = _daily_rows(table, timeline, count, keys, values, shared, ledger)
             added = _rows_to_add(table, which, choices, columns, keys, np.setdiff1d(shared, days), ledger)
+        elif len(shared):
+            ledger.left_out["in rows that repeat or sum others"] += np.nansum(
+                values[np.setdiff1d(shared, added)]
+            )
+        if collected is not None:
+            values[np.setdiff1d(shared, added)] = np.nan
+            values = made_whole(values, collected, ledger, people=_are_people(choices, columns))
         sums[number, keys] = values
         if len(shared):
             sums[number, keys[shared]] = np.nan
@@ -97,6 +81,7 @@ def read_values(
         if len(unknown := np.flatnonzero(np.isnan(values))):
             own = replace(table, frame=table.frame[names]).take(unknown)
             marked = np.any([own.holding(name, numbers.WITHHELD) for name in names], axis=0)
+            marked |= collected is not None and too_little(collected[unknown])
             withheld.append(number * size + keys[unknown[marked]].astype(np.int64))
             empty = unknown[(own.text(names[0]) == "").to_numpy(bool)]
             # Of a wide table's many columns, only the first with gaps is named.
@@ -104,14 +89,16 @@ def read_values(
                 table.note(f"'{names[0]}' is empty in {table.rows(empty)}.")
     hidden = np.concatenate([np.empty(0, np.int64), *withheld])
     if not columns.wide:
-        return Values(Series(sums.reshape(len(timeline), count), timeline), hidden)
+        if lone and lone.doubt and which != "totals":
+            table.notes.append(lone.doubt)
+        return Values(Series(sums.reshape(len(timeline), count), timeline), hidden, lone)
     return _by_column(table, columns.names, choices, sums.reshape(len(parts), -1, count), timeline, hidden)
 
 
 def volumes(table: Table, column: str) -> Floats:
     values = table.numbers(column)
-    large = np.flatnonzero(values >= _FULL_COUNTERS[0])
-    if len(full := large[np.isin(values[large], _FULL_COUNTERS)]):
+    large = np.flatnonzero(values >= FULL_COUNTERS[0])
+    if len(full := large[np.isin(values[large], FULL_COUNTERS)]):
         table.note(
             f"'{column}' is {values[full[0]]:.0f}, a counter's code for no reading, and is taken as empty in "
             f"{table.rows(full)}."
@@ -126,12 +113,6 @@ def volumes(table: Table, column: str) -> Floats:
     return values
 
 
-def volume_in(table: Table, columns: ValueColumns) -> float:
-    """The sum over rows that are not used, so that nothing in them is refused."""
-    found = (table.numbers(name, quiet=True) for name in columns.names if len(table))
-    return float(sum(values[np.isfinite(values)].sum() for values in found))
-
-
 def without_summaries(table: Table, columns: ValueColumns, rows: Flags, ledger: Ledger) -> Flags:
     """The rows that are kept: not the given `rows` of sums, nor sums with Total or nothing for a time."""
     for name in columns.when.columns if not columns.when.period else ():
@@ -139,12 +120,16 @@ def without_summaries(table: Table, columns: ValueColumns, rows: Flags, ledger: 
         if (worded := times.str.fullmatch(SUM_LABELS.pattern).to_numpy(bool)).any():
             rows = rows | worded[codes]
         if (times == "").any() and (blank := (times == "").to_numpy(bool)[codes] & ~rows).any():
-            sums, parts = (volume_in(table.take(each), columns) for each in (blank, ~blank & ~rows))
+            sums, parts = (columns.volume_in(table.take(each)) for each in (blank, ~blank & ~rows))
             rows = rows | (blank & np.isclose(sums, parts, rtol=ROUNDING))
     if rows.any() and not rows.all():
         table.note(f"left out {counted(rows.sum(), 'row')} with the sum of others: {table.rows(rows)}.")
-        ledger.left_out["in rows that sum others"] += volume_in(table.take(rows), columns)
+        ledger.left_out["in rows that sum others"] += columns.volume_in(table.take(rows))
     return ~rows | rows.all()
+
+
+def _are_people(choices: Choices, columns: ValueColumns) -> bool:
+    return choices.quantity == "people" if choices.quantity else columns.counts_people
 
 
 def _summed(table: Table, names: list[str]) -> Floats:
@@ -203,12 +188,7 @@ def _rows_to_add(
         rows, keys[shared], values, used, ledger.left_out, identified=identified
     )
     many = kept.sum() >= max(_SUSPECT_ROWS * len(np.unique(keys[shared])), len(table) / 2)
-    if (
-        many
-        and identified
-        and not explained
-        and (choices.quantity or "people" * columns.counts_people) == "people"
-    ):
+    if many and identified and not explained and _are_people(choices, columns):
         raise InputError(
             f"{table.name} has many rows for each place and time, and people do not add up over time. Name "
             f"the column that tells the rows apart, among {listing(table.columns, 12)}, with "
@@ -221,7 +201,9 @@ def _by_column(
     table: Table, names: list[str], choices: Choices, sums: Floats, days: Timeline, withheld: Integers
 ) -> Values:
     """From columns x days x items. A column's time of day holds for each row's date, if rows have one."""
-    slots, timeline = column_slots(table, names, choices)
+    slots, timeline, lone = column_slots(table, names, choices)
+    if lone and lone.doubt:
+        table.notes.append(lone.doubt)
     order = np.argsort(slots, kind="stable")
     if len(np.unique(slots)) < len(slots):
         raise InputError(

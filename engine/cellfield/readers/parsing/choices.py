@@ -14,7 +14,7 @@ from cellfield.readers.parsing.tables import Table
 
 # The roles that a column can be given, by input.
 _POSITION = ("lon", "lat", "x", "y")
-_VALUES = ("total", "periods", "period", "time", "date")
+_VALUES = ("total", "periods", "period", "time", "date", "integrity")
 PLAN_ROLES = (
     *("height", "tilt", "power", "beam_width", "vertical_beam_width", "frequency", "range", "kind"),
     *("valid_from", "valid_to"),
@@ -30,6 +30,7 @@ INPUT_ROLES = {
     "feature_layers": _POSITION,
 }
 MISSING = ("unknown", "zero")
+UNITS = {"power": ("W", "dBm", "dBW"), "tilt": ("degrees", "tenths")}
 # The roles that several columns can share, and what joins their names.
 _SEPARATORS = {"id": ",", "periods": ",", "total": "+"}
 _ID_HEADERS = {"squares": "square_id", "truth": "square_id"}
@@ -63,6 +64,10 @@ class Choices:
     sheets: Mapping[str, str] = field(default_factory=dict)
     missing: str | None = None
     quantity: str | None = None
+    stamped: str | None = None
+    stamp_timezone: str | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    station_shapes: str | None = None
     _used: set[tuple[str, str]] = field(default_factory=set)
 
     def __post_init__(self) -> None:

@@ -72,6 +72,9 @@ ROLES: dict[str, tuple[str, ...]] = {
         rf"(tx|rx)?(ant|antenna|sector|cell)?({AZIMUTH_WORDS}|azi?|bearing)(angle)?(deg|degrees)?",
         rf".*({AZIMUTH_WORDS}).*",
     ),
+    "integrity": (
+        "(data)?(integrity|completeness|integridade?|vollstandigkeit)(pct|percent|rate)?|(数据)?完整[率度性]",
+    ),
     "name": ("name|nome|nom|nombre|名称", r"(district|neighbou?rhood|area|zone|ward|borough)(name)?|label"),
 }
 _ANY_ROLE = re.compile("|".join(f"(?:{tier})" for tiers in ROLES.values() for tier in tiers))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Integers
+from cellfield.base.words import words_of
 from cellfield.readers.parsing.columns import is_bookkeeping, is_descriptive, is_row_number, matches, plain
 from cellfield.readers.parsing.tables import Table
 
@@ -124,7 +125,12 @@ def _pairs(known: Table, other: Table, own: list[str], theirs: list[str], *, vet
         {
             name: (coded[0], loose(coded[1]).to_numpy(object))
             for place, name in enumerate(columns[:_MOST_COLUMNS])
-            if (vetted or _could_hold_ids(table, name, likely=place < 4 or plain(name) in shared))
+            if (
+                vetted
+                or _could_hold_ids(
+                    table, name, likely=place < 4 or plain(name) in shared, anywhere=table is known
+                )
+            )
             and (coded := table.coded(name))
         }
         for table, columns in ((known, own), (other, theirs))
@@ -151,8 +157,11 @@ def _pairs(known: Table, other: Table, own: list[str], theirs: list[str], *, vet
     return sorted(pairs, key=lambda pair: -pair.hits * pair.weight)[:_MOST_PAIRS]
 
 
-def _could_hold_ids(table: Table, name: str, *, likely: bool) -> bool:
-    """Text could. Whole numbers could if their header says so, or if the column is otherwise `likely`."""
+def _could_hold_ids(table: Table, name: str, *, likely: bool, anywhere: bool) -> bool:
+    """Text could. Whole numbers could if their header says so, or if the column is otherwise `likely`.
+
+    Long ones could stand `anywhere` in a list of places, which has no counters that might match by chance.
+    """
     if any(
         matches([name], role)
         for role in ("total", "time", "date", "period", "lon", "lat", "x", "y", "azimuth")
@@ -165,6 +174,7 @@ def _could_hold_ids(table: Table, name: str, *, likely: bool) -> bool:
     start = table.frame[name].iloc[:20].dropna()
     if not all(re.fullmatch(r"[-\d.,%eE]*|NIL|/0", str(cell)) for cell in start):
         return True
+    likely = likely or (anywhere and all(re.fullmatch(r"\d{4,}(\.0)?|", str(cell)) for cell in start))
     return likely and not table.coded(name)[1][:200].str.contains(r"[.,]\d*[1-9]").mean() > 0.5
 
 
@@ -180,7 +190,11 @@ def _is_area(pair: _Pair) -> bool:
 
 
 def _is_keylike(header: str) -> bool:
-    return bool(_KEYLIKE.fullmatch(plain(header)) or matches([header], "station_id"))
+    return bool(
+        _KEYLIKE.fullmatch(plain(header))
+        or "id" in words_of(header).split()
+        or matches([header], "station_id")
+    )
 
 
 def _grown(first: _Pair, pairs: list[_Pair], known: Table) -> _Key:

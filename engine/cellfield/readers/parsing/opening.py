@@ -52,12 +52,17 @@ def wanted_rows(table: Table, which: str, choices: Choices) -> Table:
 
 
 def _warehouse(folder: FilePath) -> Table:
+    """A folder of Parquet parts, or of other files with the same columns, as one table."""
     name, notes = Path(folder).name, list[str]()
-    if not is_warehouse(folder):
-        raise InputError(f"{folder} is a folder. Give a file in it.")
-    frames, cells = [], 0
+    frames, cells, parquet = [], 0, is_warehouse(folder)
     for path in find_files([folder], notes, []):
-        frames.append(_with_partition(read_tables(path, name)[0], path).frame)
+        table = _with_partition(read_tables(path, name)[0], path)
+        frames.append(table.frame)
+        notes += table.notes
+        if not parquet and set(table.columns) != set(frames[0].columns):
+            raise InputError(
+                f"{folder} is a folder of files that differ in their columns. Give a file in it."
+            )
         limits.check(
             cells := cells + frames[-1].size,
             limits.VALUES,

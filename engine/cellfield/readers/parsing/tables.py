@@ -27,12 +27,12 @@ from cellfield.readers.formats.files import (
     reading,
 )
 from cellfield.readers.formats.parquet import read_parquet
-from cellfield.readers.formats.spreadsheets import read_sheets
+from cellfield.readers.formats.spreadsheets import counts_from_1904, read_sheets
 from cellfield.readers.formats.streams import text_blocks
 from cellfield.readers.formats.vectors import read_vector
 from cellfield.readers.parsing import numbers
 from cellfield.readers.parsing.angles import degrees
-from cellfield.readers.parsing.columns import has_role
+from cellfield.readers.parsing.columns import has_role, matches
 from cellfield.readers.parsing.headers import find_header, unique_names
 from cellfield.readers.parsing.sheets import sheet_frame
 
@@ -41,6 +41,7 @@ _SAMPLE_ROWS = 500
 _BLOCK_BYTES = 2**23
 # A closing remark is looked for in this many of the last rows.
 _FOOTER_ROWS = 6
+_DAYS_TO_1904 = 1462
 
 
 @dataclass(frozen=True, eq=False)
@@ -319,7 +320,9 @@ def _workbook(path: Path, pick: Callable[[list[str]], str | None]) -> list[Table
         if not (sheet.name == chosen if chosen else sheet.visible) or not (found := sheet_frame(sheet.rows)):
             continue
         lines = np.arange(len(found[0]), dtype=np.int32) + found[1] + 1
-        table = Table(path.name, _trimmed(found[0]), lines)
+        table = Table(
+            path.name, _trimmed(_from_1904(found[0]) if counts_from_1904(path) else found[0]), lines
+        )
         if len(sheets) > 1:
             table = replace(
                 table, name=f"{path.name}, sheet '{sheet.name}'", sheet=sheet.name, sheets=tuple(names)
@@ -331,6 +334,13 @@ def _workbook(path: Path, pick: Callable[[list[str]], str | None]) -> list[Table
     if not tables:
         raise failure
     return sorted(tables, key=_promise, reverse=True)
+
+
+def _from_1904(frame: pd.DataFrame) -> pd.DataFrame:
+    """With the bare day numbers in columns of dates counted from 1900, as in other workbooks."""
+    dated = [name for name in frame if matches([name], "time") or matches([name], "date")]
+    days = [name for name in dated if frame[name].dtype == float and 25_000 < frame[name].median() < 70_000]
+    return frame.assign(**{name: frame[name] + _DAYS_TO_1904 for name in days})
 
 
 def _is_about(table: Table) -> bool:

@@ -5,7 +5,8 @@ GeoParquet are read as the JSON, SQLite, XML and Parquet that they are, and GDAL
 """
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from cellfield.base.errors import InputError, listing
@@ -14,7 +15,7 @@ from cellfield.readers.formats.files import LAYER_FORMATS, FilePath, format_of, 
 from cellfield.readers.formats.vectors import gdal, geojson, geopackage, geoparquet, kml
 from cellfield.readers.formats.vectors.raw import EVERY_FOLDER, Layers, RawLayer
 
-_READERS = {
+_READERS: dict[str, Callable[[Path], Layers]] = {
     "geojson": geojson.geojson_layers,
     "geopackage": geopackage.geopackage_layers,
     "parquet": geoparquet.geoparquet_layers,
@@ -41,9 +42,10 @@ def layer_names(source: Any) -> list[str]:
 def open_layers(source: FilePath) -> Layers:
     """A way to read each layer, by name; for ``FILE:LAYER``, only that one."""
     path, wanted = local_file(source), split_layer(source)[1]
-    layers = _READERS[format_of(path)](path)
+    kind = format_of(path)
     if wanted is None:
-        return layers
+        return _READERS[kind](path)
+    layers = geopackage.geopackage_layers(path, plain=True) if kind == "geopackage" else _READERS[kind](path)
     if (name := _named(layers, wanted)) is None:
         raise InputError(f"{path.name} has no layer '{wanted}'. Its layers are {listing(layers, 20)}.")
     return {name: layers[name]}

@@ -15,7 +15,7 @@ import pandas as pd
 from cellfield.base import limits
 from cellfield.base.errors import InputError
 from cellfield.base.private import private_folder
-from cellfield.readers.formats.files import is_zip, reading
+from cellfield.readers.formats.files import is_packed, reading
 from cellfield.readers.formats.vectors.gdal import decode_shapes
 from cellfield.readers.formats.vectors.raw import MALFORMED, Layers, Parts, RawLayer, layer_files
 
@@ -24,8 +24,9 @@ _HOT_JOURNAL = bytes.fromhex("d9d505f920a163d7")
 _COPY_ATTEMPTS = 3
 
 
-def geopackage_layers(path: Path) -> Layers:
-    zipped = layer_files(path, ".gpkg", [".gpkg-wal"]) if is_zip(path) else {"": {}}
+def geopackage_layers(path: Path, *, plain: bool = False) -> Layers:
+    """The layers of shapes; with `plain`, also the tables that have none."""
+    zipped = layer_files(path, ".gpkg", [".gpkg-wal"]) if is_packed(path) else {"": {}}
     layers: Layers = {}
     for file, parts in zipped.items():
         with _opened(path, parts) as base:
@@ -38,6 +39,9 @@ def geopackage_layers(path: Path) -> Layers:
                     if table in stored:
                         name = f"{file}/{table}" if table in layers else table
                         layers[name] = partial(_read, path, parts, table, column, system)
+            for table in stored if plain else ():
+                if not table.startswith(("gpkg_", "rtree_", "sqlite_")):
+                    layers.setdefault(table, partial(_read, path, parts, table, None, 0))
     if not layers:
         raise InputError(f"{path.name} has no stored layer; views are not read. Export the layer itself.")
     return layers
@@ -50,7 +54,7 @@ def read_only_uri(path: PurePath) -> str:
     return f"file://{quote(rooted, safe='/:', errors='surrogateescape')}?mode=ro&immutable=1"
 
 
-def _read(path: Path, parts: Parts, table: str, column: str, system: int) -> RawLayer:
+def _read(path: Path, parts: Parts, table: str, column: str | None, system: int) -> RawLayer:
     with _opened(path, parts) as base:
         cursor = base.execute('SELECT * FROM "{}"'.format(table.replace('"', '""')))
         rows, size = [], 0
@@ -59,6 +63,8 @@ def _read(path: Path, parts: Parts, table: str, column: str, system: int) -> Raw
             limits.check_unpacked(size, path.name)
             rows.append(row)
         frame = pd.DataFrame(rows, columns=[each[0] for each in cursor.description], dtype=object)
+        if column is None:
+            return RawLayer(frame.infer_objects(), np.full(len(frame), None), None, [])
         geometry = decode_shapes(np.array([_wkb(blob) for blob in frame.pop(column)], object), path.name)
         fields = "organization, organization_coordsys_id, definition"
         query = f"SELECT {fields} FROM gpkg_spatial_ref_sys WHERE srs_id = ?"

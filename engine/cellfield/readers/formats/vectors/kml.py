@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -18,7 +19,7 @@ from cellfield.base import limits
 from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.readers.formats.encodings import to_utf8
-from cellfield.readers.formats.files import reading
+from cellfield.readers.formats.files import is_zip, reading
 from cellfield.readers.formats.vectors.raw import EVERY_FOLDER, MALFORMED, Layers, RawLayer, layer_files
 
 _DESCRIPTION_LENGTH = 20_000
@@ -34,12 +35,9 @@ class _Placemark(NamedTuple):
 def kml_layers(path: Path) -> Layers:
     """A layer for each folder; and first, if they hold shapes of one kind, a layer of them all."""
     placemarks, notes = list[_Placemark](), list[str]()
-    for file, parts in layer_files(path, ".kml").items():
-        root = _parse(parts[".kml"](), path.name, notes)
+    for file, root in _documents(path, notes).items():
         with reading(path.name, *MALFORMED):
             placemarks += _placemarks(root, file)
-        if root.find(".//NetworkLink") is not None:
-            notes.append(f"{path.name}: its network links are not followed.")
     if not placemarks:
         raise InputError(
             f"{path.name} holds no placemarks of its own; links and image overlays are not read. "
@@ -57,6 +55,27 @@ def kml_layers(path: Path) -> Layers:
         f"{Option('layer', 'NAME')}."
     )
     return {EVERY_FOLDER: partial(_layer, placemarks, [*notes, together], path.name), **layers}
+
+
+def _documents(path: Path, notes: list[str]) -> dict[str, Element]:
+    """A KMZ's main document and those inside it that it links to; but every one in a plain zip."""
+    files = layer_files(path, ".kml")
+    main = next((file for file in files if file.lower() == "doc"), None)
+    waiting = [main or next(iter(files))] if main or path.suffix.lower() == ".kmz" else list(files)
+    found: dict[str, Element] = {}
+    while waiting:
+        if (file := waiting.pop(0)) in found:
+            continue
+        root = found[file] = _parse(files[file][".kml"](), path.name, notes)
+        for link in root.iter("NetworkLink"):
+            target = unquote((link.findtext(".//href") or "").strip()).replace("\\", "/").lower()
+            inside = [each for each in files if f"/{target}".endswith(f"/{each.lower()}.kml")]
+            waiting += inside if is_zip(path) and "://" not in target else []
+            note = f"{path.name}: its network links are not followed."
+            notes += [note] * (note not in notes and not set(inside) & set(waiting))
+    if unused := [f"{file}.kml" for file in files if file not in found]:
+        notes.append(f"{path.name}: left out {listing(unused)}, which its main document does not link to.")
+    return found
 
 
 def _layer(placemarks: list[_Placemark], notes: list[str], name: str) -> RawLayer:
@@ -120,11 +139,21 @@ def _shape(placemark: Element) -> shapely.Geometry | None:
         for each in placemark.iter("Polygon")
         if (shell := _coordinates(each, "outerBoundaryIs//"))
     ]
+    polygons = polygons or list(map(shapely.Polygon, _coordinates(placemark, ".//LinearRing/")))
     lines = [shapely.LineString(each) for each in _coordinates(placemark, ".//LineString/") if len(each) > 1]
     points = [shapely.Point(each[0]) for each in _coordinates(placemark, ".//Point/")]
+    if len(polygons) == len(points) == 1:
+        polygons = [_starting_at(polygons[0], points[0])]
     parts = polygons or lines or points
     several = shapely.MultiPolygon if polygons else shapely.MultiLineString if lines else shapely.MultiPoint
     return None if not parts else parts[0] if len(parts) == 1 else several(parts)
+
+
+def _starting_at(polygon: shapely.Polygon, point: shapely.Point) -> shapely.Polygon:
+    """A point on a corner marks the tip of a sector's wedge, which is looked for at the start of the ring."""
+    corners = shapely.get_coordinates(polygon.exterior)[:-1]
+    first = np.isclose(corners, point.coords[0], rtol=0, atol=1e-6).all(axis=1).argmax()
+    return shapely.Polygon(np.roll(corners, -first, axis=0), polygon.interiors)
 
 
 def _coordinates(element: Element, within: str) -> list[list[tuple[float, float]]]:

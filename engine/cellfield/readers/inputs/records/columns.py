@@ -14,7 +14,8 @@ from cellfield.readers.parsing.columns import chosen_columns, find_column, match
 from cellfield.readers.parsing.headers import is_value
 from cellfield.readers.parsing.joins import scoped_key
 from cellfield.readers.parsing.tables import Table
-from cellfield.readers.parsing.timing.when import find_when
+from cellfield.readers.parsing.timing.clocks import utc_offset
+from cellfield.readers.parsing.timing.when import find_when, repeated_in_utc
 
 _HASHED = r"(hashed|hash|anon|anonymous|anonymi[sz]ed|encrypted)?"
 _PERSON = "user|subscriber|customer|caller|person|device|phone|mobile|utente|nutzer|usuario"
@@ -53,6 +54,11 @@ class RecordColumns:
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @property
+    def offset(self) -> int | None:
+        """The minutes ahead of UTC that the header of the times states, if it does."""
+        return utc_offset(self.roles["time"][0])
+
+    @property
     def headers(self) -> list[str]:
         own = [header for headers in self.roles.values() for header in headers]
         return list(dict.fromkeys([*own, *(self.spelling.columns if self.spelling else ()), *self.where]))
@@ -73,6 +79,8 @@ def choose_columns(sample: Table, choices: Mapping[str, str], plan: Plan | None)
     choices = {"station" if role == "id" else role: choice for role, choice in choices.items()}
     roles = [role for role in ROLES if not (plan and role in ("lon", "lat"))]
     found = {role: _chosen(headers, name, choices[role], role) for role in roles if choices.get(role)}
+
+    headers = headers if found.keys() & {"time", "date"} else _without_utc(sample, found)
 
     def free() -> list[str]:
         return [header for header in headers if not any(header in each for each in found.values())]
@@ -128,6 +136,11 @@ def choose_columns(sample: Table, choices: Mapping[str, str], plan: Plan | None)
             raise _lacking(sample, role)
     plain = {role: own for role, own in found.items() if own and not (spelling and role in ("lon", "lat"))}
     return RecordColumns(plain, spelling)
+
+
+def _without_utc(sample: Table, chosen: Mapping[str, list[str]]) -> list[str]:
+    repeated = set(repeated_in_utc(sample)).difference(*chosen.values())
+    return [header for header in sample.columns if header not in repeated]
 
 
 def _spelling(sample: Table, found: Mapping[str, list[str]], free: list[str]) -> Spelling | None:

@@ -8,7 +8,8 @@ from cellfield.base.errors import listing
 from cellfield.base.messages import Option
 from cellfield.dataset import Dataset
 from cellfield.model.series import Timeline
-from cellfield.readers.inputs.values import Ledger
+from cellfield.readers.inputs.ledger import Ledger
+from cellfield.readers.parsing.timing.clocks import in_real_time
 from cellfield.readers.parsing.wording import counted, figure
 
 
@@ -25,12 +26,13 @@ def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]
     borrowed = bool(unknown) and not (timed and counts.all())
     people, goes_on = quantity == "people" and timed and slots > 1, dataset.goes_on()
 
+    ledger.close(sums.sum())
     files = listing(dict.fromkeys(ledger.files), 3)
     read = f"{files} add{'s' * (len(set(ledger.files)) == 1)} up to "
-    read += figure(sums.sum() + sum(ledger.left_out.values()) - sum(ledger.added.values()))
+    read += figure(ledger.held)
     what = (
         "the stations' totals"
-        if goes_on
+        if goes_on or borrowed
         else "their maps"
         if people or (slots > 1 and not timed)
         else "the map"
@@ -38,14 +40,18 @@ def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]
     mapped = f"{what} to {figure(whole.sum())}"
     over = f" over {counted(slots, 'slot' if timed else 'period')}" * (slots > 1)
     parts = [f"less {figure(volume)} {why}" for why, volume in ledger.left_out.items() if volume]
-    parts += [f"plus {figure(volume)} {why}" for why, volume in ledger.added.items()]
+    parts += [f"plus {figure(volume)} {why}" for why, volume in ledger.added.items() if volume]
     parts += [f"plus {figure(filled)} that stands in for unknown totals"] * int(filled > 1e-9 * sums.sum())
-    parts += ["plus what stations with no total are given from their neighbours"] * borrowed
     sentences = [
         *ledger.sentences,
-        *_times(timeline),
+        *_times(timeline, dataset.timezone),
         f"{read}{over}, and {mapped}{': ' * bool(parts)}{', '.join(parts)}.",
     ]
+    if borrowed:
+        sentences.append(
+            "A map holds more, as stations with no total are filled in from their neighbours. How much "
+            "depends on the method, so each map says."
+        )
     if people:
         sentences.append(f"People are averaged over the slots, which gives {figure(whole.sum() / slots)}.")
     if goes_on:
@@ -55,14 +61,15 @@ def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]
             f"{figure(whole[outside].sum())} and those inside {figure(whole[~outside].sum())}; only the "
             "activity inside the region is mapped."
         )
-    quiet = stations.ids[(counts == 0) | ((sums == 0) & (slots > 1))]
+    members = stations.ids if stations.members is None else stations.members
+    quiet = "\n".join(members[(counts == 0) | ((sums == 0) & (slots > 1))]).splitlines()
     if silent := list(dict.fromkeys([*ledger.silent, *quiet])):
         sentences.append(f"Silent throughout: {listing(silent, 10)}.")
     if unknown:
         notes.append(
             f"An empty or missing total is unknown, not zero: {unknown:,} of {known.size:,}, at "
             f"{listing(stations.ids[counts < slots])}. So {read}{over}, and "
-            f"{mapped}{' and what is filled in' * borrowed}. If nothing happened there, use "
+            f"{mapped}{', to which a map adds what is filled in' * borrowed}. If nothing happened there, use "
             f"{Option('missing', 'zero')}."
         )
     if (mute := int((counts == 0).sum())) > len(stations) / 2:
@@ -74,7 +81,7 @@ def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]
     return [re.sub("^the ", "The ", sentence) for sentence in sentences]
 
 
-def _times(timeline: Timeline) -> list[str]:
+def _times(timeline: Timeline, timezone: str | None) -> list[str]:
     if timeline.starts is None:
         return [f"The periods are {listing(timeline.labels, 10)}."] * (len(timeline) > 1)
     first, last = (timeline.slots[end].replace("T", " ") for end in (0, -1))
@@ -82,7 +89,11 @@ def _times(timeline: Timeline) -> list[str]:
         return [f"There is one slot, of {timeline.minutes:g} minutes from {first}."]
     sentence = f"There are {len(timeline):,} slots of {timeline.minutes:g} minutes, from {first} to {last}"
     step = np.timedelta64(round(timeline.minutes), "m")
-    lacking = np.diff(timeline.starts) // step - 1
+    real = timeline.starts
+    if timezone and timeline.dated and timeline.minutes <= 60:
+        real = in_real_time(real, timezone).tz_convert(None).to_numpy()
+    # An hour that the clocks skip is not missing, nor is one that they repeat and a file has once.
+    lacking = np.minimum(np.diff(timeline.starts), np.diff(real)) // step - 1
     if not len(gaps := np.flatnonzero(lacking > 0)):
         return [f"{sentence}, with none missing."]
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from cellfield.base.errors import InputError
 from cellfield.base.messages import Option, marked
 from cellfield.model.stations import INDOOR, MACRO, SMALL
 from cellfield.readers.inputs.stations.bands import megahertz
-from cellfield.readers.parsing.choices import Choices
+from cellfield.readers.parsing.choices import UNITS, Choices
 from cellfield.readers.parsing.columns import has_role, is_descriptive, matches, plain
 from cellfield.readers.parsing.tables import Table
 from cellfield.readers.parsing.wording import counted
@@ -25,10 +26,12 @@ _HEADERS = {
         rf"{_ANTENNA}(height|hgt|hoehe|hohe|altura|altezza|hauteur|wysokosc|высота)(agl)?(m|ft)?|agl|(天线)?挂高|站高",
         r".*(height|hohe|挂高|天线高度|altura|hauteur|высота).*",
     ),
-    "tilt": (rf"(total|{_ANTENNA}){_TILT}{_DEGREES}|elevationangle|总?[下俯][倾仰]角|neigung|inclinac.*",),
-    "mechanical": (rf"(m|mech|mechanical){_TILT}{_DEGREES}|tiltm(ec.*)?|mdt|机械[下俯]?[倾仰]角?",),
+    "tilt": (
+        rf"(tot[a-z]*|sum|{_ANTENNA}){_TILT}{_DEGREES}|elevationangle|总?[下俯][倾仰]角|neigung|inclinac.*",
+    ),
+    "mechanical": (rf"(m|me[ck][a-z]*){_TILT}{_DEGREES}|tiltm(ec.*)?|mdt|机械[下俯]?[倾仰]角?",),
     "electrical": (
-        rf"(e|elec|electric|electrical){_TILT}{_DEGREES}|tilte(l.*)?|edt|ret|(电子|电调?|内置电?)[下俯]?[倾仰]角?",
+        rf"(e|el|ele[ck][a-z]*){_TILT}{_DEGREES}|tilte(l.*)?|edt|ret|(电子|电调?|内置电?)[下俯]?[倾仰]角?",
     ),
     "power": (
         r"(max|maximum)?(tx|transmit|transmission|output|cell)?(power|pwr)(w|watts?|dbm|dbw)?|w|pmax|(最大)?(发射)?功率|leistung|potencia|puissance",
@@ -62,6 +65,14 @@ _KINDS = {
     SMALL: r"small|mi[ck]ro|pi[ck]o|lamp|微|皮|小基站",
     MACRO: r"ma[ck]ro|outdoor|rooftop|greenfield|宏|室外|exterior",
 }
+_UNIT_WORDS = {
+    "W": r"\b(w|watts?)\b|powerw$",
+    "dBm": "dbm",
+    "dBW": "dbw",
+    # The second is multimno's header, whose tables are in degrees.
+    "degrees": r"deg|elevation angle",
+    "tenths": "tenth",
+}
 _METRES_PER_FOOT = 0.3048
 _YES = ("1", "true", "t", "yes", "y", "是")
 _COMPASS = {
@@ -79,11 +90,12 @@ _POINTING = (
 
 
 class Antennas(NamedTuple):
-    """Each row's azimuth and other properties, and the columns that gave each."""
+    """Each row's azimuth and other properties, the columns that gave each, and the units that were guessed."""
 
     azimuths: Floats
     properties: dict[str, Floats]
     columns: dict[str, list[str]]
+    guesses: tuple[str, ...] = ()
 
     @property
     def used(self) -> list[str]:
@@ -96,13 +108,16 @@ def read_antennas(table: Table, choices: Choices, taken: Collection[str], masts:
     found = _columns(table, choices, free)
     properties: dict[str, Floats] = {}
     columns: dict[str, list[str]] = {}
+    guesses: list[str] = []
     for name, (low, high) in _PLAUSIBLE.items():
         parts = (
             [found[name]]
             if name in found
             else [found[each] for each in ("mechanical", "electrical") if name == "tilt" and each in found]
         )
-        measures = np.array([_measure(table, name, column) for column in parts])
+        measures = np.array(
+            [_measure(table, name, column, choices.units.get(name), guesses) for column in parts]
+        )
         if not parts or np.isnan(measures).all():
             continue
         values = np.where(np.isnan(measures).all(axis=0), np.nan, np.nansum(measures, axis=0))
@@ -130,7 +145,7 @@ def read_antennas(table: Table, choices: Choices, taken: Collection[str], masts:
         )
     columns = {"azimuth": [azimuth] if azimuth else [], **columns, "": list(found.values())}
     known = {name: values for name, values in properties.items() if np.isfinite(values).any()}
-    return Antennas(np.where(all_round, np.nan, azimuths), known, columns)
+    return Antennas(np.where(all_round, np.nan, azimuths), known, columns, tuple(guesses))
 
 
 def _columns(table: Table, choices: Choices, free: list[str]) -> dict[str, str]:
@@ -138,12 +153,13 @@ def _columns(table: Table, choices: Choices, free: list[str]) -> dict[str, str]:
     for role, tiers in _HEADERS.items():
         if (stated := choices.several(table, "stations", role)) is not None:
             found |= {role: stated[0]} if stated else {}
+        elif role == "kind":
+            named = [name for name in matches(free, tiers) if np.isfinite(_worded_kinds(table, name)).any()]
+            unused = (name for name in free[:100] if name not in found.values() and not has_role(name))
+            kind = next(chain(named, (name for name in unused if _holds_kinds(table, name))), None)
+            found |= {role: kind} if kind else {}
         elif candidates := [name for name in matches(free, tiers) if name not in found.values()]:
-            if role == "kind":
-                candidates = [
-                    name for name in matches(free, tiers[:1]) if np.isfinite(_worded_kinds(table, name)).any()
-                ]
-            elif role == "height":
+            if role == "height":
                 candidates = [
                     name for name in candidates if not re.search("ground|terrain|sea|asl|build", plain(name))
                 ]
@@ -153,35 +169,54 @@ def _columns(table: Table, choices: Choices, free: list[str]) -> dict[str, str]:
     return found
 
 
-def _measure(table: Table, name: str, column: str) -> Floats:
-    """A column's numbers, whatever unit stands in its header or beside them."""
+def _measure(table: Table, name: str, column: str, unit: str | None, guesses: list[str]) -> Floats:
+    """A column's numbers in the user's `unit`; else in one beside them or in its header; else in a guess."""
     codes, texts = table.coded(column)
     found = texts.str.lower().str.extract(r"^\D*?(-?\d+(?:[.,]\d+)?) ?([a-z]*)")
-    values = pd.to_numeric(found[0].str.replace(",", ".")).to_numpy(float, na_value=np.nan)
-    header = " ".join(re.findall(r"[a-z]+", column.lower()))
-    unit = " ".join([header, *found[1].dropna().unique()])
-    known = values[np.isfinite(values)]
-    if not len(known):
-        return values[codes]
-    if name == "power" and not re.search(r"\b(w|watts?)\b|powerw$", unit):
-        # Plans in watts have round values such as 20 or 40; those in dBm have 43 or 46.
-        in_decibels = (known < 0).any() or (
-            known.max() <= 66 and ((values > 30) & (values % 5 != 0))[codes].mean() > 0.5
+    values = pd.to_numeric(found[0].str.replace(",", ".")).to_numpy(float, na_value=np.nan)[codes]
+    # As in "Tilt (0.1 deg)".
+    header = re.sub(r"0[.,]1 ?(deg\w*|°)", "tenths", column.lower())
+    words = " ".join([*re.findall(r"[a-z]+", header), *found[1].dropna().unique()])
+    if not len(known := values[np.isfinite(values)]):
+        return values
+    if name not in UNITS:
+        return values * (
+            _METRES_PER_FOOT if re.search(r"ft\b|feet", words) else 1000 if re.search(r"km\b", words) else 1
         )
-        if "dbw" in unit or "dbm" in unit or in_decibels:
-            # Some vendors count in tenths of a decibel. The cap keeps a code such as 9999 finite.
-            decibels = np.minimum(values / (10 if np.median(known) > 100 else 1), 200)
-            values = 10 ** (decibels / 10) / (1 if "dbw" in unit else 1000)
-    elif name == "tilt":
-        # Remote tilt is often kept in tenths of a degree, and some plans count downwards as negative.
-        values = (
-            values / (10 if np.nanmedian(np.abs(values[codes])) > 20 else 1) * (-1 if known.max() <= 0 else 1)
+    unit = unit or next((each for each in UNITS[name] if re.search(_UNIT_WORDS[each], words)), None)
+    if unit is None:
+        unit = (
+            _likely_power(known)
+            if name == "power"
+            else "tenths"
+            if np.median(np.abs(known)) > 20
+            else "degrees"
         )
-    elif re.search(r"ft\b|feet", unit):
-        values = values * _METRES_PER_FOOT
-    elif re.search(r"km\b", unit):
-        values = values * 1000
-    return values[codes]
+        other = next(each for each in UNITS[name] if each != unit)
+        guess = (
+            f"'{column}' states no unit, and is taken to be in {unit}; if not, use "
+            f"{Option('units', {name: other})}."
+        )
+        guesses.append(f"{table.name}: {guess}")
+        if unit != UNITS[name][0]:
+            table.note(guess)
+    if name == "tilt":
+        # Some plans count downwards as negative.
+        return values / (10 if unit == "tenths" else 1) * (-1 if known.max() <= 0 else 1)
+    if unit == "W":
+        return values
+    # Some vendors count in tenths of a decibel. The cap keeps a code such as 9999 finite.
+    decibels = np.minimum(values / (10 if np.median(known) > 100 else 1), 200)
+    return 10 ** (decibels / 10) / (1 if unit == "dBW" else 1000)
+
+
+def _likely_power(known: Floats) -> str:
+    """Plans in watts have round values such as 20, or whole decibels such as 39.8; those in dBm have 43."""
+    if (known < 0).any():
+        return "dBm"
+    decibels = 10 * np.log10(np.maximum(known, 1e-9))
+    like_watts = (known <= 30) | (known % 5 == 0) | (np.abs(decibels - np.rint(decibels)) < 0.01)
+    return "dBm" if known.max() <= 66 and like_watts.mean() < 0.5 else "W"
 
 
 def _worded_kinds(table: Table, column: str) -> Floats:
@@ -189,6 +224,11 @@ def _worded_kinds(table: Table, column: str) -> Floats:
     return np.select(
         [texts.str.lower().str.contains(words) for words in _KINDS.values()], list(_KINDS), np.nan
     )[codes]
+
+
+def _holds_kinds(table: Table, column: str) -> bool:
+    """Whether a column's few words, whatever its header, nearly all say macro, indoor or the like."""
+    return len(table.coded(column)[1]) <= 12 and np.isfinite(_worded_kinds(table, column)).mean() > 0.8
 
 
 def _kinds(table: Table, found: dict[str, str]) -> tuple[Floats, list[str]]:

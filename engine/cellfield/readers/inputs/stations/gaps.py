@@ -13,6 +13,7 @@ from cellfield.model.stations import Stations
 from cellfield.readers.inputs.stations.merging import slot_minutes, withheld_flags
 from cellfield.readers.inputs.stations.service import as_minutes, as_times
 from cellfield.readers.inputs.values import Values
+from cellfield.readers.parsing.timing.clocks import skipped
 from cellfield.readers.parsing.wording import counted
 
 
@@ -57,6 +58,25 @@ def settle_gaps(
                 f"To fill them in, use {Option('missing', 'unknown')}."
             )
     return stations, series
+
+
+def without_skipped_hour(values: Values, timezone: str | None, notes: list[str]) -> Values:
+    """An export with 24 rows for every day fills the hour that the clocks skip with zeros or blanks."""
+    timeline, totals = values.series.timeline, values.series.values
+    if timeline.starts is None or not timeline.dated or timeline.minutes > 60:
+        return values
+    if not (never := skipped(timeline.starts, timezone)).any() or never.all():
+        return values
+    when = f"{timeline.slots[never.argmax()].replace('T', ' ')} does not exist in {timezone}"
+    if (totals[never] > 0).any():
+        notes.append(
+            f"{when}, yet has traffic, so the times may not be local. If they are UTC, use "
+            f"{Option('stamp_timezone', 'UTC')}."
+        )
+        return values
+    notes.append(f"{when}, as the clocks go forward, and its empty totals are left out.")
+    series = Series(totals[~never], replace(timeline, starts=timeline.starts[~never]))
+    return Values(series, np.flatnonzero(withheld_flags(values)[~never]))
 
 
 def _mast_reports(stations: Stations, totals: np.ndarray) -> Flags:

@@ -7,17 +7,62 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base import limits
-from cellfield.base.arrays import Integers, Texts
+from cellfield.base.arrays import Flags, Floats, Integers, Texts
 from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
-from cellfield.model.periods import ALL
+from cellfield.model.periods import ALL, DAY
 from cellfield.model.series import Series, Timeline
-from cellfield.readers.inputs.values import Ledger, Values
-from cellfield.readers.parsing.timing.slots import in_order_of_passes
+from cellfield.readers.inputs.ledger import Ledger
+from cellfield.readers.inputs.values import Values
+from cellfield.readers.parsing.timing.clocks import (
+    Lone,
+    as_minutes,
+    in_order_of_passes,
+    may_repeat,
+    slot_length,
+    starts_before,
+)
 from cellfield.readers.parsing.wording import counted, figure
 
+Parts = list[tuple[str, Values]]
 
-def join_in_time(parts: list[tuple[str, Values]], ids: Texts, ledger: Ledger, notes: list[str]) -> Values:
+
+def with_one_length(parts: Parts, earlier: Timeline | None, timezone: str | None, notes: list[str]) -> Parts:
+    """The files that have one time each, given the length of slot that all the times show together."""
+    lone = {number: values.lone for number, (_, values) in enumerate(parts) if values.lone}
+    if not lone:
+        return parts
+    lines = [values.series.timeline for _, values in parts if not values.lone] + [earlier] * bool(earlier)
+    timed = [line for line in lines if line and line.starts is not None]
+    stamps = np.array([each.stamp for each in lone.values()])
+    others = np.concatenate([np.empty(0, int), *(as_minutes(np.asarray(line.starts)) for line in timed)])
+    every = np.concatenate([as_minutes(stamps), others])
+    minutes, doubt = slot_length(every, every, clocked=any(each.clocked for each in lone.values()))
+    if sure := [line.minutes for line in timed if line is not earlier or len(line) > 1]:
+        # A time between the others' steps shows another length, which the join refuses.
+        between = np.gcd.reduce(np.append(as_minutes(stamps) - others[0], round(sure[0])))
+        minutes, doubt = int(between if sure[0] <= 60 else sure[0] if between == sure[0] else minutes), ""
+    if doubt:
+        notes.append(f"{listing([parts[number][0] for number in lone], 3)}: {doubt}")
+    starts, settled = starts_before(stamps, minutes, timezone), list(parts)
+    for (number, own), start in zip(lone.items(), starts, strict=True):
+        name, values = parts[number]
+        timeline = replace(values.series.timeline, starts=np.array([start if own.ends else own.stamp]))
+        length = DAY if timeline.dated and not doubt and _is_a_day(own, every, minutes) else minutes
+        series = Series(values.series.values, replace(timeline, minutes=float(length)))
+        settled[number] = name, Values(series, values.withheld)
+    return settled
+
+
+def _is_a_day(own: Lone, every: Integers, minutes: int) -> bool:
+    """A bare date with no other time on it is a whole day, and so is a midnight with none next to it."""
+    after = every - as_minutes(np.array(own.stamp))
+    if own.stamp != own.stamp.astype("datetime64[D]") or ((after > 0) & (after < DAY)).any():
+        return False
+    return not own.clocked or not (after == -minutes).any()
+
+
+def join_in_time(parts: Parts, ids: Texts, ledger: Ledger, notes: list[str], timezone: str | None) -> Values:
     """One series from several files', which are named and have the same items."""
     if len(parts) == 1:
         return parts[0][1]
@@ -31,7 +76,7 @@ def join_in_time(parts: list[tuple[str, Values]], ids: Texts, ledger: Ledger, no
         )
         notes.append(f"The files of totals have no times, so each is a period of its own: {listing(labels)}.")
         timelines = [Timeline((label,)) for label in labels]
-    timeline, places = _union(timelines, [name for name, _ in parts])
+    timeline, places = _union(timelines, parts, timezone, notes)
     limits.check_values(len(timeline), len(ids), "Together the totals")
     joined, withheld = np.full((len(timeline), len(ids)), np.nan), []
     for (name, values), own in zip(parts, places, strict=True):
@@ -46,16 +91,22 @@ def join_in_time(parts: list[tuple[str, Values]], ids: Texts, ledger: Ledger, no
     return Values(Series(joined, timeline), np.concatenate(withheld))
 
 
+def common_slots(first: Timeline, second: Timeline) -> tuple[list[int], list[int]]:
+    """The places in each timeline of the slots that both have."""
+    places = {key: place for place, key in enumerate(first.keys)}
+    shared = {place: places[key] for place, key in enumerate(second.keys) if key in places}
+    return list(shared.values()), list(shared)
+
+
 def clashes(first: Series, second: Series) -> float:
     """The share of the totals that two series both hold in which they differ; NaN if there are none."""
-    _, (own, theirs) = _union([first.timeline, second.timeline], ["the one", "the other"])
-    _, mine, others = np.intersect1d(own, theirs, return_indices=True)
+    mine, others = common_slots(first.timeline, second.timeline)
     one, other = first.values[mine], second.values[others]
     both = (one > 0) & (other > 0)
     return float((~np.isclose(one[both], other[both], rtol=1e-6)).mean()) if both.any() else np.nan
 
 
-def _disagree(parts: list[tuple[str, Values]]) -> bool:
+def _disagree(parts: Parts) -> bool:
     totals = pd.DataFrame(np.vstack([values.series.values for _, values in parts]))
     return bool((totals.max() > totals.min()).any())
 
@@ -94,8 +145,11 @@ def _overlap(
     return conflict
 
 
-def _union(timelines: list[Timeline], names: list[str]) -> tuple[Timeline, list[Integers]]:
+def _union(
+    timelines: list[Timeline], parts: Parts, timezone: str | None, notes: list[str]
+) -> tuple[Timeline, list[Integers]]:
     """All the slots, and the place among them of each timeline's."""
+    names = [name for name, _ in parts]
     kinds = [
         "periods or no times" if line.starts is None else "dates" if line.dated else "times of day alone"
         for line in timelines
@@ -110,18 +164,37 @@ def _union(timelines: list[Timeline], names: list[str]) -> tuple[Timeline, list[
     if timelines[0].starts is None:
         labels = pd.Index(dict.fromkeys(label for line in timelines for label in line.labels))
         return Timeline(tuple(labels)), [labels.get_indexer(line.labels) for line in timelines]
-    # The length of a file's one slot is only a guess.
-    lengths = {line.minutes: name for line, name in zip(timelines, names, strict=True) if len(line) > 1}
+    lengths = {line.minutes: name for line, name in zip(timelines, names, strict=True)}
     if len(lengths) > 1:
         raise InputError(
             f"The files' slots differ in length: "
             f"{listing(f'{minutes:g} minutes in {name}' for minutes, name in lengths.items())}. "
             f"Export them alike, or use {Option('slot_minutes')} if some slots are merely missing."
         )
-    starts = [np.asarray(line.starts).astype("datetime64[m]").astype(np.int64) for line in timelines]
-    keys = [in_order_of_passes(own, pd.Series(own).duplicated().to_numpy()) for own in starts]
+    starts = [np.asarray(line.starts).astype("datetime64[m]") for line in timelines]
+    passes = _second_passes(parts, starts, timezone, notes)
+    keys = [in_order_of_passes(as_minutes(own), second) for own, second in zip(starts, passes, strict=True)]
     union, first = np.unique(np.concatenate(keys), return_index=True)
-    times = np.concatenate(starts)[first]
-    minutes = next(iter(lengths), min(timelines[0].minutes, float(np.gcd.reduce(np.diff(times))) or np.inf))
-    timeline = replace(timelines[0], starts=times.astype("datetime64[m]"), minutes=minutes)
+    timeline = replace(timelines[0], starts=np.concatenate(starts)[first])
     return timeline, [np.searchsorted(union, own) for own in keys]
+
+
+def _second_passes(
+    parts: Parts, starts: list[Integers], timezone: str | None, notes: list[str]
+) -> list[Flags]:
+    """Which slots of each file are the second pass of the hour that the clocks repeat.
+
+    A file that begins within that hour, and has other totals there than an earlier file, has the second.
+    """
+    firsts: dict[np.datetime64, Floats] = {}
+    passes = []
+    for (name, values), own in zip(parts, starts, strict=True):
+        second, hours = pd.Series(own).duplicated().to_numpy(copy=True), own.astype("datetime64[h]")
+        for slot in np.flatnonzero(may_repeat(own, timezone) & ~second):
+            totals = values.series.values[slot]
+            first = firsts.setdefault(own[slot], totals)
+            if hours[slot] == hours[0] and np.nanmax(np.abs(first - totals), initial=0) > 0:
+                second[slot] = True
+                notes.append(f"{name}: the clocks go back, and its {own[slot]} is taken as the second one.")
+        passes.append(second)
+    return passes

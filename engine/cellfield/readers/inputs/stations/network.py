@@ -18,13 +18,14 @@ from cellfield.readers.geometry.masts import SAME_MAST_METRES
 from cellfield.readers.geometry.positions import Positions, read_located
 from cellfield.readers.geometry.regions import spacing
 from cellfield.readers.inputs.counters import ValueColumns, value_columns
+from cellfield.readers.inputs.ledger import Ledger
 from cellfield.readers.inputs.repeats import ROUNDING, SUM_LABELS, TOTAL_WORDS
-from cellfield.readers.inputs.stations.antennas import Antennas, read_antennas
+from cellfield.readers.inputs.stations.antennas import read_antennas
 from cellfield.readers.inputs.stations.merging import added_up, by_version, merge_cells, slot_minutes
 from cellfield.readers.inputs.stations.plan import Cells, find_cells, with_known_places
 from cellfield.readers.inputs.stations.service import ALWAYS, FOREVER, read_service
 from cellfield.readers.inputs.stations.totals import TotalsFiles, quoted
-from cellfield.readers.inputs.values import Ledger, Values, read_values, volume_in, without_summaries
+from cellfield.readers.inputs.values import Values, read_values, without_summaries
 from cellfield.readers.parsing.choices import Choices, choosing
 from cellfield.readers.parsing.columns import matches
 from cellfield.readers.parsing.joins import id_columns, ids_in
@@ -80,15 +81,12 @@ def read_stations(
         columns = value_columns(
             table, "stations", choices, [*key, *rows.columns, *dated, *antennas.used], places
         )
-        if wanted is not None:
-            ledger.left_out[f"in rows that {Option('where')} leaves out"] += volume_in(
-                whole.take(~wanted), columns
-            )
+        ledger.filtered(whole, wanted, columns)
     kept = _placed_rows(rows, key, columns, x, y, grid, ledger)
     if not kept.all():
         table, x, y, service = table.take(kept), x[kept], y[kept], service[kept]
         properties = {name: values[kept] for name, values in antennas.properties.items()}
-        antennas = Antennas(antennas.azimuths[kept], properties, antennas.columns)
+        antennas = antennas._replace(azimuths=antennas.azimuths[kept], properties=properties)
     cells, of_row = find_cells(table, key, x, y, antennas, service, joined=totals is not None)
     at, values = len(ledger.sentences), None
     if totals is not None:
@@ -96,7 +94,7 @@ def read_stations(
         _refuse_torn(table, cells, of_row, values)
         values = by_version(values, cells.ids, cells.service[:, 0])
     elif columns.names:
-        ledger.enter(table, columns)
+        ledger.enter(whole, columns)
         values = read_values(table, "stations", choices, columns, of_row, len(cells), ledger)
         cells = _as_they_report(cells, values)
     if totals is None and cells.torn.any():
@@ -110,7 +108,8 @@ def read_stations(
         f"; {what.replace('_', ' ')} from {quoted(own)}" for what, own in sources.items() if what and own
     )
     masts = counted(len(np.unique(stations.x + 1j * stations.y)), "mast")
-    ledger.sentences.insert(at, f"{table.name}: {counted(len(stations), 'station')} on {masts}{said}.")
+    about = f"{table.name}: {counted(len(stations), 'station')} on {masts}{said}."
+    ledger.sentences[at:at] = [about, *antennas.guesses]
     return stations, values
 
 
@@ -147,7 +146,7 @@ def _placed_rows(
         )
     if (lost := lost & kept).any():
         gone = table.take(lost)
-        volume = volume_in(gone, columns)
+        volume = columns.volume_in(gone)
         ledger.left_out["in rows with no position or far away"] += volume
         named = f" ({listing(filter(None, ids_in(gone, key).unique()))})" if key else ""
         table.note(

@@ -14,10 +14,11 @@ from cellfield.readers.geometry.layers import Shapes
 from cellfield.readers.geometry.masts import merged_name, numbered
 from cellfield.readers.inputs.areas import key_column, note_overlaps
 from cellfield.readers.inputs.counters import value_columns
+from cellfield.readers.inputs.ledger import Ledger
 from cellfield.readers.inputs.stations.merging import added_up
 from cellfield.readers.inputs.stations.network import JUST_OUTSIDE_METRES
 from cellfield.readers.inputs.stations.totals import TotalsFiles
-from cellfield.readers.inputs.values import Ledger, Values, read_values, volume_in
+from cellfield.readers.inputs.values import Values, read_values
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.joins import ids_in
 from cellfield.readers.parsing.wording import counted, figure
@@ -27,7 +28,8 @@ def read_areas(
     shapes: Shapes, totals: TotalsFiles | None, choices: Choices, grid: Grid, ledger: Ledger
 ) -> tuple[Stations, Values | None]:
     """A station for each polygon, in the grid's CRS, and the totals if there are any."""
-    if (wanted := choices.kept(shapes.table, "stations")) is not None:
+    whole = shapes.table
+    if (wanted := choices.kept(whole, "stations")) is not None:
         shapes = shapes.take(wanted)
     flat = shapes.table.take(~(shapely.area(shapes.geometry) > 0))
     shapes = shapes.polygons()
@@ -45,9 +47,10 @@ def read_areas(
         outlines = pd.Series(shapely.to_wkb(shapely.normalize(shapes.geometry)))
         items = pd.factorize(outlines, sort=ids is not None)[0]
         if (columns := value_columns(table, "stations", choices, own, items)).names:
-            ledger.enter(table, columns)
+            ledger.enter(whole, columns)
+            ledger.filtered(whole, wanted, columns)
             values = read_values(table, "stations", choices, columns, items, items.max() + 1, ledger)
-            if volume := volume_in(flat, columns):
+            if volume := columns.volume_in(flat):
                 ledger.left_out["in shapes with no area"] += volume
                 table.note(f"the volume lost with the shapes that have no area is {figure(volume)}.")
     groups = pd.Series(items).groupby(items).indices.values()

@@ -6,14 +6,25 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Integers, Texts
-from cellfield.model.series import Series
+from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option, marked
+from cellfield.dataset import Dataset
+from cellfield.model.periods import DAY
+from cellfield.model.series import Series, SlotChanges
 from cellfield.model.stations import Stations
 from cellfield.readers.geometry.masts import find_masts, numbered
-from cellfield.readers.inputs.stations.joining import clashes, join_in_time
+from cellfield.readers.inputs.counters import check_alike, unit_of
+from cellfield.readers.inputs.ledger import Ledger
+from cellfield.readers.inputs.stations.gaps import settle_gaps
+from cellfield.readers.inputs.stations.joining import clashes, common_slots, join_in_time, with_one_length
 from cellfield.readers.inputs.stations.merging import added_up, by_version, slot_minutes, station_keys
 from cellfield.readers.inputs.stations.service import as_minutes, as_times
 from cellfield.readers.inputs.stations.totals import TotalsFiles
-from cellfield.readers.inputs.values import Ledger, Values
+from cellfield.readers.inputs.values import Values
+from cellfield.readers.parsing.timing.clocks import Lone
+from cellfield.readers.parsing.wording import counted
+
+_INSTEAD = f"To replace the dataset's totals instead, use {Option('extend', False)}."
 
 
 def cells_of(stations: Stations) -> tuple[Texts, Integers, Integers]:
@@ -41,10 +52,73 @@ def carries_on(old: Series, new: Series) -> bool:
     ) and not clashes(old, new) > 0.5
 
 
-def extended(old: Series, new: Series, ids: Texts, ledger: Ledger, notes: list[str]) -> Series:
-    parts = [("the dataset", Values(old)), (" and ".join(ledger.files[:3]), Values(new))]
+def _check_counter(dataset: Dataset, ledger: Ledger, notes: list[str]) -> None:
+    """New totals carry on a dataset's only if they count the same thing in the same unit."""
+    saved, unit = dataset.reading.get("total", ""), dataset.reading.get("unit", "")
+    own = f"the dataset's '{saved}'" if saved else "the dataset's counter"
+    new = f"'{ledger.counter}' in {ledger.files[-1]}"
+    check_alike(
+        {own + f" in {unit}" * (unit != "" and not unit_of(saved)): f"{saved} {unit}", new: ledger.counter}
+    )
+    if saved and ledger.counter not in ("", saved):
+        notes.append(f"{new} is taken to carry on {own}.")
+
+
+def extended(
+    dataset: Dataset,
+    stations: Stations,
+    values: Values,
+    missing: str | None,
+    ledger: Ledger,
+    notes: list[str],
+) -> tuple[Stations, Series, SlotChanges]:
+    """The dataset's totals joined to new ones, which are on its own `stations` or on those of a new plan."""
+    old, before = dataset.stations, dataset.totals
+    if old is None or before is None:
+        raise InputError(
+            f"{Option('extend')} adds to the totals of a saved dataset. Give one that has stations and "
+            "totals."
+        )
+    same, held = stations is old, np.nansum(before.values, dtype=float)
+    heard = (before.values > 0).any(axis=0) if same else None
+    stations, after = settle_gaps(stations, values, missing, notes, heard)
+    if not same:
+        if (old.areas is None) != (stations.areas is None):
+            raise InputError(f"Totals of points and of polygons cannot be joined. {_INSTEAD}")
+        stations, before, after = on_one_network(old, before, stations, after)
+    timeline = before.timeline
+    lone = None
+    if timeline.starts is not None and len(timeline) == 1:
+        lone = Lone(timeline.starts[0].astype("datetime64[m]"), False, timeline.minutes < DAY)
+    parts = [("the dataset", Values(before, lone=lone)), (listing(ledger.files, 3), Values(after))]
+    try:
+        _check_counter(dataset, ledger, notes)
+        parts = with_one_length(parts, None, dataset.timezone, notes)
+        totals = join_in_time(parts, stations.ids, ledger, notes, dataset.timezone).series
+    except InputError as error:
+        raise InputError(f"{marked(error)} {_INSTEAD}") from None
     ledger.files.insert(0, "the dataset")
-    return join_in_time(parts, ids, ledger, notes).series
+    ledger.held += held
+    changes = slot_changes(before, totals)
+    altered = f", and change {len(changes.replaced):,}" * bool(changes.replaced)
+    notes.append(
+        f"The dataset's {counted(len(timeline), 'slot')} are kept, and the new totals add "
+        f"{len(changes.added):,}{altered}. {_INSTEAD}"
+    )
+    return *settle_gaps(stations, Values(totals), "unknown", notes), changes
+
+
+def slot_changes(before: Series, after: Series, *, comparable: bool = True) -> SlotChanges:
+    """If the two are not `comparable`, being of other stations, no slot counts as kept."""
+    old, new = common_slots(before.timeline, after.timeline)
+    same = np.zeros(len(old), bool)
+    if comparable:
+        was = before.values[old]
+        same = (np.isclose(was, after.values[new], rtol=1e-6) | np.isnan(was)).all(axis=1)
+    saved, now = (np.array(each.timeline.slots, object) for each in (before, after))
+    return SlotChanges(
+        *map(tuple, (now[new][same], np.delete(now, new), now[new][~same], np.delete(saved, old)))
+    )
 
 
 def on_one_network(

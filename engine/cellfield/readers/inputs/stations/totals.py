@@ -1,6 +1,7 @@
 """Totals from files of their own, joined to a list of ids."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Texts
-from cellfield.base.errors import listing
-from cellfield.base.messages import Option
+from cellfield.base.errors import InputError, listing
 from cellfield.base.progress import Progress, silent
+from cellfield.model.series import Timeline
 from cellfield.readers.formats.streams import find_files, is_folder
-from cellfield.readers.inputs.counters import ValueColumns, check_units, value_columns
+from cellfield.readers.inputs.counters import ValueColumns, check_alike, value_columns
+from cellfield.readers.inputs.ledger import Ledger
 from cellfield.readers.inputs.repeats import TOTAL_WORDS
-from cellfield.readers.inputs.stations.joining import clashes, join_in_time
+from cellfield.readers.inputs.stations.joining import clashes, join_in_time, with_one_length
 from cellfield.readers.inputs.stations.layouts import filled_down, with_places_in_rows
 from cellfield.readers.inputs.stations.steps import note_running_sums, spread_longer_steps
-from cellfield.readers.inputs.values import Ledger, Values, read_values, volume_in, without_summaries
+from cellfield.readers.inputs.values import Values, read_values, without_summaries
 from cellfield.readers.parsing.choices import Choices, missing_column
 from cellfield.readers.parsing.columns import chosen_columns, matches
 from cellfield.readers.parsing.joins import (
@@ -32,7 +34,7 @@ from cellfield.readers.parsing.joins import (
 from cellfield.readers.parsing.keys import find_key
 from cellfield.readers.parsing.names import with_name_parts
 from cellfield.readers.parsing.opening import is_warehouse, open_tables
-from cellfield.readers.parsing.tables import Table, noting_others
+from cellfield.readers.parsing.tables import Table, noting_others, read_table
 from cellfield.readers.parsing.wording import counted, figure
 
 _WHERE = "where "
@@ -48,6 +50,8 @@ class TotalsFiles:
         How a saved dataset's totals were read, which holds where the user says nothing; then, how these were.
     apart
         The other inputs, which may lie in a folder of totals.
+    earlier
+        The saved dataset's slots, which show how long a file's one slot is.
     """
 
     sources: list[Any]
@@ -56,6 +60,7 @@ class TotalsFiles:
     notes: list[str]
     reading: dict[str, str] = field(default_factory=dict)
     apart: tuple[Path, ...] = ()
+    earlier: Timeline | None = None
     progress: Progress = silent
     _plan: Table | None = None
     _keys: tuple[list[str], list[str]] = ([], [])
@@ -74,7 +79,7 @@ class TotalsFiles:
 
     def read(self, ids: Texts, other: str) -> Values:
         """The slots x ids array of all the files. `other` is where the ids are from, for messages."""
-        parts = []
+        parts, notes, first = [], [], len(self.ledger.sentences)
         for number, source in enumerate(self.sources):
             self.progress(number / len(self.sources), "Reading the totals")
             sheets, self._first = self._first or self._open(source, ids), None
@@ -83,15 +88,27 @@ class TotalsFiles:
             noting_others(
                 [*used, *(each for each in sheets if all(each is not one for one in used))], len(used)
             )
-            self.notes.extend(note for table in used for note in table.notes)
+            notes += [note for table in used for note in table.notes]
             parts += own
             del sheets, used
-        return join_in_time(parts, ids, self.ledger, self.notes)
+        names, zone = [name for name, _ in parts], self.choices.timezone
+        self.notes += _said_once(notes, names)
+        self.ledger.sentences[first:] = _said_once(self.ledger.sentences[first:], names)
+        parts = with_one_length(parts, self.earlier, zone, self.notes)
+        values = join_in_time(parts, ids, self.ledger, self.notes, zone)
+        remarks = note_running_sums(values.series)
+        if self.choices.missing is None:
+            people = self.choices.quantity == "people" if self.choices.quantity else self.ledger.counts_people
+            remarks += spread_longer_steps(values.series, ids, self.ledger, people=bool(people))
+        self.notes += [f"{listing(names, 3)}: {remark}" for remark in remarks]
+        return values
 
     def _files(self) -> Iterator[Any]:
         for source in self.sources:
             if is_folder(source) and not is_warehouse(source):
-                yield from find_files([source], self.notes, self.apart)
+                first = next(iter(find_files([source], [], self.apart)))
+                apart = [path for path in self.apart if not _is_another_of(first, path, source)]
+                yield from find_files([source], self.notes, apart)
             else:
                 yield source
 
@@ -158,15 +175,12 @@ class TotalsFiles:
         columns = value_columns(table, "totals", choices, key, codes)
         if not columns.names:
             raise missing_column(table, "totals", "total", "column of totals")
-        if table is not whole and wanted is not None:
-            ledger.left_out[f"in rows that {Option('where')} leaves out"] += volume_in(
-                whole.take(~wanted), columns
-            )
+        ledger.filtered(whole, wanted, columns)
         places = join(table, named, ids, other).astype(np.int32)
         sums = (places < 0) & named.str.strip("-").str.fullmatch(TOTAL_WORDS.pattern).to_numpy(bool)
         kept, items = without_summaries(table, columns, sums[codes], ledger), places[codes]
         if (lost := kept & (items < 0)).any():
-            volume = volume_in(table.take(lost), columns)
+            volume = columns.volume_in(table.take(lost))
             ledger.left_out[f"in rows whose id has no place in {other}"] += volume
             table.note(
                 f"left out {counted(lost.sum(), 'row')} whose id has no place in {other}: {table.rows(lost)} "
@@ -175,23 +189,36 @@ class TotalsFiles:
             )
         if not (kept := kept & ~lost).all():
             table, items = table.take(kept), items[kept]
-        ledger.enter(table, columns, joined=f", joined to {other} by {quoted(key)}")
+        ledger.enter(whole, columns, joined=f", joined to {other} by {quoted(key)}")
         self.reading |= remembered(key, columns, choices, choices.conditions(table.columns, "totals"))
         if ledger is self.ledger and not columns.wide:
             self._compare_counter(table, "+".join(columns.names))
-        values = read_values(table, "totals", choices, columns, items, len(ids), ledger)
-        if choices.missing is None:
-            people = choices.quantity == "people" if choices.quantity else columns.counts_people
-            spread_longer_steps(values.series, ids, table, ledger, people=people)
-        note_running_sums(values.series, table)
-        return values
+        return read_values(table, "totals", choices, columns, items, len(ids), ledger)
 
     def _compare_counter(self, table: Table, counter: str) -> None:
         """Files are joined in time only as one counter, though its header may be spelt anew."""
         if self._counters and counter not in self._counters.values():
             table.note(f"its '{counter}' is taken to carry on {next(iter(self._counters))}.")
         self._counters[f"'{counter}' in {table.name}"] = counter
-        check_units(self._counters)
+        check_alike(self._counters)
+
+
+def _is_another_of(totals: Path, path: Path, folder: Any) -> bool:
+    """Whether an input in a folder of totals has their columns, as when every file also has the positions."""
+    if not (path.is_file() and path.resolve().is_relative_to(Path(folder).expanduser().resolve())):
+        return False
+    with suppress(InputError):
+        return len({tuple(read_table(each, most_bytes=2**16).columns) for each in (totals, path)}) == 1
+    return False
+
+
+def _said_once(sentences: list[str], files: list[str]) -> list[str]:
+    """What is said alike of many files, as one sentence that names a few."""
+    named: dict[str, list[str]] = {}
+    for sentence in sentences:
+        file, _, rest = sentence.partition(": ")
+        named.setdefault(rest if file in files else sentence, []).extend([file] * (file in files))
+    return [f"{listing(dict.fromkeys(own), 3)}: {rest}" if own else rest for rest, own in named.items()]
 
 
 def files_of(totals: Any) -> list[Any]:
@@ -216,6 +243,8 @@ def remembered(
         },
         "date_order": choices.date_order,
         "missing": choices.missing,
+        "stamped": choices.stamped,
+        "stamp_timezone": choices.stamp_timezone,
         **{_WHERE + column: ",".join(values) for column, values in where.items()},
     }
     return {name: word for name, word in words.items() if word}
@@ -236,4 +265,6 @@ def _recalled(choices: Choices, reading: Mapping[str, str], table: Table) -> Cho
         columns={**choices.columns, **columns},
         where=choices.where or where,
         date_order=choices.date_order or reading.get("date_order"),
+        stamped=choices.stamped or reading.get("stamped"),
+        stamp_timezone=choices.stamp_timezone or reading.get("stamp_timezone"),
     )

@@ -1,9 +1,10 @@
 """Which slot each row or column of a table belongs to."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,9 +18,20 @@ from cellfield.model.series import Timeline
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import HOUR_WORDS, is_bookkeeping, matches, plain
 from cellfield.readers.parsing.tables import Table
-from cellfield.readers.parsing.timing.snapping import as_days, without_drift
+from cellfield.readers.parsing.timing.clocks import (
+    Lone,
+    as_minutes,
+    hours_of,
+    in_order_of_passes,
+    may_repeat,
+    slot_length,
+    starts_before,
+    utc_offset,
+)
+from cellfield.readers.parsing.timing.snapping import as_days, stray_times, without_drift
 from cellfield.readers.parsing.timing.times import Times, are_times, joined_times, parse_times
-from cellfield.readers.parsing.timing.when import When, find_when, is_end
+from cellfield.readers.parsing.timing.when import When, find_when, is_end, repeated_in_utc, stated_length
+from cellfield.readers.parsing.wording import counted
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d\S*)?")
 _WINDOW = re.compile(r"\d\d?(:\d\d)? ?[-–] ?\d\d?(:\d\d)?")
@@ -32,13 +44,23 @@ _PERIOD_WORDS = re.compile(
 )
 
 
+class Slots(NamedTuple):
+    """Each row's or column's slot, or -1 for a stray; the timeline; and its time, if it has only one."""
+
+    places: Integers
+    timeline: Timeline
+    lone: Lone | None = None
+
+
 def when_columns(
     table: Table, which: str, choices: Choices, taken: Collection[str | None], items: Integers | None = None
 ) -> When:
     """The columns that say when. With each row's item, a date that merely describes an item is not one."""
     roles = ("period", "time", "date")
-    headed = {role: choices.column(table, which, role) for role in roles}
     stated = [role for role in roles if choices.chosen(table, which, role) is not None]
+    if not stated:
+        table = replace(table, frame=table.frame.drop(columns=repeated_in_utc(table)))
+    headed = {role: choices.column(table, which, role) for role in roles}
     spoken_for = {*taken, *choices.stated(table, which)}
 
     def varies(column: str, beside: tuple[str, ...]) -> bool:
@@ -62,14 +84,12 @@ def differs_within(groups: Integers, codes: Integers) -> bool:
     return bool((one[groups] != codes).any())
 
 
-def row_slots(
-    table: Table, which: str, choices: Choices, when: When, items: Integers
-) -> tuple[Integers, Timeline]:
-    """For a long table: each row's slot, and the timeline."""
+def row_slots(table: Table, which: str, choices: Choices, when: When, items: Integers) -> Slots:
+    """For a long table."""
     columns = when.columns
     if not columns:
-        return np.zeros(len(table), np.int32), Timeline()
-    codes, texts = _distinct(table, when)
+        return Slots(np.zeros(len(table), np.int32), Timeline())
+    codes, texts, renumbered = _distinct(table, when, choices)
     if "" in texts:
         raise InputError(
             f"{table.name}, {table.rows(codes == texts.index(''))}: '{columns[-1]}' is empty. "
@@ -77,52 +97,71 @@ def row_slots(
         )
     if not (all(map(_ISO.fullmatch, texts)) if when.period else _are_times(texts)):
         order = _label_order(texts)
-        return np.argsort(order).astype(np.int32)[codes], Timeline(tuple(texts[number] for number in order))
+        return Slots(np.argsort(order).astype(np.int32)[codes], Timeline(tuple(texts[at] for at in order)))
 
     def where(number: int) -> str:
         return f"{table.name}, {table.rows(np.flatnonzero(codes == number)[:1])}"
 
-    times = parse_times(texts, where, choices.timezone, choices.date_order)
+    times = _parsed(table, texts, where, choices, columns)
     if len(texts) > 1 and 2 < len(items) <= int(items.max()) + 1 and np.bincount(items).max() == 1:
         role = "time" if when.time else "period" if when.period else "date"
         raise InputError(
             f"{table.name} has one row for each place, yet '{columns[-1]}' differs between them, so it may "
             f"not be the time of the values. To ignore it, use {Option('columns', {f'{which}.{role}': ''})}."
         )
-    ends = is_end(columns[-1])
+    ends, kept = is_end(when.time or columns[-1]) or _run_to_24(texts), np.ones(len(codes), bool)
     if times.clocked and choices.slot_minutes is None:
         times, just_short = without_drift(times, codes, items)
         ends |= just_short
         # Where no row means that nothing happened, one row a day is an event at its own hour.
         times = as_days(times, codes, items) if times.dated and choices.missing != "zero" else times
+        stray, step = stray_times(times, codes)
+        if stray.any():
+            kept = ~stray[codes]
+            table.note(
+                f"left out {counted((~kept).sum(), 'row')} off the steps of {step} minutes that the others "
+                f"keep, such as '{texts[stray.argmax()]}': {table.rows(~kept)}. To keep them, use "
+                f"{Option('slot_minutes')}."
+            )
+            times, codes, items = times.take(~stray), (np.cumsum(~stray) - 1)[codes[kept]], items[kept]
     second = _second_pass(times, codes, items, choices.timezone)
     if second.any():
         table.note(
-            f"the clocks go back, and the repeated times are slots of their own: {table.rows(second)}."
+            "the clocks go back, and the repeated times are slots of their own: "
+            f"{table.rows(np.flatnonzero(kept)[second])}."
         )
-    slots, timeline = _timed_slots(table, times, codes, second, choices)
-    if timeline.starts is not None and times.clocked and (ends or _run_to_24(texts, timeline)):
-        table.note(f"each time in '{columns[-1]}' is taken as the end of its slot.")
-        timeline = replace(timeline, starts=timeline.starts - np.timedelta64(round(timeline.minutes), "m"))
-    return slots, timeline
+    ends = times.clocked and not renumbered and (choices.stamped == "end" if choices.stamped else ends)
+    if ends and not choices.stamped:
+        table.note(
+            f"each time in '{columns[-1]}' is taken as the end of its slot; if not, use "
+            f"{Option('stamped', 'start')}."
+        )
+    found = _timed_slots(table, times, codes, second, choices, ends=ends)
+    if kept.all():
+        return found
+    places = np.full(len(kept), -1, np.int32)
+    places[kept] = found.places
+    return found._replace(places=places)
 
 
-def column_slots(table: Table, columns: list[str], choices: Choices) -> tuple[Integers, Timeline]:
-    """For a wide table: each column's slot, and the timeline."""
+def column_slots(table: Table, columns: list[str], choices: Choices) -> Slots:
+    """For a wide table."""
     labels = period_labels(columns)
     hours = [_HOUR.fullmatch(label) for label in labels]
     if all(hours) and len(labels) > 1:
         labels = [f"{text}:00" for text in _from_zero([hour[1] for hour in hours if hour])]
     elif any(map(_WINDOW.fullmatch, labels)) or not are_times(labels).all():
-        return np.arange(len(labels)), Timeline(tuple(labels))
-    times = parse_times(labels, lambda _: f"{table.name}, the header", choices.timezone, choices.date_order)
+        return Slots(np.arange(len(labels)), Timeline(tuple(labels)))
+    times = _parsed(table, labels, lambda _: f"{table.name}, the header", choices, [])
     second = pd.Series(times.instants).duplicated().to_numpy()
-    return _timed_slots(table, times, np.arange(len(labels)), second, choices)
-
-
-def in_order_of_passes(minutes: Integers, second: Integers | Flags) -> Integers:
-    """Keys that sort the `second` pass of an hour, when the clocks go back, after the whole of its first."""
-    return (minutes // 60 * 2 + second) * 60 + minutes % 60
+    return _timed_slots(
+        table,
+        times,
+        np.arange(len(labels)),
+        second,
+        choices,
+        ends=choices.stamped == "end" and not all(hours),
+    )
 
 
 def period_labels(columns: list[str]) -> list[str]:
@@ -165,8 +204,23 @@ def _is_time(text: str) -> bool:
     return len(re.findall(r"\d", text)) >= 3 and bool(are_times([text])[0])
 
 
-def _distinct(table: Table, when: When) -> tuple[Integers, list[str]]:
-    """A code for each row, and the distinct texts that its columns make together."""
+def _parsed(
+    table: Table, texts: list[str], where: Callable[[int], str], choices: Choices, headers: list[str]
+) -> Times:
+    """The times, in the zone that the user or else a header says that they are written in."""
+    stated = [header for header in headers if utc_offset(header) is not None]
+    offset = utc_offset(choices.stamp_timezone or "".join(stated[:1]))
+    times = parse_times(texts, where, choices.timezone, choices.date_order, offset)
+    if stated and choices.timezone and not choices.stamp_timezone and times.clocked:
+        table.note(
+            f"'{stated[0]}' is converted to {choices.timezone} time. If it is local already, use "
+            f"{Option('stamp_timezone', 'local')}."
+        )
+    return times
+
+
+def _distinct(table: Table, when: When, choices: Choices) -> tuple[Integers, list[str], bool]:
+    """A code for each row, the distinct texts of its columns together, and whether hours were renumbered."""
     codes, parts = table.combinations(when.columns)
     days = None
     if when.date:
@@ -175,23 +229,49 @@ def _distinct(table: Table, when: When) -> tuple[Integers, list[str]]:
             days = days + "-" + parts[column].str.zfill(2)
     if not when.time:
         labels = [each for each in (days, parts.get(when.period or "")) if each is not None]
-        return codes, [" ".join(words) if all(words) else "" for words in zip(*labels, strict=True)]
-    clocks = parts[when.time].tolist()
+        return codes, [" ".join(words) if all(words) else "" for words in zip(*labels, strict=True)], False
+    clocks = written = parts[when.time].tolist()
     if all(text.isdecimal() and len(text) <= 4 for text in clocks):
         hourly = bool(matches([when.time], (f"{HOUR_WORDS}|hour.*|time|zeit|时间",)))
         # Small whole numbers are hours beside a date or under a header that says so, and not as slot 7.
         dated = days is not None and _are_times(days.unique().tolist())
         if not (hourly or dated) or (days is not None and not dated):
-            return codes, clocks if days is None else (days + " " + parts[when.time]).tolist()
-        clocks = _from_zero(clocks) if when.minute is None else clocks
+            return codes, clocks if days is None else (days + " " + parts[when.time]).tolist(), False
+        if when.minute is None:
+            clocks = _from_zero(clocks)
+            clocks = clocks if days is None else _on_changing_days(table, days, written, clocks, choices)
     arrays = (
         None if each is None else pa.array(list(each), pa.string())
         for each in (days, clocks, parts.get(when.minute or ""))
     )
     texts = joined_times(*arrays).to_pylist()
-    if days is None and not _are_times(texts):
-        return codes, clocks
-    return codes, texts
+    return codes, clocks if days is None and not _are_times(texts) else texts, clocks != written
+
+
+def _on_changing_days(
+    table: Table, days: pd.Series, written: list[str], clocks: list[str], choices: Choices
+) -> list[str]:
+    """Where a day's hours are counted from the first to the 23rd or the 25th, the clock's hour for each."""
+    numbers, found = np.array(list(map(int, written))), np.array(clocks, object)
+    if numbers.max() > 25 or numbers.min() > 1:
+        return clocks
+    if numbers.max() == 25:
+        found = (numbers - 1).astype(str).astype(object)
+    by_day = pd.Series(numbers).groupby(days.to_numpy())
+    for day, count in by_day.nunique().items():
+        rows = by_day.indices[day]
+        if count not in (23, 25) or numbers[rows].max() != numbers.min() + count - 1:
+            continue
+        if choices.timezone is None and count == 25:
+            raise InputError(
+                f"{table.name} has 25 hours on {day}, as when the clocks go back. Give {Option('timezone')}."
+            )
+        texts = joined_times(pa.array(days.unique().tolist()), pa.array(["0"] * days.nunique())).to_pylist()
+        midnights = parse_times(texts, lambda _: table.name, None, choices.date_order).local
+        hours = hours_of(str(midnights[days.unique().tolist().index(day)]), choices.timezone or "UTC")
+        if len(hours) == count:
+            found[rows] = np.array(hours)[numbers[rows] - numbers.min()].astype(str)
+    return found.tolist()
 
 
 def _from_zero(numbers: list[str]) -> list[str]:
@@ -203,10 +283,13 @@ def _from_zero(numbers: list[str]) -> list[str]:
     return [str(int(text) - 1) for text in numbers] if high == 24 and low > 0 else numbers
 
 
-def _run_to_24(texts: list[str], timeline: Timeline) -> bool:
+def _run_to_24(texts: list[str]) -> bool:
     """Whether whole days run from 01:00 to 24:00, and so name each slot by its end."""
     clocks = {found[1].zfill(5) for text in texts if (found := re.search(r"(?<![\d:])(\d\d?:\d\d)", text))}
-    return "24:00" in clocks and "00:00" not in clocks and 1 < len(clocks) == DAY / timeline.minutes
+    if "24:00" not in clocks or len(clocks) == 1:
+        return False
+    step = DAY // len(clocks) or 1
+    return clocks == {"{:02}:{:02}".format(*divmod(minute, 60)) for minute in range(step, DAY + 1, step)}
 
 
 def _are_times(texts: list[str]) -> bool:
@@ -232,14 +315,7 @@ def _second_pass(times: Times, codes: Integers, items: Integers, timezone: str |
     none = np.zeros(len(codes), bool)
     if not (times.dated and times.clocked and times.instants is times.local):
         return none
-    local = pd.DatetimeIndex(times.local)
-    if timezone:
-        possible = local.tz_localize(timezone, ambiguous="NaT", nonexistent="shift_forward").isna()
-    else:
-        # Nearly everywhere, clocks go back in the small hours of a Sunday in one of these months.
-        possible = (
-            (local.day_name() == "Sunday") & local.hour.isin([1, 2, 3]) & local.month.isin([4, 9, 10, 11])
-        )
+    possible = may_repeat(times.local, timezone)
     if not possible.any():
         return none
     rows = np.flatnonzero(possible[codes])
@@ -248,7 +324,7 @@ def _second_pass(times: Times, codes: Integers, items: Integers, timezone: str |
     # The two passes may be spelt differently, as when the first ends in DST.
     _, first, alike = np.unique(times.local, return_index=True, return_inverse=True)
     codes = first[alike][codes]
-    again = pd.Series(items.astype(np.int64) * len(local) + codes).duplicated().to_numpy()
+    again = pd.Series(items.astype(np.int64) * len(possible) + codes).duplicated().to_numpy()
     second = again & possible[codes]
     # With no time zone to confirm it, most items must repeat in that hour, and hardly anything else.
     usual = 2.5 * second.sum() > np.isin(codes, codes[second]).sum() and again.sum() < 1.1 * second.sum()
@@ -256,13 +332,11 @@ def _second_pass(times: Times, codes: Integers, items: Integers, timezone: str |
 
 
 def _timed_slots(
-    table: Table, times: Times, codes: Integers, second: Flags, choices: Choices
-) -> tuple[Integers, Timeline]:
+    table: Table, times: Times, codes: Integers, second: Flags, choices: Choices, *, ends: bool
+) -> Slots:
     for note in times.notes:
         table.note(note)
-    local, instants = (
-        each.astype("datetime64[m]").astype(np.int64) for each in (times.local, times.instants)
-    )
+    local, instants = as_minutes(times.local), as_minutes(times.instants)
     if (times.local.astype(np.int64) % 60).any():
         table.note("times are cut to the whole minute.")
     keys = instants
@@ -272,20 +346,19 @@ def _timed_slots(
         passes, own = np.divmod(used, len(instants))
         keys, local = in_order_of_passes(instants[own], passes), local[used]
     _, first, places = np.unique(keys, return_index=True, return_inverse=True)
-    slots, starts = places.astype(np.int32)[codes], local[first]
-    gaps = np.diff(np.unique(starts))
-    minutes = choices.slot_minutes or (
-        int(np.gcd.reduce(gaps)) if len(gaps) else 60 if times.clocked else DAY
+    stamps = local[first].astype("datetime64[m]")
+    guess, doubt = slot_length(local, instants, clocked=times.clocked)
+    minutes = choices.slot_minutes
+    if minutes is None and times.clocked and (stated := stated_length(table)):
+        minutes = stated[1] if len(stamps) == 1 or not guess % stated[1] else None
+    lone, doubt = None, f"{table.name}: {doubt}" if doubt and minutes is None else ""
+    if minutes is None and len(stamps) == 1:
+        lone = Lone(stamps[0], ends, times.clocked, doubt)
+    elif doubt and doubt not in table.notes:
+        table.notes.append(doubt)
+    if ends:
+        real = None if times.instants is times.local else instants[first].astype("datetime64[m]")
+        stamps = starts_before(stamps, minutes or guess, choices.timezone if times.dated else None, real)
+    return Slots(
+        places.astype(np.int32)[codes], Timeline((), stamps, float(minutes or guess), times.dated), lone
     )
-    if (
-        choices.slot_minutes is None
-        and times.clocked
-        and (not len(gaps) or minutes not in gaps or 60 < minutes != DAY)
-    ):
-        minutes = min(minutes, DAY)
-        table.note(
-            f"each time is taken to start a slot of {minutes:g} minutes; if not, use "
-            f"{Option('slot_minutes')}."
-        )
-    minutes = minutes if times.clocked or choices.slot_minutes else DAY
-    return slots, Timeline((), starts.astype("datetime64[m]"), float(minutes), times.dated)

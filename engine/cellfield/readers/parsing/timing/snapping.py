@@ -1,12 +1,14 @@
-"""Times that are not quite the starts of slots: a poller's, which drift, and each cell's busiest hour."""
+"""Times that are not quite the starts of slots: a poller's, a few strays, and each cell's busiest hour."""
 
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from cellfield.base.arrays import Integers
+from cellfield.base.arrays import Flags, Integers
 from cellfield.base.messages import Option
+from cellfield.model.periods import DAY
+from cellfield.readers.parsing.timing.clocks import as_minutes
 from cellfield.readers.parsing.timing.times import Times
 
 _STEP_SECONDS = (3600, 1800, 900, 600, 300)
@@ -15,6 +17,8 @@ _DRIFT = 1 / 12
 _FEWEST_SLOTS = 3
 # The share of all places and days that a daily report has a row for.
 _FULL = 0.8
+# Rows off the step that all others keep are strays up to this share.
+_MOST_STRAYS = 0.05
 
 
 def without_drift(times: Times, codes: Integers, items: Integers) -> tuple[Times, bool]:
@@ -38,6 +42,24 @@ def without_drift(times: Times, codes: Integers, items: Integers) -> tuple[Times
         note = f"times up to {np.abs(shifts).max()} s off were rounded to steps of {step // 60} minutes."
         return replace(times, local=local, instants=instants, notes=(*times.notes, note)), ends
     return times, False
+
+
+def stray_times(times: Times, codes: Integers) -> tuple[Flags, int]:
+    """Which times are off the step that nearly all rows agree on, and that step in minutes."""
+    rows, none = np.bincount(codes), np.zeros(len(times.local), bool)
+    local, instants = as_minutes(times.local), as_minutes(times.instants)
+    gaps = np.diff(np.unique(instants[rows >= np.median(rows[codes[:: len(codes) // 10_000 + 1]]) / 2]))
+    if len(gaps) < _FEWEST_SLOTS - 1 or (step := _commonest(gaps)) > DAY:
+        return none, 0
+    off = np.all([each % step != _commonest(each % step, rows) for each in (local, instants)], axis=0)
+    # Some cells may rightly report every quarter of an hour, among others that do so hourly.
+    regular = off.sum() >= (~off).sum() / 2 and np.gcd.reduce(np.diff(np.unique(instants))) >= 5
+    return none if regular or rows[off].sum() > max(_MOST_STRAYS * len(codes), 1) else off, step
+
+
+def _commonest(values: Integers, weights: Integers | None = None) -> int:
+    distinct, codes = np.unique(values, return_inverse=True)
+    return int(distinct[np.bincount(codes, weights).argmax()])
 
 
 def as_days(times: Times, codes: Integers, items: Integers) -> Times:

@@ -74,6 +74,12 @@ class Written:
     def dated(self) -> Flags:
         return (self.clock > _DAY) | (self.clock < 0)
 
+    def ahead_by(self, minutes: int | None) -> "Written":
+        """With an offset from UTC for the times of day that state none."""
+        if minutes is None or not self.clocked:
+            return self
+        return replace(self, offset=np.where(np.isnan(self.offset), minutes * MINUTE, self.offset))
+
     def instants(self, timezone: str | None) -> Floats:
         """UTC where there is a time zone; else the clock as written."""
         if timezone is None:
@@ -102,6 +108,12 @@ class Times:
     dated: bool = True
     clocked: bool = True
     notes: tuple[str, ...] = ()
+
+    def take(self, which: Flags) -> "Times":
+        local = self.local[which]
+        return replace(
+            self, local=local, instants=local if self.instants is self.local else self.instants[which]
+        )
 
 
 def check_timezone(name: str) -> str:
@@ -135,20 +147,19 @@ def parse_times(
     where: Callable[[int], str],
     timezone: str | None = None,
     date_order: str | None = None,
+    offset: int | None = None,
 ) -> Times:
     """Read a column's distinct values or refuse one; `where` names the file and row of one of them.
 
     Times with an offset and epoch times are converted to `timezone`. With no time zone, the first are
-    taken as written and the second as UTC.
+    taken as written and the second as UTC. `offset`, in minutes, is for times that state none.
     """
     values, notes = pa.array(texts, pa.string()), list[str]()
-    written = read_times(values, date_order or _date_order(values, where, notes))
-    dated = bool(written.dated[0])
+    written = read_times(values, date_order or _date_order(values, where, notes)).ahead_by(offset)
+    dated = bool(written.dated.sum() >= (written.clock <= _DAY).sum() / 2 and written.dated.any())
     if (wrong := np.isnan(written.clock) | (written.dated != dated)).any():
         number = int(wrong.argmax())
-        raise InputError(
-            f"{where(number)}: cannot read '{texts[number][:80]}' as a time. Write it like 2013-11-01 08:30."
-        )
+        raise InputError(f"{where(number)}: {_fault_of(texts[number][:80])}")
     local = _as_seconds(written.clock)
     if written.serial:
         notes.append(f"the times were read as a spreadsheet's day numbers, {texts[0]} being {local[0]}.")
@@ -184,6 +195,8 @@ def joined_times(day: pa.Array | None, time: pa.Array, minute: pa.Array | None =
     A time of day may be an hour's number, or run together as 0830 or 83000.
     """
     time = pc.replace_substring_regex(as_text(time), r"^18(99-12-3|00-01-0)\d[T ]", "")
+    # A spreadsheet keeps 24:00 as the number 1, which is also the first day of its calendar.
+    time = pc.replace_substring_regex(time, r"^(1899-12-31|1900-01-01|1904-01-02)([T ]00:00:00)?$", "24:00")
     if pc.any(pc.match_substring_regex(time, r"^\d+$")).as_py():
         width = pc.max(pc.binary_length(time)).as_py()
         if minute is not None and width <= 2:
@@ -222,6 +235,15 @@ def to_instants(wall: Integers, timezone: str | None) -> Integers:
     times = pd.DatetimeIndex((distinct * MINUTE).astype("datetime64[ms]"))
     local = times.tz_localize(timezone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
     return local.tz_convert(None).to_numpy("datetime64[ms]").astype(np.int64)[place] + rest
+
+
+def _fault_of(text: str) -> str:
+    """Why a text is not a time of the data: its year, if it reads well with another; else its spelling."""
+    for year in re.finditer(r"(?<![\d:])\d{4}", text):
+        other = pa.array([f"{text[: year.start()]}2024{text[year.end() :]}"])
+        if not 1970 < int(year[0]) < 2100 and read_in_any_order(other).dated[0]:
+            return f"'{text}' is in the year {year[0]}, which cannot be right. Correct the row, or remove it."
+    return f"cannot read '{text}' as a time. Write it like 2013-11-01 08:30."
 
 
 def _date_order(values: pa.Array, where: Callable[[int], str], notes: list[str]) -> str:

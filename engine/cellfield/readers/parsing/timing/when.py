@@ -8,12 +8,20 @@ import numpy as np
 import pyarrow as pa
 
 from cellfield.base.messages import Option
+from cellfield.base.words import words_of
 from cellfield.readers.parsing.columns import HOUR_WORDS, matches, plain
 from cellfield.readers.parsing.tables import Table
+from cellfield.readers.parsing.timing.clocks import utc_offset
 from cellfield.readers.parsing.timing.times import MINUTE, are_times, read_in_any_order
 
 _TIMELY = re.compile(r".*(time|date|day|stamp|zeit|datum|tag|fecha|data|hora|时间|日期|врем|дата).*|dt|ts")
-_END = re.compile(r"(period|interval)?(end|stop|finish)(date)?(time)?|(结束|终止)时间|endzeit|ende|(.*)fin")
+_END = re.compile(
+    r"\b(end|ending|stop|finish|ende|endzeit|fin|fim|fine|koniec|конец|окончани.)\b|结束|终止|終了|"
+    r"(?<!s)(?<!week)(end|stop)(date|time|ts)|(period|interval)end|(fecha|hora|date)fin"
+)
+_LENGTH = re.compile(r"(query)?(gran|granularity|period|duration|interval|rop|(查询)?粒度|周期)\w*")
+_UNIT_MINUTES = {r"\bmin|minutes?\b|分": 1, r"\b(s|secs?|seconds?)\b|秒": 1 / 60, r"\b(h|hours?)\b|小时": 60}
+_USUAL_MINUTES = (5, 10, 15, 30, 60, 1440)
 # When a row was written or a cell was built, which is not when its traffic was.
 _BESIDE = re.compile(
     r".*(creat|updat|modif|export|insert|load|install|valid|onair|launch|commission|expir).*"
@@ -78,12 +86,18 @@ def find_when(
 
     if period and "period" in stated and "time" not in stated:
         return When((date,) if date else (), period=period)
+    if period and (time or date) and period == (stated_length(table) or [None])[0]:
+        period = None
     if time and "time" not in stated and kinds[time] == "" and len(table.coded(time)[1]) == 1:
         time = by_values("stamp", "clock") or time
     if date and kinds[date] == "stamp" and not (time and kinds[time] == "stamp") and "time" not in stated:
         date, time = None, date
-    elif time and kinds[time] == "date" and (not date or kinds[date] != "date"):
-        date, time = time, None
+    elif time and kinds[time] == "date":
+        # Some programs write a column of midnights as bare dates.
+        date, time = (
+            time,
+            next((name for name in matches(others, _HOURS) if kinds.get(name) in _NUMBERS), None),
+        )
         stated = [{"time": "date", "date": "time"}.get(role, role) for role in stated if role != "time"]
     if not time and "time" not in stated:
         hours = [name for name in matches(others, _HOURS) if kinds.get(name) in _NUMBERS]
@@ -115,7 +129,40 @@ def find_when(
 
 
 def is_end(header: str) -> bool:
-    return bool(_END.fullmatch(plain(header)))
+    return bool(_END.search(words_of(header)))
+
+
+def stated_length(table: Table) -> tuple[str, float] | None:
+    """The column that gives every row one length of slot, such as ``Period (min)``, and that in minutes."""
+    for name in table.columns:
+        if not _LENGTH.fullmatch(plain(name)) or len(texts := table.coded(name)[1]) != 1:
+            continue
+        if found := re.fullmatch(r"(\d{1,6})(?:\.0+)? ?(\D*)", texts[0]):
+            number, words = int(found[1]), words_of(f"{name} {found[2]}")
+            units = [minutes for unit, minutes in _UNIT_MINUTES.items() if re.search(unit, words)]
+            for minutes in (number * unit for unit in units[:1] or (1, 1 / 60)):
+                if round(minutes, 6) in _USUAL_MINUTES or (units and minutes >= 1):
+                    return name, round(minutes)
+    return None
+
+
+def repeated_in_utc(table: Table) -> list[str]:
+    """The columns headed as UTC whose times another column has in local time."""
+    if not (zoned := [name for name in table.columns[:200] if utc_offset(name) == 0]):
+        return []
+    sample = table.sample(200)
+    clocks = {
+        name: read_in_any_order(pa.array(sample.texts(name), pa.string())).clock / MINUTE
+        for name in table.columns[:200]
+        if name in zoned or _kind(sample, name) == "stamp" or matches([name], "time")
+    }
+
+    def is_local(name: str, utc: str) -> bool:
+        ahead = clocks[name] - clocks[utc]
+        offsets = (np.abs(ahead) <= 14 * 60) & (ahead % 15 == 0)
+        return name not in zoned and is_end(name) == is_end(utc) and bool(offsets.all())
+
+    return [utc for utc in zoned if any(is_local(name, utc) for name in clocks)]
 
 
 def _kind(sample: Table, column: str) -> str:

@@ -1,0 +1,1 @@
+"""Features and residents from layers, tables and rasters, brought onto the squares."""
