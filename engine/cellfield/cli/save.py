@@ -25,6 +25,7 @@ def add_parser(commands: Any) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from cellfield.loading.residents import with_own_residents
     from cellfield.store.locking import locked
     from cellfield.store.write import check_destination, is_same_place, save_dataset
 
@@ -40,7 +41,7 @@ def run(options: argparse.Namespace) -> None:
             dataset.slots_in(settings.period)
         if options.extend is not False:
             _check_nothing_lost(dataset, out, asked=bool(options.extend))
-        save_dataset(replace(dataset, settings=settings), out)
+        save_dataset(with_own_residents(replace(dataset, settings=settings)), out)
 
 
 def _check_nothing_lost(dataset: "Dataset", out: Path, *, asked: bool) -> None:

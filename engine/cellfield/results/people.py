@@ -12,8 +12,8 @@ from scipy import ndimage
 
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.errors import InputError
-from cellfield.base.messages import Option
 from cellfield.dataset import Dataset
+from cellfield.loading.residents import residents_of
 from cellfield.model.grid import Grid
 from cellfield.plotting.scales import number
 
@@ -43,6 +43,8 @@ class People:
         Each station's total at night; NaN is unknown.
     assumption
         All that in a sentence, to stand beside the numbers.
+    notes
+        For a census file: what was repaired in it, and its sum beside the squares'.
     """
 
     factor: Floats
@@ -51,6 +53,7 @@ class People:
     level: str
     night_totals: Floats
     assumption: str
+    notes: tuple[str, ...] = ()
 
     def scale(self, values: Floats, totals: Floats) -> Floats:
         """What to multiply a field by, given its stations' totals. Both may have a row per slot."""
@@ -80,9 +83,10 @@ def has_night(dataset: Dataset) -> bool:
     return True
 
 
-def find_people(dataset: Dataset, feature: str, night: Floats | None) -> People:
-    """The scaling by a feature that counts residents, given the night's field if the data has a night."""
-    residents = _residents(dataset, feature)
+def find_people(dataset: Dataset, given: str, night: Floats | None) -> People:
+    """The scaling by a feature or a file of residents, given the night's field if the data has a night."""
+    feature, census = residents_of(dataset, given)
+    residents, notes = census.values, (*census.notes, *filter(None, [census.account]))
     counted = np.isfinite(residents)
     whole = float(residents[counted].sum())
     holds = f"the region holds its {number(whole)} residents ('{feature}')"
@@ -91,7 +95,7 @@ def find_people(dataset: Dataset, feature: str, night: Floats | None) -> People:
             f"Assumes that {holds} in this period, and that the operator's market share is the same "
             "everywhere, as the data has no night to check it by."
         )
-        return People(np.ones(len(residents)), counted, whole, "region", np.empty(0), assumption)
+        return People(np.ones(len(residents)), counted, whole, "region", np.empty(0), assumption, notes)
     night = np.where(counted, np.nan_to_num(night), 0)
     homes, activity = (blurred(dataset.grid, each) for each in (np.where(counted, residents, 0), night))
     # Far from all activity, the ratio falls back on the whole region's.
@@ -105,7 +109,7 @@ def find_people(dataset: Dataset, feature: str, night: Floats | None) -> People:
     else:
         level, rest = "region", "at every hour"
     assumption = f"Assumes that {holds} {rest}. Market share is corrected from the night's map."
-    return People(factor, counted, whole, level, dataset.totals_in(NIGHT), assumption)
+    return People(factor, counted, whole, level, dataset.totals_in(NIGHT), assumption, notes)
 
 
 def blurred(grid: Grid, values: Floats) -> Floats:
@@ -117,14 +121,3 @@ def blurred(grid: Grid, values: Floats) -> Floats:
     sums = np.bincount(np.ravel_multi_index(tuple(nodes), shape), values, np.prod(shape)).reshape(shape)
     smooth = ndimage.gaussian_filter(sums, BLUR_STEPS, mode="constant")
     return ndimage.map_coordinates(smooth, places, order=1, mode="nearest")
-
-
-def _residents(dataset: Dataset, feature: str) -> Floats:
-    dataset.check_features([feature])
-    residents = dataset.features[feature]
-    if (residents < 0).any() or not np.nansum(residents) > 0:
-        raise InputError(
-            f"The feature '{feature}' is no count of residents: it is negative in places, or all zero. "
-            f"Choose another with {Option('residents')}."
-        )
-    return residents

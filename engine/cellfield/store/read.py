@@ -133,6 +133,13 @@ def _dataset(manifest: dict[str, Any], tables: dict[str, pa.Table], name: str) -
         features = {
             table.column_names[place]: _numbers(table[place]) for place in range(1, table.num_columns)
         }
+    settings = Settings().changed(**manifest.get("settings", {}))
+    if settings.residents and settings.residents not in features:
+        # Any other name would be opened as a file.
+        raise InputError(
+            f"{name} has no feature '{settings.residents[:80]}', which it names as its residents. Remove "
+            f"that setting from its {MANIFEST}."
+        )
     return Dataset(
         grid,
         stations,
@@ -149,7 +156,7 @@ def _dataset(manifest: dict[str, Any], tables: dict[str, pa.Table], name: str) -
         reading=manifest.get("reading", {}),
         timezone=check_timezone(manifest["timezone"]) if "timezone" in manifest else None,
         named_periods=manifest.get("periods", {}),
-        settings=Settings().changed(**manifest.get("settings", {})),
+        settings=settings,
         notes=tuple(manifest.get("notes", ())),
         **{
             key: manifest[key]

@@ -1,4 +1,4 @@
-"""Sectors that are drawn as wedges: symbols for a position and an azimuth, and not the ground that they serve."""
+"""Sectors drawn as wedges, which are symbols for a position and an azimuth, and not the ground served."""
 
 import numpy as np
 import shapely
@@ -47,7 +47,7 @@ def without_symbols(rows: Positions, stated: str | None) -> Positions:
 
 
 def _tip(shape: shapely.Geometry | None) -> Floats:
-    """The corner that a wedge fans out from, or NaN. Of several that could be, the one that is drawn first."""
+    """The corner that a wedge fans out from, or NaN. Of several that could be, the first drawn."""
     corners = shapely.get_coordinates(shape)
     corners = corners[np.sort(np.unique(corners, axis=0, return_index=True)[1])]
     if not 3 <= len(corners) <= _TRIED_CORNERS:

@@ -90,7 +90,7 @@ _POINTING = (
 
 
 class Antennas(NamedTuple):
-    """Each row's azimuth and other properties, the columns that gave each, and the units that were guessed."""
+    """Each row's azimuth and other properties, the columns that gave each, and what was guessed."""
 
     azimuths: Floats
     properties: dict[str, Floats]
