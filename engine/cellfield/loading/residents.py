@@ -36,7 +36,7 @@ def residents_of(dataset: Dataset, given: str) -> tuple[str, Gathered]:
     def read() -> Gathered:
         return read_residents(layer, dataset.grid, Choices(crs=None if crs is None else parse_crs(crs)))
 
-    return path.name, dataset.grid.cache.get(("residents", layer, identity(path), crs), read)
+    return path.name, dataset.grid.cache.get(("residents", given, identity(path), crs), read)
 
 
 def with_own_residents(dataset: Dataset) -> Dataset:

@@ -50,13 +50,6 @@ class Ground:
         rim = np.bincount(self.owners, shapely.area(self.pieces), len(self.grid))
         return self.whole * (self.grid.width * self.grid.height) + rim
 
-    def parts(self) -> Iterator[tuple[Texts, Integers]]:
-        """All the ground as polygons and their squares, some at a time."""
-        whole = np.flatnonzero(self.whole)
-        for start in range(0, len(whole), _PAIRS):
-            yield self.grid.polygons(squares := whole[start : start + _PAIRS]), squares
-        yield self.pieces, self.owners
-
     def locate(self, x: Floats, y: Floats) -> Integers:
         """The square that stands for each point, or -1."""
         x, y = (np.clip(np.nan_to_num(each, nan=1e9), -1e9, 1e9) for each in (x, y))

@@ -139,7 +139,8 @@ def test_rates_and_row_numbers_are_not_totals_and_uplink_is_not_chosen(run):
     np.testing.assert_allclose(run(table)[0], patched())
     assert "no total column" in run(table.drop(columns="DL GB"))[1]
     both = table.rename(columns={"DL GB": "Traffic"}).assign(**{"UL traffic": 1})
-    assert "Traffic+UL traffic" in run(both)[1]
+    assert "Traffic, UL traffic" in (advice := run(both)[1]) and "Traffic+UL traffic" not in advice
+    assert "DL traffic+UL traffic" in run(both.assign(**{"DL traffic": 2}))[1]
     estimate, _ = run(both, columns={"total": "Traffic+UL traffic"})
     np.testing.assert_allclose(estimate, patched(totals=np.add(TOTALS, 1)))
 

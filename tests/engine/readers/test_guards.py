@@ -166,15 +166,17 @@ def test_the_crs_in_flatgeobuf_or_geoparquet_cannot_name_a_file(tmp_path, addres
             read_layer(tmp_path / name)
 
 
-def test_a_rasters_sidecars_are_not_read(tmp_path, address):
+def test_a_rasters_sidecar_gives_its_code_for_no_data_and_nothing_else(tmp_path, address):
     place = rasterio.Affine(100, 0, WEST, 0, -100, SOUTH + 1000)
     with rasterio.open(tmp_path / "a.tif", "w", "GTiff", 12, 10, 1, "EPSG:32632", place, "uint8") as raster:
-        raster.write(np.full((1, 10, 12), 7, "uint8"))
+        raster.write(np.tile(np.array([7, 3], "uint8"), (1, 10, 6)))
         raster.update_tags(ns="OVERVIEWS", OVERVIEW_FILE=f"/vsicurl/{address}")
+    moved = "<GeoTransform>0, 1, 0, 0, 0, -1</GeoTransform>"
     band = '<PAMRasterBand band="1"><NoDataValue>7</NoDataValue></PAMRasterBand>'
-    (tmp_path / "a.tif.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
+    (tmp_path / "a.tif.aux.xml").write_text(f"<PAMDataset>{moved}{band}</PAMDataset>")
     dataset = read_dataset(stations=stations(), squares=squares(), feature_layers=[tmp_path / "a.tif"])
-    assert set(dataset.features["a"]) == {7} and preview(tmp_path / "a.tif").kind == "raster"
+    np.testing.assert_array_equal(dataset.features["a"], np.tile([np.nan, 3], 60))
+    assert "took 7 as a code" in dataset.notes[0] and preview(tmp_path / "a.tif").kind == "raster"
 
 
 def test_zip_entries_are_never_written_under_their_own_names(tmp_path):

@@ -23,7 +23,7 @@ from cellfield.results.posing import pose
 from cellfield.store.manifest import parse_manifest
 from cellfield.store.read import open_dataset
 
-SAVED = [Path(__file__).parents[2] / "fixtures" / f"dataset_v{number}" for number in (1, 2)]
+SAVED = [Path(__file__).parents[2] / "fixtures" / f"dataset_v{number}" for number in (1, 2, 3)]
 VALUES = ["0", "-1", "1e300", "1e-300", "nan", "inf", "9" * 400, "true", '""', '"x"', "[]", "[[1]]", '["a"]']
 VALUES += ["{}", "{a = 1}", "2024-01-01", '"EPSG:4326"', '"EPSG:2263"', r'"\u0000"', '"../x"', "[" * 3000]
 SHAPES = ["POINT (1 2)", "POLYGON EMPTY", "POLYGON ((0 0, 1 1, 1 0, 0 1, 0 0))", "LINESTRING (0 0, 1e300 1)"]

@@ -25,6 +25,7 @@ pytestmark = pytest.mark.slow
 
 VERSION_1 = Path(__file__).parents[2] / "fixtures" / "dataset_v1"
 VERSION_2 = VERSION_1.with_name("dataset_v2")
+VERSION_3 = VERSION_1.with_name("dataset_v3")
 
 
 def with_sectors():
@@ -87,6 +88,15 @@ def with_everything():
     )
 
 
+def with_outline():
+    """What the version 3 fixture holds: the outline under the squares, and the kinds of its features."""
+    dataset = with_everything()
+    outline = shapely.box(WEST + 10, SOUTH + 10, WEST + 330, SOUTH + 190)
+    return replace(dataset, grid=replace(dataset.grid, outline=outline)).with_feature(
+        "y", np.ones(6), "level"
+    )
+
+
 def assert_same(ours, theirs, tolerance=0):
     if hasattr(ours, "__dataclass_fields__"):
         for field in fields(ours):
@@ -114,7 +124,7 @@ def contents(path):
 
 
 @pytest.mark.parametrize("name", ["city", "city.zip"])
-@pytest.mark.parametrize("make", [with_sectors, with_areas, with_everything])
+@pytest.mark.parametrize("make", [with_sectors, with_areas, with_everything, with_outline])
 def test_the_round_trip_is_exact_and_the_bytes_repeat(tmp_path, make, name):
     dataset = make()
     dataset.save(tmp_path / name)
@@ -131,6 +141,19 @@ def test_version_1_still_opens():
 
 def test_version_2_still_opens():
     assert_same(with_everything(), read_dataset(VERSION_2))
+    assert read_dataset(VERSION_2).count_features == ["x"]
+
+
+def test_version_3_still_opens():
+    assert_same(with_outline(), read_dataset(VERSION_3))
+    assert read_dataset(VERSION_3).count_features == ["x"]
+
+
+def test_a_manifest_cannot_name_a_file_as_its_residents(tmp_path):
+    manifest = shutil.copytree(VERSION_3, tmp_path / "city") / "dataset.toml"
+    manifest.write_text(manifest.read_text().replace('residents = "x"', 'residents = "census.csv"'))
+    with pytest.raises(InputError, match=r"no feature 'census\.csv'"):
+        read_dataset(tmp_path / "city")
 
 
 def test_its_polygons_open_in_a_gis():
@@ -190,7 +213,7 @@ def test_a_full_disk_or_a_kill_at_any_step_leaves_the_earlier_dataset(tmp_path, 
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("format = 1", "format = 3", "is in dataset format 3"),
+        ("format = 1", "format = 4", "is in dataset format 4"),
         ("format = 1", "format = ", "Cannot read dataset.toml in city"),
         ("format = 1", "", "no format number"),
         ("width = ", "wide = ", "lacks grid.width"),

@@ -14,7 +14,7 @@ from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.base.progress import Progress
 from cellfield.dataset import Dataset
-from cellfield.model.series import Series
+from cellfield.model.series import Series, SlotChanges
 from cellfield.model.stations import Stations
 from cellfield.network.coverage import cover
 from cellfield.readers.geometry import positions, regions
@@ -130,7 +130,7 @@ def assemble(
             inputs.notes,
             dict(dataset.reading),
             paths,
-            dataset.totals and dataset.totals.timeline,
+            dataset.totals.timeline if dataset.totals else None,
         )
         totals.progress = lambda fraction, step: progress(0.7 + 0.1 * fraction, step)
     if totals or "stations" in sources:
@@ -335,6 +335,7 @@ def _with_stations(
         if extend is None and not planned and before is not None:
             same = dataset.reading.get("total") in (None, reading.get("total"))
             extend = same and saved.carries_on(before, values.series)
+        changes: SlotChanges | None
         if extend:
             inputs.extended = True
             stations, totals, changes = saved.extended(
@@ -342,7 +343,7 @@ def _with_stations(
             )
         else:
             stations, totals = settle_gaps(stations, values, missing, inputs.notes)
-            changes = before and saved.slot_changes(before, totals, comparable=not planned)
+            changes = saved.slot_changes(before, totals, comparable=not planned) if before else None
             if before and changes and changes.dropped:
                 inputs.notes.append(
                     "The new totals are used in place of the dataset's: this replaces "

@@ -15,7 +15,7 @@ from cellfield.base.words import words_of
 from cellfield.readers.parsing.choices import Choices, choosing
 from cellfield.readers.parsing.columns import ROLES, has_role, is_descriptive, matches
 from cellfield.readers.parsing.tables import Table
-from cellfield.readers.parsing.timing.slots import names_period, when_columns
+from cellfield.readers.parsing.timing.slots import period_headers, when_columns
 from cellfield.readers.parsing.timing.when import When
 
 
@@ -125,7 +125,7 @@ def value_columns(
             if _is_rate(table, name):
                 table.note(f"'{name}' looks like a rate or a percentage, which does not add up over places.")
         return ValueColumns(chosen, False, when_columns(table, which, choices, taken, items))
-    wide = [name for name in table.columns if name not in taken and names_period(name)]
+    wide = period_headers([name for name in table.columns if name not in taken])
     # In a wide table, 'day' is a period beside 'night' and not a column of dates.
     wide = [name for name in wide if table.is_numeric(name) or not (table.text(name) != "").any()]
     when = when_columns(table, which, choices, [*taken, *(wide if len(wide) > 1 else ())], items)

@@ -70,6 +70,15 @@ def decimal_marks(texts: pd.Series) -> dict[str, int]:
     return {mark: count for mark, count in counts.items() if count}
 
 
+def are_plain(cells: pa.Array) -> bool:
+    """Whether the filled cells are digits, with a point that is surely decimal: not all are like 1.234."""
+    cells = cells.filter(pc.not_equal(cells, ""))
+    if not pc.all(pc.match_substring_regex(cells, r"^-?\d+(\.\d+)?$")).as_py():
+        return False
+    unsure = pc.sum(pc.match_substring_regex(cells, f"^{_EITHER}$")).as_py()
+    return bool(not unsure or pc.sum(pc.match_substring(cells, ".")).as_py() > unsure)
+
+
 def ambiguous(texts: pd.Series) -> Flags:
     return texts.str.fullmatch(_EITHER).to_numpy(bool)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -41,6 +42,8 @@ _SAMPLE_ROWS = 500
 _BLOCK_BYTES = 2**23
 # A closing remark is looked for in this many of the last rows.
 _FOOTER_ROWS = 6
+# A table with more columns has one for each slot, after a few that may hold ids.
+_WIDE, _LEADING_COLUMNS = 1000, 50
 _DAYS_TO_1904 = 1462
 
 
@@ -146,7 +149,9 @@ class Table:
         return codes, parts
 
     def holding(self, column: str, pattern: re.Pattern[str]) -> Flags:
-        """The rows whose whole text in a column matches a pattern."""
+        """The rows whose whole text in a column matches a pattern of words."""
+        if not self._is_text(column):
+            return np.zeros(len(self), bool)
         codes, distinct = self.coded(column)
         return distinct.str.fullmatch(pattern.pattern).to_numpy(bool)[codes]
 
@@ -174,6 +179,10 @@ class Table:
         """Whether most of a column's values are numbers, so that the rest are mistakes."""
         if not self._is_text(column):
             return bool(self.frame[column].notna().any())
+        if len(self) <= 20 * _SAMPLE_ROWS and numbers.are_plain(
+            pa.array(self.text(column), pa.large_string())
+        ):
+            return True
         own = replace(self, frame=self.frame[[column]], notes=[]).sample(20 * _SAMPLE_ROWS)
         own = own.take(np.flatnonzero(own.text(column) != "")[:_SAMPLE_ROWS])
         try:
@@ -210,6 +219,8 @@ class Table:
         return values, np.flatnonzero(odd)
 
     def _decimal_mark(self, column: str, text: pd.Series, angles: bool) -> str:
+        if len(text) <= 20 * _SAMPLE_ROWS and numbers.are_plain(pa.array(text, pa.large_string())):
+            return "."
         # In a long column a sample usually settles it.
         for part in text.iloc[:: len(text) // (4 * _SAMPLE_ROWS) + 1], text:
             marked = part[part.str.contains(".", regex=False) | part.str.contains(",", regex=False)]
@@ -375,10 +386,29 @@ def _delimited(path: Path, most_bytes: int | None) -> Table:
         skipped, names = find_header(head.rows)
         first = first.split(b"\n", head.lines_before[skipped])[-1]
         columns = read_columns(chain([first], texts), path.name, head.delimiter, len(names), skipped + 1)
-    frame = pd.DataFrame({name: _series(columns.pop(0)) for name in names}, copy=False)
+    late = _as_one_column(columns[_LEADING_COLUMNS:], head.delimiter) if len(names) > _WIDE else {}
+    texts = (_series(columns.pop(0)) for _ in names)
+    frame = pd.DataFrame(
+        {name: late.get(place - _LEADING_COLUMNS, next(texts)) for place, name in enumerate(names)},
+        copy=False,
+    )
     lines = np.arange(skipped + 1, skipped + 1 + len(frame), dtype=np.int32)
     pa.default_memory_pool().release_unused()
     return _without_blanks(Table(path.name, frame, lines, notes, head.delimiter))
+
+
+def _as_one_column(columns: list[pa.ChunkedArray], delimiter: str) -> dict[int, Floats]:
+    """By place, the columns that hold only numbers. Thousands are too slow to read one by one."""
+    chunks = [chunk.cast(pa.large_string()) for column in columns for chunk in column.chunks]
+    cells = pd.DataFrame({"all": _series(pa.chunked_array(chunks, pa.large_string()))})
+    table = Table("", cells, np.zeros(len(cells), np.int32), delimiter=delimiter)
+    with suppress(InputError):
+        values, odd = table._parse("all", False)
+        # A guess at the decimal mark is left to each column, whose note can name it.
+        if len(values) and not table.notes:
+            worded = set((odd // len(columns[0])).tolist())
+            return {at: each for at, each in enumerate(values.reshape(len(columns), -1)) if at not in worded}
+    return {}
 
 
 def _series(column: pa.ChunkedArray) -> pd.Series:

@@ -81,7 +81,7 @@ def read_feature(name: str, layer: FeatureLayer, grid: Grid, choices: Choices) -
     `name` speaks of residents is read as a census.
     """
     if _is_raster(layer.source):
-        from cellfield.readers.inputs.rasters import read_raster
+        from cellfield.readers.inputs.features.pixels import read_raster
 
         path = local_file(layer.source)
         return read_raster(path, grid, layer.attribute, choices.crs, layer.statistic, name)
@@ -89,7 +89,7 @@ def read_feature(name: str, layer: FeatureLayer, grid: Grid, choices: Choices) -
     table = rows.table
     if layer.attribute is not None:
         column = require_column(table.columns, "total", table.name, "", str(layer.attribute))
-    elif names_people(name) and len(found := list(filter(names_people, _number_columns(rows)))) == 1:
+    elif names_people(name) and len(found := list(filter(names_people, number_columns(rows)))) == 1:
         column = found[0]
     else:
         return extent_of(rows, grid)
@@ -112,7 +112,7 @@ def read_residents(layer: FeatureLayer, grid: Grid, choices: Choices) -> Gathere
         name, column = local_file(layer.source).name, layer.attribute or "1"
     else:
         rows = _rows(layer, grid, choices, outlines=True)
-        name, column = rows.table.name, _census_column(rows, layer.attribute)
+        name, column = rows.table.name, census_column(rows, layer.attribute)
         found = sum_of(rows, grid, column, _people(rows.table, column))
         found = found._replace(kind="level") if layer.statistic is None and names_level(column) else found
     if found.kind != "count" or layer.statistic == "mean":
@@ -136,7 +136,7 @@ def _rows(layer: FeatureLayer, grid: Grid, choices: Choices, *, outlines: bool) 
     return rows.placed(choices.crs, Anchor("the region", grid.crs, grid.bounds))
 
 
-def _number_columns(rows: Positions) -> list[str]:
+def number_columns(rows: Positions) -> list[str]:
     table = rows.table
     placing = [name for role in ("lon", "lat", "x", "y") for name in matches(table.columns, role)]
     free = [name for name in table.columns if name not in (*rows.columns, *placing)]
@@ -147,11 +147,11 @@ def _number_columns(rows: Positions) -> list[str]:
     ]
 
 
-def _census_column(rows: Positions, chosen: str | None) -> str:
+def census_column(rows: Positions, chosen: str | None) -> str:
     table = rows.table
     if chosen is not None:
         return require_column(table.columns, "total", table.name, "", chosen)
-    numeric = _number_columns(rows)
+    numeric = number_columns(rows)
     found = list(filter(names_people, numeric)) or [name for name in numeric if not names_level(name)]
     if len(found) != 1:
         raise InputError(

@@ -1,50 +1,97 @@
-"""The exact sum of a raster under polygons, with each pixel's value spread evenly over it.
+"""A raster brought onto the squares: summed if it counts, and else averaged."""
 
-By Green's theorem the sum is the integral, around a polygon, of the running sum along each row of pixels.
-That is linear within a pixel, so the midpoint rule is exact once the edges are cut at the pixels' sides.
-"""
+from pathlib import Path
 
 import numpy as np
+import pyproj
 import shapely
 
-from cellfield.base.arrays import Floats, Texts
+from cellfield.base.arrays import Flags, Floats, Texts
+from cellfield.model.features import names_level, names_people
+from cellfield.model.grid import Grid
+from cellfield.model.ground import Ground
+from cellfield.model.overlap import region_of
+from cellfield.readers.inputs.features.gathered import Gathered, counted_up
+from cellfield.readers.inputs.features.integrals import RunningSums
+from cellfield.readers.inputs.rasters import Pixels, read_pixels
+from cellfield.readers.parsing.wording import counted
 
-# Pieces of edges that are held at once.
-_PIECES = 1_000_000
-
-
-def sums_under(pixels: Floats, polygons: Texts) -> Floats:
-    """The polygons' x and y count columns and rows from the corner of `pixels`, which has no gaps."""
-    before = np.cumsum(pixels, axis=1) - pixels
-    parts, owners = shapely.get_parts(shapely.orient_polygons(polygons), return_index=True)
-    rings, of_part = shapely.get_rings(parts, return_index=True)
-    points, ring = shapely.get_coordinates(rings, return_index=True)
-    edges = np.flatnonzero((ring[1:] == ring[:-1]) & (points[1:, 1] != points[:-1, 1]))
-    sums, pieces = np.zeros(len(polygons)), np.abs(points[edges + 1] - points[edges]).sum() + 3 * len(edges)
-    for some in np.array_split(edges, int(pieces // _PIECES) + 1):
-        integrals = _along(pixels, before, points[some], points[some + 1])
-        sums += np.bincount(owners[of_part[ring[some]]], integrals, len(polygons))
-    return sums
+# Beyond this many pixels under the grid, an even sample of them is averaged.
+_MOST_PIXELS = 16_000_000
+_SQUARES_AT_ONCE = 200_000
 
 
-def _along(pixels: Floats, before: Floats, starts: Floats, ends: Floats) -> Floats:
-    """The integral of the running sum over y, along each edge."""
-    numbers, steps = np.arange(len(starts)), ends - starts
-    edges, cuts = [numbers, numbers], [np.zeros(len(starts)), np.ones(len(starts))]
-    for axis in 0, 1:
-        low, high = np.sort([starts[:, axis], ends[:, axis]], axis=0)
-        counts = np.maximum(np.ceil(high) - np.floor(low) - 1, 0).astype(np.int64)
-        edge = np.repeat(numbers, counts)
-        sides = np.floor(low[edge]) + 1 + np.arange(len(edge)) - (np.cumsum(counts) - counts)[edge]
-        edges.append(edge)
-        cuts.append((sides - starts[edge, axis]) / steps[edge, axis])
-    edge, cut = np.concatenate(edges), np.concatenate(cuts)
-    order = np.lexsort((cut, edge))
-    edge, cut = edge[order], cut[order]
-    same = edge[1:] == edge[:-1]
-    edge, middle, length = edge[1:][same], ((cut[1:] + cut[:-1]) / 2)[same], np.diff(cut)[same]
-    x, y = (starts[edge] + middle[:, None] * steps[edge]).T
-    height, width = pixels.shape
-    row, column = y.clip(0, height - 1).astype(np.int64), x.clip(0, width - 1).astype(np.int64)
-    running = before[row, column] + (x - column).clip(0, 1) * pixels[row, column]
-    return np.bincount(edge, running * length * steps[edge, 1] * ((y >= 0) & (y < height)), len(starts))
+def read_raster(
+    path: Path, grid: Grid, band: str | None, given: pyproj.CRS | None, statistic: str | None, name: str
+) -> Gathered:
+    """The pixels' ``sum`` or ``mean`` in each square; by default the sum if a name speaks of people."""
+    notes: list[str] = []
+    pixels = read_pixels(path, grid, band, given, notes)
+    names = [name, path.name, pixels.title]
+    if statistic is None and any(map(names_people, names)):
+        if level := next(filter(names_level, names), None):
+            notes.append(
+                f"{path.name}: is averaged, as '{level}' speaks of a density or a share. If its pixels hold "
+                f"numbers of people, write {path.name}:{pixels.band}:sum."
+            )
+        else:
+            statistic = "sum"
+    if statistic == "sum":
+        return _summed(pixels, grid, path.name, notes)
+    values = _averaged(pixels, grid)
+    if unknown := int(np.isnan(values).sum()):
+        notes.append(
+            f"{path.name}: has no data for {counted(unknown, 'square')}; the feature is unknown there."
+        )
+    account = (
+        f"{path.name}: is averaged in each square. If it counts things, write {path.name}:{pixels.band}:sum."
+    )
+    return Gathered(values, "level", notes, account * (statistic is None))
+
+
+def _summed(pixels: Pixels, grid: Grid, name: str, notes: list[str]) -> Gathered:
+    """A pixel with no data is empty land. A square that the raster does not reach is unknown."""
+    if (negative := pixels.values < 0).any():
+        notes.append(f"{name}: {counted(negative.sum(), 'pixel')} below zero are taken as empty.")
+    counts = np.where(pixels.values > 0, pixels.values, 0)
+    sums, ground = RunningSums(counts), Ground.of(grid)
+
+    def in_pixels(shapes: Texts) -> Texts:
+        return shapely.transform(shapes, lambda xy: pixels.places(xy[:, 0], xy[:, 1], grid.crs).T)
+
+    values = np.bincount(ground.owners, sums.under(in_pixels(ground.pieces)), len(grid)).astype(float)
+    for squares in np.array_split(np.flatnonzero(ground.whole), len(grid) // _SQUARES_AT_ONCE + 1):
+        x = grid.west + (grid.columns[squares, None] + np.array([0, 1, 1, 0])) * grid.width
+        y = grid.south + (grid.rows[squares, None] + np.array([0, 0, 1, 1])) * grid.height
+        values[squares] += sums.within(pixels.places(x.ravel(), y.ravel(), grid.crs).T.reshape(-1, 4, 2))
+    # The running sums leave rounding errors on empty land.
+    values[values < 1e-12 * counts.sum()] = 0
+    if (beyond := ~_at_centres(pixels, grid)[0] & (values == 0)).any():
+        values[beyond] = np.nan
+        notes.append(f"{name}: does not reach {counted(beyond.sum(), 'square')}, whose count is unknown.")
+    inside = sums.under(in_pixels(shapely.segmentize(np.array([region_of(grid)]), grid.size)))[0]
+    return counted_up(
+        values, name if pixels.whole else f"{name}, around the region,", counts.sum(), inside, notes
+    )
+
+
+def _averaged(pixels: Pixels, grid: Grid) -> Floats:
+    """The mean of the known pixels in each square, or the pixel at its centre if it holds none."""
+    step = int(np.ceil(np.sqrt(pixels.values.size / _MOST_PIXELS)))
+    sums, counts = np.zeros(len(grid)), np.zeros(len(grid))
+    for top in range(0, len(pixels.values), 512 * step):
+        block = pixels.values[top : top + 512 * step : step, ::step]
+        down, along = np.nonzero(np.isfinite(block))
+        squares = grid.locate(*pixels.points(along * step + 0.5, down * step + top + 0.5, grid.crs))
+        sums += np.bincount(squares[squares >= 0], block[down, along][squares >= 0], len(grid))
+        counts += np.bincount(squares[squares >= 0], minlength=len(grid))
+    return np.divide(sums, counts, _at_centres(pixels, grid)[1], where=counts > 0)
+
+
+def _at_centres(pixels: Pixels, grid: Grid) -> tuple[Flags, Floats]:
+    """Whether each square's centre is on the raster, and the pixel there."""
+    (columns, rows), (height, width) = pixels.places(grid.x, grid.y, grid.crs), pixels.values.shape
+    on = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
+    values = np.full(len(grid), np.nan)
+    values[on] = pixels.values[rows[on].astype(int), columns[on].astype(int)]
+    return on, values

@@ -40,7 +40,9 @@ def _spread(rows: Positions, grid: Grid) -> _Spread:
     else:
         geometry = rows.shapes.to_crs(grid.crs).geometry
         dimensions = shapely.get_dimensions(geometry)
-        points, lines, polygons = (np.where(dimensions == each, geometry, None) for each in range(3))
+        points, lines, polygons = (
+            np.where(dimensions == each, geometry, np.array(None)) for each in range(3)
+        )
         owners, x, y, weights = map(
             np.concatenate, zip(*(_pieces(each, grid) for each in (points, lines)), strict=True)
         )

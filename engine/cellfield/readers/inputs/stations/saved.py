@@ -80,7 +80,7 @@ def extended(
             "totals."
         )
     same, held = stations is old, np.nansum(before.values, dtype=float)
-    heard = (before.values > 0).any(axis=0) if same else None
+    heard = np.count_nonzero(before.values > 0, axis=0) > 0 if same else None
     stations, after = settle_gaps(stations, values, missing, notes, heard)
     if not same:
         if (old.areas is None) != (stations.areas is None):

@@ -82,7 +82,7 @@ def may_repeat(local: Integers, timezone: str | None) -> Flags:
     if timezone:
         return times.tz_localize(timezone, ambiguous="NaT", nonexistent="shift_forward").isna()
     # Nearly everywhere, clocks go back in the small hours of a Sunday in one of these months.
-    return (times.dayofweek == 6) & times.hour.isin([1, 2, 3]) & times.month.isin([4, 9, 10, 11])
+    return (times.day_name() == "Sunday") & times.hour.isin([1, 2, 3]) & times.month.isin([4, 9, 10, 11])
 
 
 def in_order_of_passes(minutes: Integers, second: Integers | Flags) -> Integers:

@@ -1,6 +1,7 @@
 """Which slot each row or column of a table belongs to."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import lru_cache
@@ -174,6 +175,15 @@ def period_labels(columns: list[str]) -> list[str]:
         for label in labels
     ]
     return repeats if len(set(labels)) == len(labels) and all(labels) else columns
+
+
+def period_headers(headers: list[str]) -> list[str]:
+    """Those that `names_period`. Of hundreds that differ only in their digits, the first speaks for all."""
+    shapes = [re.sub(r"\d", "0", header) for header in headers]
+    counts, first = Counter(shapes), dict(zip(shapes[::-1], headers[::-1], strict=True))
+    many = {shape: names_period(first[shape]) for shape, count in counts.items() if count > 200}
+    pairs = zip(headers, shapes, strict=True)
+    return [header for header, shape in pairs if (many[shape] if shape in many else names_period(header))]
 
 
 def names_period(header: str) -> bool:
