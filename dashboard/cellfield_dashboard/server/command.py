@@ -92,6 +92,7 @@ def run(options: argparse.Namespace) -> None:
 
 def _listen(options: argparse.Namespace, access: Access) -> "Server":
     from cellfield.loading.load import load_sample
+    from cellfield.loading.residents import with_own_residents
     from cellfield.runs import run as run_analysis
     from cellfield_dashboard.server.listen import Server
     from cellfield_dashboard.server.own_tiles import open_basemap
@@ -121,4 +122,7 @@ def _listen(options: argparse.Namespace, access: Access) -> "Server":
     replaced = {Settings.declared()[name].link for name in given}
     view = {name: value for name, value in dataset.view.items() if name not in replaced}
     dataset = replace(dataset, settings=settings, view=view | (ZONES_VIEW if zone_file else {}))
+    # A page names only features, so that no link can make the server open a file.
+    dataset = with_own_residents(dataset)
+    given = {name: getattr(dataset.settings, name) for name in given}
     return Server(Desks(dataset, zone_file, options.keep_minutes, given), access, options.port, basemap)

@@ -50,7 +50,8 @@ def reconstruct(
         Who serves each square: the ``nearest`` station, or several by ``radio``. With ``auto``, the default
         for kriging, the totals decide. The default is radio for em, and nearest for the other methods.
     residents
-        A feature that counts residents, by which the result is scaled to people.
+        Scales the result to people: a feature that counts residents, or a census file's path, perhaps as
+        ``FILE:COLUMN``. That may be a GeoTIFF, polygons, points, or a table of INSPIRE, H3 or JIS mesh ids.
     min_count
         Squares and zones of this many people or fewer are left empty in every table, figure and file.
     intervals

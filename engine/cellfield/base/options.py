@@ -4,6 +4,7 @@ Checks, flags, the dashboard's controls and links, the code that repeats a view,
 derived from the declarations.
 """
 
+import os
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cache
@@ -59,6 +60,8 @@ class Declared:
             return None
         if self.kind is tuple:
             value = names(value, self.name)
+        elif self.kind is str and isinstance(value, os.PathLike):
+            value = os.fspath(value)
         for each in (value if self.kind is tuple else [value]) if self.choices else ():
             if not (isinstance(each, str) and each in self.choices):
                 what = self.name.removesuffix("s")

@@ -3,6 +3,8 @@
 import argparse
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -94,15 +96,21 @@ def load_inputs(options: argparse.Namespace, *, keep: bool = False) -> "Dataset"
     """Read the dataset, with a progress bar, raise its new notes as warnings, and give its account."""
     from cellfield.cli.progress import progress_bar
     from cellfield.loading.load import read_with_warnings
+    from cellfield.loading.residents import residents_of
 
     arguments = input_arguments(options)
     with progress_bar() as progress:
         dataset, notes = read_with_warnings(**arguments, progress=progress, keep=keep)
     warn(notes)
     read = arguments["feature_layers"] or any(arguments[name] is not None for name in _WORKBOOKS)
-    for sentence in dataset.account if read else ():
+    census: tuple[str, ...] = ()
+    if getattr(options, "residents", None):
+        # If it cannot be read, the analysis that needs it says so.
+        with suppress(InputError):
+            census = residents_of(dataset, options.residents).account
+    for sentence in (*(dataset.account if read else ()), *census):
         print(f"read: {spelled(sentence, as_flag)}", file=sys.stderr)
-    return dataset
+    return replace(dataset, account=(*dataset.account, *census)) if census else dataset
 
 
 def input_arguments(options: argparse.Namespace) -> dict[str, Any]:

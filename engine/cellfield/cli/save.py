@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cellfield.base.errors import InputError, listing
+from cellfield.base.errors import InputError, listing, warn
 from cellfield.base.messages import Option
 from cellfield.cli.inputs import add_inputs, input_arguments, load_inputs
 from cellfield.cli.settings import add_settings, given_settings
@@ -41,7 +41,9 @@ def run(options: argparse.Namespace) -> None:
             dataset.slots_in(settings.period)
         if options.extend is not False:
             _check_nothing_lost(dataset, out, asked=bool(options.extend))
-        save_dataset(with_own_residents(replace(dataset, settings=settings)), out)
+        saved = with_own_residents(replace(dataset, settings=settings))
+        warn(saved.notes[len(dataset.notes) :])
+        save_dataset(saved, out)
 
 
 def _check_nothing_lost(dataset: "Dataset", out: Path, *, asked: bool) -> None:

@@ -1,17 +1,18 @@
 """The residents of each square: a feature that counts them, or a census file itself."""
 
-import os
+from collections.abc import Hashable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.base.overwriting import identity
 from cellfield.dataset import Dataset
 from cellfield.readers.formats.files import split_layer
 from cellfield.readers.geometry.crs import parse_crs
-from cellfield.readers.inputs.features.gathered import Gathered
 from cellfield.readers.inputs.features.layers import FeatureLayer, read_residents, with_attribute
 from cellfield.readers.parsing.choices import Choices
 
@@ -22,39 +23,49 @@ _NOT_COUNTS = {
 }
 
 
-def residents_of(dataset: Dataset, given: str) -> tuple[str, Gathered]:
-    """A short name and the residents, for a feature's name or else ``FILE[:COLUMN]``."""
+class Residents(NamedTuple):
+    """A count per square, with a short name, and a `key` that changes when the file does."""
+
+    name: str
+    values: Floats
+    key: Hashable
+    notes: tuple[str, ...] = ()
+    account: tuple[str, ...] = ()
+
+
+def residents_of(dataset: Dataset, given: str) -> Residents:
+    """From a feature's name, or else from ``FILE[:COLUMN]``."""
     if given in dataset.features:
         _check_count(dataset, given)
-        return given, Gathered(dataset.features[given], "count", [])
+        return Residents(given, dataset.features[given], given)
     layer = FeatureLayer(*with_attribute(given))
-    path = split_layer(str(layer.source))[0]
-    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+    path, crs = split_layer(str(layer.source))[0], dataset.source.get("crs")
+    if (known := identity(path)) is None:
         raise InputError(f"There is no feature named {given}, and no such file. {_way_out(dataset)}")
-    crs = dataset.source.get("crs")
+    key = "residents", given, known, crs
 
-    def read() -> Gathered:
-        return read_residents(layer, dataset.grid, Choices(crs=None if crs is None else parse_crs(crs)))
+    def read() -> Residents:
+        found = read_residents(layer, dataset.grid, Choices(crs=None if crs is None else parse_crs(crs)))
+        return Residents(path.name, found.values, key, tuple(found.notes), (found.account,))
 
-    return path.name, dataset.grid.cache.get(("residents", given, identity(path), crs), read)
+    return dataset.grid.cache.get(key, read)
 
 
 def with_own_residents(dataset: Dataset) -> Dataset:
     """With the census that its settings name as a feature, so that it needs the file no more."""
-    given = dataset.settings.residents
-    if not given:
+    if not (given := dataset.settings.residents):
         return dataset
-    name, found = residents_of(dataset, given)
+    found = residents_of(dataset, given)
     if given in dataset.features:
         return dataset
-    name = name.replace(",", " ") if "residents" in dataset.features else "residents"
+    name = found.name.replace(",", " ") if "residents" in dataset.features else "residents"
     # Spelt out first, or "all" would take in the new feature and change the map.
     features = dataset.resolve_features(dataset.settings.features)
     return replace(
         dataset.with_feature(name, found.values, "count"),
-        settings=replace(dataset.settings, residents=name, features=features),
+        settings=dataset.settings.changed(residents=name, features=features),
         notes=(*dataset.notes, *found.notes),
-        account=(*dataset.account, found.account),
+        account=tuple(dict.fromkeys([*dataset.account, *found.account])),
     )
 
 

@@ -31,6 +31,8 @@ class Counts:
     features
         The other columns: floats with NaN for unknown, or objects (text, or None for unknown). In place of
         a column that cannot be read stands the message that says why.
+    sums
+        Where `features` are means over each zone's squares, the sums of those that are counts.
     feature_notes
         What was repaired in a feature, to be said if it is used.
     codes
@@ -50,6 +52,7 @@ class Counts:
     denominator: Floats
     geometry: gpd.GeoSeries | None = None
     features: Mapping[str, Any] = field(default_factory=dict)
+    sums: Mapping[str, Floats] | None = None
     feature_notes: Mapping[str, str] = field(default_factory=dict)
     codes: frozenset[str] = frozenset()
     links: sparse.csr_array | None = None

@@ -13,13 +13,14 @@ Kind = Literal["count", "amount", "level"]
 KINDS = get_args(Kind)
 
 _PEOPLE = re.compile(
-    r"\b(tot(al)?)?pop(ul\w*|tot\w*|count|s)?\b|\bppp\b|resident(s|i|es)?\b|inhabitant|habitant|abitanti|people|"
+    r"\b(tot(al)?)?pop(ul\w*|tot\w*|count|s)?\b|\b(ppp|tot p)\b|resident(s|i|es)?\b|inhabitant|habitant|abitanti|people|"
     r"persons?\b|personas|pessoas|einwohner|\bewz\b|bevolk|inwoner|befolk|poblacion|popolazione|ludnosc|"
     r"obyvatel|asukka|vaesto|nufus|penduduk|worldpop|landscan|населен|人口|人数|인구"
 )
 _LEVEL = re.compile(
-    r"[%％]|percent|\b(pct|share|rate|ratio|mean|avg|average|median|index|per|pd|age|ndvi|slope)\b|fraction|"
-    r"densi|dichte|anteil|quote|elevation|altitude|height|distance|income|price|temperature|密度|率"
+    r"[%％]|percent|\b(pct|share|rate|ratio|mean|avg|average|median|index|pd|ndvi|slope)\b|fraction|^age\W*$|"
+    r"\bper +(k?m|sq|sqkm|square +k?m\w*|ha|hectare|acre|capita|person|household)\b|/ ?(km|ha)|"
+    r"densi|dichte|anteil|quote|elevation|altitude|\bheight\b|distance|income|price|temperature|密度|率"
 )
 _AMOUNT = re.compile(r"\b(length|area|km|m|metres|meters|hectares)\b")
 

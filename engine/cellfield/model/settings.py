@@ -116,8 +116,8 @@ class Settings(Options):
     )
     residents: str | None = option(
         None,
-        "scale the result to people, by a feature that counts residents",
-        "FEATURE",
+        "scale the result to people, by a feature that counts residents or by a census file itself",
+        "FEATURE|FILE[:COLUMN]",
         label="Show",
         hint="To get people, choose the feature that counts residents.",
     )

@@ -33,7 +33,7 @@ def period_counts(
     """The stations' totals in two periods, or the districts' sums of the fields reconstructed from them.
 
     `reconstruction` holds changes to the dataset's settings. The features are the dataset's, averaged over
-    each zone. Volumes over windows of unequal length are compared per hour.
+    each zone, and its counts are summed too. Volumes over windows of unequal length are compared per hour.
     """
     if by not in BY:
         raise InputError(f"Two periods are compared by {' or by '.join(BY)}, not by '{by}'.")
@@ -52,6 +52,7 @@ def period_counts(
         values[1] * time_scale,
         geometry=gpd.GeoSeries(shapes, crs=dataset.grid.crs),
         features={name: _means(shares, feature) for name, feature in dataset.features.items()},
+        sums={name: shares @ np.nan_to_num(dataset.features[name]) for name in dataset.count_features},
         id_name="station_id" if by == "patch" else "district",
         numerator_name=periods[0],
         denominator_name=periods[1],

@@ -83,9 +83,8 @@ class Ratios(Result):
             return None
         if people == counts.denominator_name:
             return per * self.values
-        numbers = {
-            name: each for name, each in counts.features.items() if getattr(each, "dtype", None) == np.float64
-        }
+        columns = counts.features if counts.sums is None else counts.sums
+        numbers = {name: each for name, each in columns.items() if getattr(each, "dtype", None) == np.float64}
         if people not in numbers:
             known = listing([counts.denominator_name, *numbers], 20)
             raise InputError(f"There is no count '{people}' for {Option('population')}. Choose from {known}.")

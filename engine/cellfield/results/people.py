@@ -13,7 +13,7 @@ from scipy import ndimage
 from cellfield.base.arrays import Flags, Floats
 from cellfield.base.errors import InputError
 from cellfield.dataset import Dataset
-from cellfield.loading.residents import residents_of
+from cellfield.loading.residents import Residents
 from cellfield.model.grid import Grid
 from cellfield.plotting.scales import number
 
@@ -83,13 +83,15 @@ def has_night(dataset: Dataset) -> bool:
     return True
 
 
-def find_people(dataset: Dataset, given: str, night: Floats | None) -> People:
-    """The scaling by a feature or a file of residents, given the night's field if the data has a night."""
-    feature, census = residents_of(dataset, given)
-    residents, notes = census.values, (*census.notes, *filter(None, [census.account]))
+def find_people(dataset: Dataset, census: Residents, night: Floats | None) -> People:
+    """The scaling to some residents, given the night's field if the data has a night."""
+    residents, notes = (
+        census.values,
+        (*census.notes, *(each for each in census.account if each not in dataset.account)),
+    )
     counted = np.isfinite(residents)
     whole = float(residents[counted].sum())
-    holds = f"the region holds its {number(whole)} residents ('{feature}')"
+    holds = f"the region holds its {number(whole)} residents ('{census.name}')"
     if night is None or not np.nansum(night[counted]) > 0:
         assumption = (
             f"Assumes that {holds} in this period, and that the operator's market share is the same "

@@ -9,9 +9,11 @@ from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError
 from cellfield.base.messages import Option
 from cellfield.dataset import Dataset
+from cellfield.loading.residents import residents_of
 from cellfield.methods.problem import Fit, Run
 from cellfield.model.methods import METHODS
 from cellfield.model.settings import Settings
+from cellfield.readers.parsing.wording import figure
 from cellfield.results.field import Field
 from cellfield.results.people import NIGHT, People, find_people, has_night
 from cellfield.results.posing import pose, solve
@@ -47,6 +49,9 @@ def settled(dataset: Dataset, settings: Settings) -> tuple[Dataset, Settings]:
     if ideal and settings.coverage is None and METHODS[settings.method].coverage == "auto":
         # That is what an ideal network means, so there is nothing to choose.
         settings = settings.changed(coverage="nearest")
+    if settings.residents:
+        # Refused before the fit, which may be long.
+        residents_of(network, settings.residents)
     if settings.min_count and not settings.residents and dataset.quantity != "people":
         raise InputError(
             f"{Option('min_count')} is a number of people, and these totals are volumes. Scale them with "
@@ -60,28 +65,49 @@ def finished(field: Field, run: Run | None = None) -> Field:
     if field.dataset.goes_on(field.settings.period):
         field = _cut(field)
     if (people := people_of(field.dataset, field.settings, run)) is None:
-        return field
+        return _with_added(field, _filled_in(field), "is filled in for stations with no total")
     scale = people.scale(field.values, field.dataset.totals_in(field.settings.period))
     fit = _mapped(field.fit, lambda values: np.multiply(values, scale, out=values), people.assumption)
-    return replace(field, fit=fit, solved=field.solved or field.fit, people=people)
+    fit = replace(fit, notes=(*fit.notes, *people.notes))
+    field = replace(field, fit=fit, solved=field.solved or field.fit, people=people)
+    uncounted = field.values[~people.counted].sum(dtype=float)
+    return _with_added(field, uncounted, "are in squares whose residents are unknown")
+
+
+def _filled_in(field: Field) -> float:
+    """What the map holds beyond the known totals; or, where some lie outside it, in the unknown patches."""
+    totals = field.dataset.totals_in(field.settings.period)
+    if not np.isnan(totals).any():
+        return 0
+    beyond = field.values.sum(dtype=float) - np.nansum(totals)
+    return float(beyond if beyond > 0 and field.solved is None else field.values[field.filled].sum())
+
+
+def _with_added(field: Field, part: float, why: str) -> Field:
+    """With a note on the part of the map's sum that no file holds."""
+    if not part > 0:
+        return field
+    when = f" of '{field.settings.period}'" if field.settings.period else ""
+    note = f"The map{when} adds up to {figure(field.values.sum(dtype=float))}, of which {figure(part)} {why}."
+    return replace(field, fit=replace(field.fit, notes=(*field.fit.notes, note)))
 
 
 def people_of(network: Dataset, settings: Settings, run: Run | None = None) -> People | None:
     """The scaling to people that the settings ask for. One night's field serves every period."""
-    if not (feature := settings.residents):
+    if not settings.residents:
         return None
-    network.check_features([feature])
+    residents = residents_of(network, settings.residents)
     if not has_night(network):
-        return find_people(network, feature, None)
+        return find_people(network, residents, None)
     at_night = settings.changed(
         period=NIGHT, residents=None, min_count=0, intervals=False, station_count=None
     )
 
     def compute() -> People:
         night = fit_field(network, at_night, run and replace(run, start=None)).values
-        return find_people(network, feature, night)
+        return find_people(network, residents, night)
 
-    return network.cache.get(("people", feature, at_night), compute)
+    return network.cache.get(("people", residents.key, at_night), compute)
 
 
 def _cut(field: Field) -> Field:

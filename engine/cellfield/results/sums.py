@@ -12,8 +12,12 @@ from scipy import sparse
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import warn
 from cellfield.dataset import Dataset
+from cellfield.model.ground import Ground
 from cellfield.results.places import Places, Zones
 from cellfield.results.result import Part, Result
+
+# Less than this share of the region between zones comes from outlines drawn twice.
+_SLIVERS = 0.0005
 
 
 class Sums(Part):
@@ -65,15 +69,19 @@ class Summable(Result):
         """
         places = Places.of(self.dataset, zones)
         # What there is to say of the districts was said when they were loaded.
-        warn(places.notes if places.per == "zone" else ())
-        return self.sum_into(places)
+        sums = self.sum_into(places)
+        warn(sums.notes[0 if places.per == "zone" else len(places.notes) :])
+        return sums
 
     def sum_into(self, places: Places) -> Sums:
         """`sum_by` for zones that are already read. Not public."""
         zones, shares, layer = places.zones, places.shares, self.layer()
         assert zones is not None and shares is not None
-        area = shares.sum(axis=1) * self.dataset.grid.size**2 / 1e6
-        sums = pd.DataFrame(self.totals(shares)).rename(columns={"value": layer.value})
+        area = shares @ Ground.of(self.dataset.grid).areas / 1e6
+        rest = np.clip(1 - shares.sum(axis=0), 0, 1)
+        sums = pd.DataFrame(self.totals(sparse.vstack([shares, sparse.csr_array(rest[None])], format="csr")))
+        notes = (*places.notes, *_left_out(rest.mean(), places.per, layer.value, sums["value"].iloc[-1]))
+        sums = sums.iloc[:-1].rename(columns={"value": layer.value})
         # A zone outside the region is unknown, not zero.
         table = pd.DataFrame({"name": zones["name"].to_numpy(), "area_km2": area}).join(
             sums.where(pd.Series(area > 0), axis=0)
@@ -81,7 +89,8 @@ class Summable(Result):
         table = table.assign(**self._verdicts(shares, table[layer.value].to_numpy()))
         if (inside := places.inside) is not None:
             table = table.assign(covered=inside.share.round(4), partial=inside.partial.astype(int))
-        return Sums(replace(places.layer(layer), table=table, unit=self.unit_per(places.per)), places.notes)
+        content = replace(places.layer(layer), table=table, unit=self.unit_per(places.per))
+        return Sums(content, notes)
 
     def totals(self, shares: sparse.csr_array) -> dict[str, Floats]:
         """``value`` for each row of shares, and its 90% ``lower`` and ``upper`` from joint draws."""
@@ -94,3 +103,9 @@ class Summable(Result):
     def _verdicts(self, shares: sparse.csr_array, sums: Floats) -> dict[str, Floats]:
         """Any columns that judge the zones' sums."""
         return {}
+
+
+def _left_out(share: float, per: str, name: str, value: float) -> list[str]:
+    """What lies in no zone, where the zones cover most of the region and might pass for all of it."""
+    held = f", and its {name} is {value:,.2f}" if np.isfinite(value) else ""
+    return [f"{share:.1%} of the region lies in no {per}{held}."] if _SLIVERS < share < 0.5 else []

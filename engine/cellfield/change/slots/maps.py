@@ -134,7 +134,7 @@ class SlotMaps:
             notes.append(
                 "The network goes on beyond the boundary. What lies outside the region is not mapped."
             )
-        notes += [people.assumption] if people else []
+        notes += [people.assumption, *people.notes] if people else []
         return cls(example, settings.period, record, slots, tuple(mappers), mapper_of, notes)
 
     @property

@@ -23,7 +23,11 @@ def _column(cells: tuple[Any, ...]) -> pd.Series:
     kinds = set(map(type, cells))
     if kinds <= {int, float, str} and not any(cell for cell in cells if type(cell) is str):
         return pd.Series([np.nan if cell == "" else cell for cell in cells], dtype=float)
-    return pd.Series(cells if kinds == {str} else list(map(_text, cells)), dtype="str")
+    texts = pd.Series(cells if kinds == {str} else list(map(_text, cells)), dtype="str")
+    # A workbook keeps 24:00 as the number 1, which is also the first day of its calendar.
+    if texts[:50].str.fullmatch(r"\d\d:\d\d(:\d\d)?").any():
+        return texts.str.replace(r"^(1899-12-31|1900-01-01|1904-01-02)(T00:00:00)?$", "24:00", regex=True)
+    return texts
 
 
 def _text(cell: Any) -> str:

@@ -98,7 +98,7 @@ def read_feature(name: str, layer: FeatureLayer, grid: Grid, choices: Choices) -
     if layer.statistic is None and names_level(column):
         table.note(
             f"'{column}' is added up, though it looks like a share, a mean or a density. To average it, "
-            f"write {table.name}:{column}:mean."
+            f"use {Option('feature_layers', {name: f'{table.name}:{column}:mean'})}."
         )
         return sum_of(rows, grid, column, feature_values(table, column))._replace(kind="amount")
     census = names_people(name) or names_people(column)

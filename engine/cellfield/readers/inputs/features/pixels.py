@@ -7,6 +7,7 @@ import pyproj
 import shapely
 
 from cellfield.base.arrays import Flags, Floats, Texts
+from cellfield.base.messages import Option
 from cellfield.model.features import names_level, names_people
 from cellfield.model.grid import Grid
 from cellfield.model.ground import Ground
@@ -27,12 +28,13 @@ def read_raster(
     """The pixels' ``sum`` or ``mean`` in each square; by default the sum if a name speaks of people."""
     notes: list[str] = []
     pixels = read_pixels(path, grid, band, given, notes)
+    summing = Option("feature_layers", {name: f"{path.name}:{pixels.band}:sum"})
     names = [name, path.name, pixels.title]
     if statistic is None and any(map(names_people, names)):
         if level := next(filter(names_level, names), None):
             notes.append(
                 f"{path.name}: is averaged, as '{level}' speaks of a density or a share. If its pixels hold "
-                f"numbers of people, write {path.name}:{pixels.band}:sum."
+                f"numbers of people, use {summing}."
             )
         else:
             statistic = "sum"
@@ -43,9 +45,7 @@ def read_raster(
         notes.append(
             f"{path.name}: has no data for {counted(unknown, 'square')}; the feature is unknown there."
         )
-    account = (
-        f"{path.name}: is averaged in each square. If it counts things, write {path.name}:{pixels.band}:sum."
-    )
+    account = f"{path.name}: is averaged in each square. If it counts things, use {summing}."
     return Gathered(values, "level", notes, account * (statistic is None))
 
 

@@ -20,6 +20,8 @@ from cellfield.readers.parsing.wording import counted
 
 # A census that misses more than this share of the region may be of a part of it.
 _BEYOND = 0.2
+# Less overlap than this share comes from outlines drawn twice.
+_OVERLAPPING = 0.01
 _TRIED_POINTS = 20_000
 
 
@@ -71,6 +73,11 @@ def sum_of(rows: Positions, grid: Grid, column: str, values: Floats) -> Gathered
             f"its points form a lattice of {step:,.0f} m, coarser than the squares, and are not spread: each "
             "counts where it stands. If they stand for squares, give those by their ids or outlines."
         )
+    if (twice := _share_covered_twice(rows, spread, grid)) > _OVERLAPPING:
+        table.note(
+            f"its polygons overlap or are repeated on {twice:.0%} of their ground, and all are added. If "
+            "some are the sums of others, keep one level of them."
+        )
     if names_people(column) and (share := _share_beyond(rows, grid)) > _BEYOND:
         table.note(f"{share:.0%} of the region lies beyond its rows, and is taken to have nobody.")
     return found
@@ -109,6 +116,14 @@ def extent_of(rows: Positions, grid: Grid) -> Gathered:
 
 def _per_thing(shapes: Shapes, spread: _Spread) -> Floats:
     return np.where(shapely.get_dimensions(shapes.geometry) > 0, 1 / spread.wholes, 1)
+
+
+def _share_covered_twice(rows: Positions, spread: _Spread, grid: Grid) -> float:
+    if rows.shapes is None:
+        return 0
+    covered = (shapely.get_dimensions(rows.shapes.geometry) == 2) @ spread.parts
+    once = np.minimum(covered, Ground.of(grid).areas)
+    return float(min((covered - once).sum() / max(once.sum(), 1), 1))
 
 
 def _lattice_step(rows: Positions, grid: Grid) -> float:

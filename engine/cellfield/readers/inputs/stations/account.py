@@ -50,7 +50,7 @@ def account_of(dataset: Dataset, quantity: str, ledger: Ledger, notes: list[str]
     if borrowed:
         sentences.append(
             "A map holds more, as stations with no total are filled in from their neighbours. How much "
-            "depends on the method, so each map says."
+            "depends on the method, and is said with each period's map."
         )
     if people:
         sentences.append(f"People are averaged over the slots, which gives {figure(whole.sum() / slots)}.")

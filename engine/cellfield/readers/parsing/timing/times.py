@@ -195,8 +195,6 @@ def joined_times(day: pa.Array | None, time: pa.Array, minute: pa.Array | None =
     A time of day may be an hour's number, or run together as 0830 or 83000.
     """
     time = pc.replace_substring_regex(as_text(time), r"^18(99-12-3|00-01-0)\d[T ]", "")
-    # A spreadsheet keeps 24:00 as the number 1, which is also the first day of its calendar.
-    time = pc.replace_substring_regex(time, r"^(1899-12-31|1900-01-01|1904-01-02)([T ]00:00:00)?$", "24:00")
     if pc.any(pc.match_substring_regex(time, r"^\d+$")).as_py():
         width = pc.max(pc.binary_length(time)).as_py()
         if minute is not None and width <= 2:
