@@ -13,8 +13,8 @@ Kind = Literal["count", "amount", "level"]
 KINDS = get_args(Kind)
 
 _PEOPLE = re.compile(
-    r"\b(tot(al)?)?pop(ul\w*|tot\w*|count|s)?\b|\b(ppp|tot p)\b|resident(s|i|es)?\b|inhabitant|habitant|abitanti|people|"
-    r"persons?\b|personas|pessoas|einwohner|\bewz\b|bevolk|inwoner|befolk|poblacion|popolazione|ludnosc|"
+    r"\b(tot(al)?)?pop(ul\w*|tot\w*|count|s)?\b|\b(ppp|tot p|ewz)\b|resident(s|i|es)?\b|habitant|abitanti|"
+    r"people|persons?\b|personas|pessoas|einwohner|bevolk|inwoner|befolk|poblacion|popolazione|ludnosc|"
     r"obyvatel|asukka|vaesto|nufus|penduduk|worldpop|landscan|населен|人口|人数|인구"
 )
 _LEVEL = re.compile(

@@ -196,7 +196,7 @@ def test_a_rate_for_two_periods_is_per_the_zones_whole_population(sample):
     assert counts.sums["population"].sum() == pytest.approx(sample.features["population"].sum())
     rates = cellfield.ratio(
         sample, "morning", "night", by="patch", method="raw", population="population", per=1000
-    ).rate
+    ).rate()
     known = np.isfinite(rates)
     np.testing.assert_allclose((rates * counts.sums["population"])[known], 1000 * counts.numerator[known])
 

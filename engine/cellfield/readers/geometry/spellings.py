@@ -83,7 +83,9 @@ class Spelling:
             crs = self.crs
         if not strict:
             return Shapes(table, geometry, crs)
-        self._refuse(table, text, shapely.is_missing(geometry), "a shape such as POINT (9.19 45.46)")
+        # A census may have a row for people of no fixed place. Like any with no position, it is named later.
+        if self.form != "grid":
+            self._refuse(table, text, shapely.is_missing(geometry), "a shape such as POINT (9.19 45.46)")
         return Shapes(table, repaired(geometry, table), crs)
 
     def _pairs(self, table: Table, strict: bool) -> tuple[Floats, Floats, pyproj.CRS | None]:
