@@ -28,6 +28,27 @@ def test_one_file_many_files_and_a_saved_dataset_with_one_more_agree(seed, minut
     assert_holds(read_dataset(base=read(sites, slots[:-1]), totals=slots[-1], keep=True), rows, minutes)
 
 
+@seeded
+def test_what_only_all_the_files_together_show_holds_for_each(seed):
+    random = np.random.default_rng(seed)
+    rows = export(random, sites := plan(random, 2), f"2024-05-{9 + seed:02}", slots=72)
+    layout = "%d/%m/%Y %H:%M" if seed % 2 else "%m/%d/%Y %H:%M"
+    assert_holds(
+        read(sites, [stamped(own, layout=layout) for _, own in rows.groupby(rows.real.dt.day)]), rows
+    )
+    assert_holds(read(sites, [stamped(own) for _, own in rows.groupby(rows.real.dt.hour % 2)]), rows)
+    drift = pd.to_timedelta(np.repeat(random.integers(-40, 40, 5), 2) + np.arange(10) * (seed % 2), unit="s")
+    polled = stamped(rows := rows[:10], times=rows.real + drift, layout="%Y-%m-%d %H:%M:%S")
+    assert_holds(read(sites, [own for _, own in polled.groupby(rows.real)]), rows)
+
+
+def test_monthly_files_do_not_pass_for_days_in_the_other_order():
+    sites = plan(np.random.default_rng(0))
+    months = [sites[["station_id"]].assign(date=f"01/0{month}/2024", total=1) for month in (2, 3, 4)]
+    with pytest.raises(InputError, match="day or the month first"):
+        read(sites, months)
+
+
 def test_a_file_for_each_day_is_days_and_does_not_join_hours():
     random = np.random.default_rng(0)
     sites = plan(random)
@@ -95,7 +116,9 @@ def test_a_row_that_was_collected_in_part_changes_only_its_own_total(seed):
     assert_holds(read(sites, written, columns={"integrity": ""}), rows.assign(traffic=written.traffic))
 
 
-@pytest.mark.parametrize("text", ["2124-05-06 20:00", "1970-01-01 00:00", "0024-05-06 20:00"])
+@pytest.mark.parametrize(
+    "text", ["2124-05-06 20:00", "1970-01-01 00:00", "1970-01-05 03:00", "0024-05-06 20:00"]
+)
 @pytest.mark.parametrize("row", [0, 7])
 def test_a_row_in_an_impossible_year_is_refused_for_its_year(text, row):
     random = np.random.default_rng(0)

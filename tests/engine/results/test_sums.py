@@ -24,7 +24,8 @@ def test_squares_are_split_by_area_and_a_zone_outside_is_unknown():
     assert list(table) == ["name", "area_km2", "estimate", "covered", "partial"]
     np.testing.assert_allclose(table["covered"], [1, 5000 / (550 * 600), 0], atol=1e-4)
     assert list(table["partial"]) == [0, 1, 0]
-    assert [note.split(": ")[1] for note in sums.notes] == ["edge (2%).", "away."]
+    assert [note.split(": ")[1] for note in sums.notes[:2]] == ["edge (2%).", "away."]
+    assert sums.notes[2].endswith(f"in no zone, and its estimate is {field.values.sum() - 310:,.2f}.")
     assert sums.notes == tuple(str(each.message) for each in caught)
     np.testing.assert_allclose(table["estimate"], [6 * 10 + 2 * 100, 50, np.nan])
     np.testing.assert_allclose(table["area_km2"], [0.08, 0.005, 0])

@@ -60,6 +60,14 @@ def test_what_cannot_carry_on_the_record_is_refused_until_it_is_to_replace_it(to
     assert status == 0 and "this replaces 48 hours with" in said and len(read_dataset(town).timeline) <= 24
 
 
+@pytest.mark.parametrize("day", [0, 1])
+def test_a_day_again_under_a_plan_with_moved_cells_counts_once(town, day):
+    moved = SITES.assign(lon=SITES.lon + 0.0017 * (SITES.index < 2))
+    dataset = read_dataset(town, stations=moved, totals=written(DAYS[day]), keep=True)
+    assert len(dataset.stations) == 8
+    assert dataset.totals_in(None).sum() == pytest.approx(pd.concat(DAYS[:2]).traffic.sum())
+
+
 def test_plain_files_are_not_saved_over_a_record(town, tmp_path, command):
     written(DAYS[2]).merge(SITES).to_csv(tmp_path / "new.csv", index=False)
     status, _, said = command("save", "--stations", tmp_path / "new.csv", "--out", town)

@@ -22,6 +22,8 @@ from cellfield.readers.parsing.timing.clocks import (
     slot_length,
     starts_before,
 )
+from cellfield.readers.parsing.timing.snapping import without_drift
+from cellfield.readers.parsing.timing.times import Times
 from cellfield.readers.parsing.wording import counted, figure
 
 Parts = list[tuple[str, Values]]
@@ -34,9 +36,15 @@ def with_one_length(parts: Parts, earlier: Timeline | None, timezone: str | None
         return parts
     lines = [values.series.timeline for _, values in parts if not values.lone] + [earlier] * bool(earlier)
     timed = [line for line in lines if line and line.starts is not None]
-    stamps = np.array([each.stamp for each in lone.values()])
     others = np.concatenate([np.empty(0, int), *(as_minutes(np.asarray(line.starts)) for line in timed)])
-    every = np.concatenate([as_minutes(stamps), others])
+    written = np.array(
+        [*(each.stamp for each in lone.values()), *others.astype("datetime64[m]")], "datetime64[s]"
+    )
+    times, just_short = without_drift(Times(written, written), *[np.arange(len(written))] * 2)
+    notes.extend(f"In the files of one slot, {note}" for note in times.notes)
+    every, stamps = as_minutes(times.local), times.local[: len(lone)].astype("datetime64[m]")
+    for (number, own), stamp in zip(lone.items(), stamps, strict=True):
+        lone[number] = own._replace(stamp=stamp, ends=own.ends or just_short)
     minutes, doubt = slot_length(every, every, clocked=any(each.clocked for each in lone.values()))
     if sure := [line.minutes for line in timed if line is not earlier or len(line) > 1]:
         # A time between the others' steps shows another length, which the join refuses.
@@ -176,6 +184,13 @@ def _union(
     keys = [in_order_of_passes(as_minutes(own), second) for own, second in zip(starts, passes, strict=True)]
     union, first = np.unique(np.concatenate(keys), return_index=True)
     timeline = replace(timelines[0], starts=np.concatenate(starts)[first])
+    # Files that take turns, such as those of the odd and of the even hours, each overstate the length.
+    steps = [
+        np.median(np.diff(as_minutes(own))) for own in (np.asarray(timeline.starts), *starts) if len(own) > 1
+    ]
+    if len(steps) > 1 and 0 < steps[0] < timeline.minutes <= min(steps[1:]):
+        timeline = replace(timeline, minutes=float(steps[0]))
+        notes.append(f"The files' times take turns, so together their slots are of {steps[0]:g} minutes.")
     return timeline, [np.searchsorted(union, own) for own in keys]
 
 

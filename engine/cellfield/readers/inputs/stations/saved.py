@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from cellfield.base.arrays import Integers, Texts
 from cellfield.base.errors import InputError, listing
@@ -85,7 +86,7 @@ def extended(
     if not same:
         if (old.areas is None) != (stations.areas is None):
             raise InputError(f"Totals of points and of polygons cannot be joined. {_INSTEAD}")
-        stations, before, after = on_one_network(old, before, stations, after)
+        stations, before, after = _on_one_network(old, before, stations, after, ledger)
     timeline = before.timeline
     lone = None
     if timeline.starts is not None and len(timeline) == 1:
@@ -121,8 +122,8 @@ def slot_changes(before: Series, after: Series, *, comparable: bool = True) -> S
     )
 
 
-def on_one_network(
-    old: Stations, before: Series, new: Stations, after: Series
+def _on_one_network(
+    old: Stations, before: Series, new: Stations, after: Series, ledger: Ledger
 ) -> tuple[Stations, Series, Series]:
     """Both series on the stations of either plan. One that a plan lacks is out of service then."""
     both = _concatenated(new, old)
@@ -147,9 +148,35 @@ def on_one_network(
             span = times.min(), times.max() + totals.timeline.minutes if totals is before else np.inf
             service[part][alone] = np.clip(service[part][alone], *span)
         series.append(sums)
+    # Where both have a slot, a cell that the new plan puts elsewhere must not also count at its old station.
+    mine, theirs = common_slots(before.timeline, after.timeline)
+    again = np.zeros(before.values.shape, bool)
+    again[mine] = np.isfinite(after.values[theirs]) @ _sharing_cells(new, old)
+    again[mine] &= np.isnan(series[1].values[theirs][:, group[len(new) :]])
+    slots, moved = np.nonzero(again)
+    totals = series[0].values
+    repeated = np.zeros(totals.shape, bool)
+    repeated[slots, group[len(new) :][moved]] = True
+    ledger.left_out["in totals that a later file repeats"] += np.nansum(totals[repeated])
+    totals[repeated] = 0
+    if (times := slot_minutes(before.timeline)) is not None:
+        ended = again[-1] & (np.diff(again.astype(int), axis=0) >= 0).all(axis=0)
+        service[len(new) :][ended, 1] = times[again.argmax(axis=0)[ended]]
+        totals[np.ix_(np.delete(np.arange(len(times)), mine), np.setdiff1d(group, group[len(new) :]))] = 0
     service = pd.DataFrame(service).groupby(group).agg({0: "min", 1: "max"}).to_numpy()
     ids = np.array(numbered(stations.ids.tolist()), object)
     return replace(stations, ids=ids, service=as_times(service)), series[0], series[1]
+
+
+def _sharing_cells(first: Stations, second: Stations) -> sparse.csr_array:
+    """Stations x stations: whether they have a cell's id in common."""
+    cells = [
+        pd.DataFrame({"cell": names[ids], "station": owners})
+        for names, ids, owners in map(cells_of, (first, second))
+    ]
+    pairs = cells[0].merge(cells[1], on="cell")
+    places = pairs["station_x"].to_numpy(), pairs["station_y"].to_numpy()
+    return sparse.csr_array((np.ones(len(pairs), bool), places), (len(first), len(second)))
 
 
 def _concatenated(*parts: Stations) -> Stations:

@@ -1,5 +1,6 @@
 """Totals from files of their own, joined to a list of ids."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -8,9 +9,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from cellfield.base.arrays import Texts
 from cellfield.base.errors import InputError, listing
+from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.model.series import Timeline
 from cellfield.readers.formats.streams import find_files, is_folder
@@ -35,6 +38,9 @@ from cellfield.readers.parsing.keys import find_key
 from cellfield.readers.parsing.names import with_name_parts
 from cellfield.readers.parsing.opening import is_warehouse, open_tables
 from cellfield.readers.parsing.tables import Table, noting_others, read_table
+from cellfield.readers.parsing.timing.dates import shown_order, unbroken_order
+from cellfield.readers.parsing.timing.slots import when_columns
+from cellfield.readers.parsing.timing.times import year_last_dates
 from cellfield.readers.parsing.wording import counted, figure
 
 _WHERE = "where "
@@ -83,6 +89,8 @@ class TotalsFiles:
         for number, source in enumerate(self.sources):
             self.progress(number / len(self.sources), "Reading the totals")
             sheets, self._first = self._first or self._open(source, ids), None
+            if number == 0 and self.choices.date_order is None:
+                self.choices = replace(self.choices, date_order=self._date_order(sheets[0]))
             own = [(sheets[0].name, self._values(sheets[0], ids, other, self.ledger))]
             used = [sheets[0], *self._continuing(sheets, own, ids, other)]
             noting_others(
@@ -102,6 +110,27 @@ class TotalsFiles:
             remarks += spread_longer_steps(values.series, ids, self.ledger, people=bool(people))
         self.notes += [f"{listing(names, 3)}: {remark}" for remark in remarks]
         return values
+
+    def _date_order(self, first: Table) -> str | None:
+        """The order of day and month that the files show together, as one day's file may not on its own."""
+        if not (own := _year_last_dates(first, self.choices)):
+            return None
+        starts = (open_tables(each, "totals", self.choices, most_bytes=2**16)[0] for each in self.sources[1:])
+        days = [own, *(_year_last_dates(table, self.choices) for table in starts)]
+        if shown := {order for each in days if (order := shown_order(each))}:
+            return shown.pop() if len(shown) == 1 else None
+        if len(days) == 1 or "date_order" in self.reading:
+            return None
+        every = [day for each in days for day in each]
+        # Monthly files may well be dated the 1st of each month, but have no hours.
+        if len(every) < 2 * len(set(every)):
+            return None
+        if order := unbroken_order(every):
+            self.notes.append(
+                f"The files' dates were read {order}, as only so do the days follow each other; see "
+                f"{Option('date_order')}."
+            )
+        return order
 
     def _files(self) -> Iterator[Any]:
         for source in self.sources:
@@ -201,6 +230,22 @@ class TotalsFiles:
             table.note(f"its '{counter}' is taken to carry on {next(iter(self._counters))}.")
         self._counters[f"'{counter}' in {table.name}"] = counter
         check_alike(self._counters)
+
+
+def _year_last_dates(table: Table, choices: Choices) -> list[str]:
+    """The dates such as 01/02/2024 among a table's times; each twice if they have several times of day."""
+    if not len(table) or not any(
+        re.match(r"\D*\d\d?[-/. ]+\d\d?[-/. ]+\d\d", str(cell))
+        for cell in table.frame.iloc[len(table) // 2, :50]
+    ):
+        return []
+    with suppress(InputError):
+        when = when_columns(replace(table, notes=[]), "totals", choices, ())
+        parts = table.combinations(when.columns)[1] if when.columns else {}
+        days = [day for texts in parts.values() for day in year_last_dates(pa.array(texts))]
+        hourly = bool(days) and len(parts[when.columns[0]]) >= 2 * len(days)
+        return days * (1 + hourly)
+    return []
 
 
 def _is_another_of(totals: Path, path: Path, folder: Any) -> bool:

@@ -363,7 +363,7 @@ def _timed_slots(
         minutes = stated[1] if len(stamps) == 1 or not guess % stated[1] else None
     lone, doubt = None, f"{table.name}: {doubt}" if doubt and minutes is None else ""
     if minutes is None and len(stamps) == 1:
-        lone = Lone(stamps[0], ends, times.clocked, doubt)
+        lone = Lone(times.local[0], ends, times.clocked, doubt)
     elif doubt and doubt not in table.notes:
         table.notes.append(doubt)
     if ends:

@@ -33,7 +33,9 @@ def without_drift(times: Times, codes: Integers, items: Integers) -> tuple[Times
         if np.abs(shifts).max() >= step * _DRIFT or (steady and not ends):
             continue
         slots = pd.factorize(times.instants.astype(np.int64) + shifts)[0]
-        if slots.max() + 1 < _FEWEST_SLOTS or _pairs(items, slots[codes]) < _pairs(items, codes):
+        # Seconds that differ from row to row show drift even in a file of one slot.
+        telling = slots.max() + 1 >= _FEWEST_SLOTS or (not steady and (seconds % 60).any())
+        if not telling or _pairs(items, slots[codes]) < _pairs(items, codes):
             continue
         local = times.local + shifts.astype("timedelta64[s]")
         instants = (

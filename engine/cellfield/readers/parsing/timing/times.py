@@ -157,7 +157,9 @@ def parse_times(
     values, notes = pa.array(texts, pa.string()), list[str]()
     written = read_times(values, date_order or _date_order(values, where, notes)).ahead_by(offset)
     dated = bool(written.dated.sum() >= (written.clock <= _DAY).sum() / 2 and written.dated.any())
-    if (wrong := np.isnan(written.clock) | (written.dated != dated)).any():
+    # A clock that was never set counts from 1970.
+    unset = (written.clock < 365 * _DAY) & (written.clock > 0) & (written.clock > 3650 * _DAY).any()
+    if (wrong := np.isnan(written.clock) | (written.dated != dated) | (unset & dated)).any():
         number = int(wrong.argmax())
         raise InputError(f"{where(number)}: {_fault_of(texts[number][:80])}")
     local = _as_seconds(written.clock)
