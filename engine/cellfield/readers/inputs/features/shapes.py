@@ -16,7 +16,7 @@ from cellfield.readers.geometry.layers import Shapes
 from cellfield.readers.geometry.positions import Positions
 from cellfield.readers.geometry.regions import spacing
 from cellfield.readers.inputs.features.gathered import Gathered, counted_up
-from cellfield.readers.parsing.wording import counted
+from cellfield.readers.parsing.wording import counted, figure
 
 # A census that misses more than this share of the region may be of a part of it.
 _BEYOND = 0.2
@@ -67,6 +67,8 @@ def sum_of(rows: Positions, grid: Grid, column: str, values: Floats) -> Gathered
     found = counted_up(
         (known / spread.wholes) @ spread.parts, source, known.sum(), known @ spread.inside, table.notes
     )
+    if unplaced := known[~np.isfinite(rows.x + rows.y)].sum():
+        table.note(f"the rows with no position hold {figure(unplaced)} of '{column}', which is on no map.")
     found.values[np.isnan(values) @ spread.parts > 0] = np.nan
     if rows.shapes is None and (step := _lattice_step(rows, grid)) > 1.2 * grid.size:
         table.note(

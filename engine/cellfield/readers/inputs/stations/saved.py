@@ -148,21 +148,21 @@ def _on_one_network(
             span = times.min(), times.max() + totals.timeline.minutes if totals is before else np.inf
             service[part][alone] = np.clip(service[part][alone], *span)
         series.append(sums)
-    # Where both have a slot, a cell that the new plan puts elsewhere must not also count at its old station.
+    saved, places = series[0].values, group[len(new) :]
     mine, theirs = common_slots(before.timeline, after.timeline)
-    again = np.zeros(before.values.shape, bool)
-    again[mine] = np.isfinite(after.values[theirs]) @ _sharing_cells(new, old)
-    again[mine] &= np.isnan(series[1].values[theirs][:, group[len(new) :]])
-    slots, moved = np.nonzero(again)
-    totals = series[0].values
-    repeated = np.zeros(totals.shape, bool)
-    repeated[slots, group[len(new) :][moved]] = True
-    ledger.left_out["in totals that a later file repeats"] += np.nansum(totals[repeated])
-    totals[repeated] = 0
+    # In a slot that both have, a cell that the new plan puts elsewhere must not also count where it was.
+    moved = np.zeros(before.values.shape, bool)
+    moved[mine] = np.isfinite(after.values[theirs]) @ _sharing_cells(new, old)
+    moved[mine] &= np.isnan(series[1].values[theirs][:, places])
+    slots, which = np.nonzero(moved)
+    twice = np.unique(slots * len(first) + places[which])
+    ledger.left_out["in totals that a later file repeats"] += np.nansum(saved.flat[twice])
+    saved.flat[twice] = 0
     if (times := slot_minutes(before.timeline)) is not None:
-        ended = again[-1] & (np.diff(again.astype(int), axis=0) >= 0).all(axis=0)
-        service[len(new) :][ended, 1] = times[again.argmax(axis=0)[ended]]
-        totals[np.ix_(np.delete(np.arange(len(times)), mine), np.setdiff1d(group, group[len(new) :]))] = 0
+        for_good = moved[-1] & (np.diff(moved.astype(int), axis=0) >= 0).all(axis=0)
+        service[len(new) :][for_good, 1] = times[moved.argmax(axis=0)[for_good]]
+        # The new plan's own stations had no traffic in the slots that only the dataset has.
+        saved[np.ix_(np.delete(np.arange(len(times)), mine), np.setdiff1d(group, places))] = 0
     service = pd.DataFrame(service).groupby(group).agg({0: "min", 1: "max"}).to_numpy()
     ids = np.array(numbered(stations.ids.tolist()), object)
     return replace(stations, ids=ids, service=as_times(service)), series[0], series[1]
