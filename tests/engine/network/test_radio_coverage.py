@@ -13,7 +13,8 @@ from cellfield.model.settings import Settings
 from cellfield.model.stations import INDOOR, SMALL
 from cellfield.network.coverage import cover, cover_by_radio
 from cellfield.network.radio import Signals
-from cellfield.results.posing import footprint, pose, solve
+from cellfield.results.field import Field
+from cellfield.results.posing import pose, solve
 from cellfield.results.reconstruction import fit_field
 from cities import grid_of, rough_city, stations_at
 
@@ -100,6 +101,7 @@ def test_em_is_twenty_steps_from_a_flat_start():
 @pytest.mark.parametrize("coverage", ["nearest", "radio"])
 def test_footprints_share_out_every_square(coverage):
     fit = fit_field(NETWORK, Settings("patched", coverage=coverage)).fit
-    shares = np.array([footprint(NETWORK, None, fit, station) for station in NETWORK.stations.ids])
+    field = Field(NETWORK, Settings(), fit, np.zeros(len(NETWORK.grid), bool))
+    shares = np.array([field.footprint(station) for station in NETWORK.stations.ids])
     np.testing.assert_allclose(shares.sum(axis=0), 1)
     assert ((shares > 0).sum(axis=0).mean() > 2) == (coverage == "radio")
