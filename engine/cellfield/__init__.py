@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from cellfield.base.errors import CellfieldWarning, InputError
 
 if TYPE_CHECKING:
-    from cellfield.api.difference import difference as difference
-    from cellfield.api.evaluate import evaluate as evaluate
-    from cellfield.api.events import events as events
-    from cellfield.api.place import place as place
-    from cellfield.api.ratio import ratio as ratio
-    from cellfield.api.reconstruct import reconstruct as reconstruct
-    from cellfield.api.rhythms import rhythms as rhythms
-    from cellfield.api.series import series as series
+    from cellfield.api.analyses import difference as difference
+    from cellfield.api.analyses import evaluate as evaluate
+    from cellfield.api.analyses import events as events
+    from cellfield.api.analyses import place as place
+    from cellfield.api.analyses import ratio as ratio
+    from cellfield.api.analyses import reconstruct as reconstruct
+    from cellfield.api.analyses import rhythms as rhythms
+    from cellfield.api.analyses import series as series
     from cellfield.api.show import show as show
     from cellfield.api.stays import count_stays as count_stays
     from cellfield.change.difference import Difference as Difference
@@ -44,15 +44,15 @@ _MODULES = {
     "Rhythms": "change.rhythms.result",
     "Sums": "results.sums",
     "count_stays": "api.stays",
-    "difference": "api.difference",
-    "evaluate": "api.evaluate",
-    "events": "api.events",
+    "difference": "api.analyses",
+    "evaluate": "api.analyses",
+    "events": "api.analyses",
     "load": "loading.load",
-    "place": "api.place",
-    "ratio": "api.ratio",
-    "reconstruct": "api.reconstruct",
-    "rhythms": "api.rhythms",
-    "series": "api.series",
+    "place": "api.analyses",
+    "ratio": "api.analyses",
+    "reconstruct": "api.analyses",
+    "rhythms": "api.analyses",
+    "series": "api.analyses",
     "show": "api.show",
 }
 

@@ -121,9 +121,44 @@ def test_the_tour_gives_the_view_back(drive):
     with set_curdoc(app.document):
         app.app.start_tour()
         app.app.tour.go(3)
+        assert app.state.place == "West" and app.state.residents == "" and app.app.link() == before
         app.app.start_tour()
         app.app.tour.go(99)
-    assert app.app.link() == before
+    assert app.app.link() == before and app.state.residents == "homes"
+    with set_curdoc(app.document):
+        app.app.start_tour()
+        app.app.go({"tab": ["change"]})
+    assert not app.app.tour.panel.visible and app.app.link() == "?tab=change"
+
+
+def test_a_refused_value_stops_the_download_that_handed_it_in(drive):
+    app = drive(two_towns())
+    widget(app.view, "least_people").value = "5,000"
+    assert app.state.least_people == 5000
+    widget(app.settle(), "least_people").value = "5o"
+    with pytest.raises(cellfield.InputError, match=r"not '5o'.*Nothing was downloaded"):
+        app.loop.run_until_complete(app.view.mapped())
+    app.loop.run_until_complete(app.view.mapped())
+
+
+def test_what_is_withheld_is_not_said_to_be_nothing():
+    city = two_towns()
+    totals = city.totals.values.copy()
+    totals[85:90, 1] *= 3
+    city = replace(city, totals=Series(totals, city.timeline))
+    assert "none can be listed: 1 withheld" in cellfield.events(city, min_count=5000).finding
+    change = cellfield.difference(city, "midday", "night", "patched", min_count=5000)
+    assert "Every square is withheld" in change.finding(change.hot_spots())
+
+
+def test_a_rate_withholds_a_small_population():
+    zones = pd.DataFrame(
+        {"zone": list("abc"), "u": [50, 60, 70], "v": [100, 200, 300], "homes": [400, 15, 16]}
+    )
+    rates = cellfield.ratio(zones, "u", "v", "raw", population="homes", per=100, min_count=15).to_dataframe()[
+        "rate"
+    ]
+    np.testing.assert_allclose(rates, [12.5, np.nan, 437.5])
 
 
 def test_a_links_min_count_is_said_to_withhold_nothing_on_a_map(drive):

@@ -106,6 +106,11 @@ def test_the_defaults_of_stays_are_the_declared_ones():
     assert {name: parameters[name].default for name in StayOptions.declared()} == vars(StayOptions())
 
 
+def test_an_empty_period_is_refused_and_not_taken_for_all_the_time(sample):
+    with pytest.raises(InputError, match="Cannot read the period"):
+        cellfield.reconstruct(sample, "patched", period="")
+
+
 def test_none_overrides_a_saved_setting(sample):
     saved = replace(sample, settings=Settings("patched", period="night"))
     assert cellfield.reconstruct(saved).values.sum() == pytest.approx(sample.truth_in("night").sum())

@@ -20,7 +20,7 @@ from cellfield_dashboard.session.basemap import PUBLIC
 from cellfield_dashboard.session.delivery import Delivery
 from cellfield_dashboard.session.desks import Desks
 from cellfield_dashboard.session.session import Session
-from cellfield_dashboard.session.state import TABS
+from cellfield_dashboard.session.state import TABS, State
 from cellfield_dashboard.views.shared.base import View
 from cellfield_dashboard.views.shared.downloads import code_panel, export_panel
 from cellfield_dashboard.views.shared.unavailable import Unavailable
@@ -65,6 +65,7 @@ class App:
         self.views: dict[str, View] = {}
         self.tour: Tour | None = None
         self._updating = self._presenting = False
+        self._notices: list[str] = []
         actions = {
             "Tour": self.start_tour,
             "Present": self._present,
@@ -113,7 +114,12 @@ class App:
 
     def link(self) -> str:
         """The query that brings back this view, with its data."""
-        query = links.query(self.session.state, self._base)
+        # The tour leaves the address alone, so that a reload during it also gives the view back.
+        state = self.session.state
+        touring = self.tour is not None and self.tour.panel.visible
+        query = links.query(
+            State(**state.snapshot() | self.tour.found) if self.tour and touring else state, self._base
+        )
         if not self._desks.holds_own(self._desk):
             return query
         return f"{query}{'&' if query else '?'}{DESK}={self._desk.name}"
@@ -133,13 +139,15 @@ class App:
         with self._delivery.batch():
             # What it offers is of the view that is being left.
             self._dialog.open = False
+            if self.tour is not None:
+                self.tour.close()
             state.param.update(wanted.snapshot())
         self.renew_link()
 
     def _open(self, dataset: Dataset) -> None:
         """Start afresh on another dataset."""
         self._desk.dataset, self._desk.zone_file = dataset, None
-        self._notice.visible = False
+        self._notice.visible, self._notices = False, []
         self._start({})
 
     def _start(self, asked: links.Texts) -> None:
@@ -161,7 +169,7 @@ class App:
         state.param.watch(self._update, state.controls())
         self._update()
         if refused:
-            self.views[state.tab].complain(
+            self._notify(
                 f"These settings in the link are not valid here, and were ignored: {', '.join(refused)}."
             )
 
@@ -214,13 +222,17 @@ class App:
         return view(session, self._open) if tab == "data" else view(session)
 
     def _say_gone(self) -> None:
-        text = Text("notice", align="center")
-        text.say(
+        self._notify(
             f"The data uploaded for this link is not here, so this is {self.session.dataset.name}. Uploads "
             "open only in the browser that sent them, and are removed when the server stops or "
             f"{self._desks.keep_minutes:g} minutes after their page is closed. "
             "Add them again in the Data tab."
         )
+
+    def _notify(self, message: str) -> None:
+        """Say something of the link, which stays until it is dismissed."""
+        text = Text("notice", " ".join([*self._notices, message]), align="center")
+        self._notices.append(message)
         dismiss = button("Dismiss", lambda: self._notice.param.update(visible=False))
         self._notice.param.update(objects=[text.pane, dismiss], visible=True)
 

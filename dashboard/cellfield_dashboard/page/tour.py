@@ -23,7 +23,7 @@ class Tour:
         """`hide` is told which parts of the tabs the step does without."""
         self._hide = hide
         # The controls as the tour found them.
-        self._found: dict[str, Any] = {}
+        self.found: dict[str, Any] = {}
         self._session, self._steps, self.at = session, steps(session), 0
         self.work = Work(
             session.later, lambda: self._say(*self.work.errors.values()) if self.work.errors else None
@@ -46,15 +46,14 @@ class Tour:
     def go(self, at: int) -> None:
         state = self._session.state
         if not self.panel.visible:
-            self._found = {
+            self.found = {
                 name: value for name, value in state.snapshot().items() if name not in links.PAGE_CONTROLS
             }
-        self.panel.visible = at < len(self._steps)
-        if not self.panel.visible:
-            self.work.cancel("step")
-            self._hide(())
-            state.param.update(self._found)
+        if at >= len(self._steps):
+            self.close()
+            state.param.update(self.found)
             return
+        self.panel.visible = True
         self.at, step = at, self._steps[at]
         self._back.disabled, self._next.label = at == 0, "Finish" if at == len(self._steps) - 1 else "Next"
         self._hide(step.hides)
@@ -65,6 +64,11 @@ class Tour:
         frozen.state = State(**state.snapshot())
         self._say("…")
         self.work.submit("step", object(), partial(step.tell, frozen), self._say)
+
+    def close(self) -> None:
+        self.panel.visible = False
+        self.work.cancel("step")
+        self._hide(())
 
     def _say(self, sentence: str) -> None:
         title = f"{self.at + 1} of {len(self._steps)} · {self._steps[self.at].title}"

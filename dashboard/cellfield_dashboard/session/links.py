@@ -24,7 +24,9 @@ def initial_state(dataset: Dataset) -> State:
     """The dataset's own settings and saved view, over defaults that suit it."""
     settings = dataset.settings
     settings = settings.changed(
-        period=settings.period or dataset.periods[0], features=dataset.resolve_features(settings.features)
+        residents=settings.residents if settings.residents in dataset.count_features else None,
+        period=settings.period or dataset.periods[0],
+        features=dataset.resolve_features(settings.features),
     )
     values = {name: held(CONTROLS[name], getattr(settings, CONTROLS[name].name)) for name in SETTINGS}
     values["tab"] = "explore" if dataset.truth is None else "maps"
@@ -94,7 +96,8 @@ def _value(declared: Declared, items: list[str]) -> Any:
     "".join(items).encode()
     if declared.kind is tuple:
         return list(declared.checked(items))
-    return held(declared, declared.parsed("" if items[-1] == declared.unset else items[-1]))
+    unset = declared.default is None and items[-1] == declared.unset
+    return held(declared, None if unset else declared.parsed(items[-1]))
 
 
 def _suited(name: str, value: Any, dataset: Dataset) -> Any:
@@ -107,8 +110,9 @@ def _suited(name: str, value: Any, dataset: Dataset) -> Any:
         RatioSettings(point=value)
     elif name == "features":
         return list(dataset.resolve_features(value))
-    elif name == "residents" and value:
-        dataset.check_features([value])
+    elif name == "residents" and value and value not in dataset.count_features:
+        # The engine would also take a file, which a link must never name.
+        raise InputError(name)
     elif name == "overlays":
         # Tiles come from outside, so only the user's own click may turn them on.
         return [overlay for overlay in value if overlay != "basemap"]

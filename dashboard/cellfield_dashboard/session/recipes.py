@@ -70,9 +70,9 @@ def stated(session: Session, options: Options, only: Collection[str] | None = No
     for name, declared in kind.declared().items():
         value = getattr(options, name)
         telling = name in _TELLING and value is not None and declared.help
-        differs = any(value != getattr(each, name) for each in defaults) or (
-            saved and name in session.overridden
-        )
+        # The server's flags reach only the options that a dataset saves.
+        served = name in session.overridden and declared == Settings.declared().get(name)
+        differs = served or any(value != getattr(each, name) for each in defaults)
         if name not in skipped and (only is None or name in only) and (telling or differs):
             values[name] = (
                 str(value) if isinstance(value, Path) else list(value) if declared.kind is tuple else value

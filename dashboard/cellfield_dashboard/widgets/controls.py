@@ -1,6 +1,7 @@
 """Widgets tied to the state. Each has a plain name and a line of help."""
 
 import json
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -138,7 +139,14 @@ class Controls:
         """A plain box, as Material's for numbers takes no keys after Enter. Emptied, it is the default."""
         declared = CONTROLS[name]
         widget = ui.TextInput(label=declared.label, **dress(name, declared.hint))
-        return self._typed(widget, name, lambda text: declared.parsed(text) if text else declared.default)
+
+        def read(text: str) -> Any:
+            grouped = re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", text)
+            return (
+                declared.parsed(re.sub("[, ]", "", text) if grouped else text) if text else declared.default
+            )
+
+        return self._typed(widget, name, read)
 
     def text(
         self, name: str, options: list[str], check: Callable[[str], object], **words: str

@@ -2,10 +2,10 @@
 
 import inspect
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from difflib import get_close_matches
 from functools import wraps
-from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 from cellfield.base.errors import InputError, warn
 from cellfield.base.options import Options
@@ -16,11 +16,6 @@ from cellfield.runs import options_for, run
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
-Features: TypeAlias = str | Sequence[str] | None
-CoverageName: TypeAlias = Literal["auto", "nearest", "radio"] | None
-Solver: TypeAlias = Literal["admm", "osqp"]
-Placement: TypeAlias = Literal["activity", "uniform"]
-Network: TypeAlias = Literal["ideal", "realistic"]
 
 
 class _Saved:
@@ -54,6 +49,8 @@ def analysis(
             given = {
                 name: value for name, value in arguments.items() if value is not parameters[name].default
             }
+            if given.get("method") == "":
+                del given["method"]
             dataset, progress = given.pop(first), given.pop("progress", silent)
             if issubclass(kind, Settings):
                 dataset = _as_dataset(dataset)

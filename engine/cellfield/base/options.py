@@ -34,6 +34,8 @@ class Declared:
         What stands for None in a link.
     choices
         The label of each value that it may take.
+    clearable
+        Whether empty text unsets it. A flag cannot be given None, and a dataset may have saved a value.
     fits
         False if it only changes how a fit is handed out, so that a cached fit still serves.
     kind
@@ -50,13 +52,16 @@ class Declared:
     unset: str = ""
     bounds: tuple[float, float] = (0, 1e12)
     choices: Mapping[str, str] = field(default_factory=dict)
+    clearable: bool = False
     fits: bool = True
     name: str = ""
     kind: Any = Any
 
     def checked(self, value: Any) -> Any:
-        """The value in its usual form. Empty text unsets an option, as a flag cannot be given None."""
-        if self.default is None and (value is None or (isinstance(value, str) and not value)):
+        """The value in its usual form."""
+        if self.default is None and (
+            value is None or (self.clearable and isinstance(value, str) and not value)
+        ):
             return None
         if self.kind is tuple:
             value = names(value, self.name)
@@ -78,8 +83,10 @@ class Declared:
                 # A bound that is only there to keep the arithmetic finite is named only when it is passed.
                 if high >= 1e9 and not (isinstance(value, Real) and number > high):
                     wanted = f"a {'whole ' * whole}number of at least {low:g}"
-                raise InputError(f"{Option(self.name)} must be {wanted}, not {value}.")
+                raise InputError(f"{Option(self.name)} must be {wanted}, not {_written(value)}.")
             return self.kind(value)
+        if self.kind is bool and str(value) in ("True", "False", "1", "0"):
+            return str(value) in ("True", "1")
         if self.kind in (str, bool) and not isinstance(value, self.kind):
             raise InputError(f"{Option(self.name)} cannot be {value!r}.")
         return value
@@ -161,6 +168,12 @@ def names(given: str | Iterable[str] | None, setting: str) -> tuple[str, ...]:
         raise InputError(f"{Option(setting)} must be a list of names, not {given!r}.")
     found = tuple(dict.fromkeys(filter(None, (str(name).strip() for name in listed))))
     return () if found == ("none",) else found
+
+
+def _written(value: Any) -> str:
+    return (
+        f"{value:.15g}" if isinstance(value, float) else repr(value) if isinstance(value, str) else str(value)
+    )
 
 
 def labelled(*values: str) -> dict[str, str]:

@@ -140,7 +140,13 @@ class Difference(Summable):
         hourly = " per hour" if self.divisors != (1.0, 1.0) else ""
         return f"From {baseline} to {period}, the city's total{hourly} {whole}. {self.describe_spots(spots)}"
 
-    describe_spots = staticmethod(describe_spots)
+    def describe_spots(self, spots: "gpd.GeoDataFrame") -> str:
+        hidden = np.isnan(self.shown) & ~np.isnan(self.values)
+        if hidden.any() and np.isnan(self.shown).all():
+            return "Every square is withheld, so no area's change can be shown."
+        return describe_spots(spots) + f" {hidden.sum():,} withheld squares are left aside." * bool(
+            hidden.any()
+        )
 
     @property
     def dataset(self) -> Dataset:

@@ -120,7 +120,10 @@ def _reconstruction(pairs: Sequence[str]) -> dict[str, Any]:
         name, _, value = pair.partition("=")
         if (name := name.replace("-", "_")) not in declared or name == "period":
             raise InputError(f"--reconstruction takes settings such as method=css or lam=5, not '{pair}'.")
-        given[name] = declared[name].parsed(value)
+        try:
+            given[name] = declared[name].parsed(value)
+        except InputError as error:
+            raise InputError(f"Cannot read --reconstruction {pair}: {error}") from None
     return given
 
 

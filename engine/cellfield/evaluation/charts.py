@@ -73,7 +73,14 @@ def charts(tables: Mapping[str, pd.DataFrame], unit: str, measure: str = "mre") 
         groups = enumerate(table.groupby("stations"))
         bars = [_bars(rows, measure, f"{count} stations", (SKY, BLUE)[n % 2]) for n, (count, rows) in groups]
         made.append(
-            Chart("errors_by_network", "Each method, with the spread over seeds", "", error, bars, bars=True)
+            Chart(
+                "errors_by_network",
+                "Each method on simulated networks, with the spread over seeds",
+                "",
+                error,
+                bars,
+                bars=True,
+            )
         )
     for name, (title, (x, x_label), (y, y_label), log_x) in curves.items():
         if (table := tables.get(name)) is not None:

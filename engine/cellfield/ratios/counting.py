@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -51,26 +52,16 @@ def counts_of(
     if isinstance(zones, str | os.PathLike) and is_dataset(zones):
         zones = read_dataset(zones)
     choices = Choices(where=conditions_of(where), sheets=sheets_of(sheet))
+    read = partial(
+        read_counts, numerator=numerator, denominator=denominator, totals=totals, neighbours=neighbours
+    )
     if not isinstance(zones, Dataset):
         if by is not None:
             raise InputError(
                 f"{Option('by', by)} compares two periods of a dataset. Give a dataset in place of the zones."
             )
-        counts = read_counts(
-            zones,
-            numerator,
-            denominator,
-            totals=totals,
-            id=id,
-            neighbours=neighbours,
-            crs=crs,
-            choices=choices,
-        )
-        return (
-            replace(counts, source={"dataset": Path(zones).name})
-            if isinstance(zones, str | os.PathLike)
-            else counts
-        )
+        named = {"dataset": Path(zones).name} if isinstance(zones, str | os.PathLike) else {}
+        return replace(read(zones, id=id, crs=crs, choices=choices), source=named)
     if by is not None:
         if id is not None:
             raise InputError(
@@ -89,15 +80,6 @@ def counts_of(
             f"This dataset has no zones. To compare two periods, add {Option('by', 'patch')} or "
             f"{Option('by', 'district')}."
         )
-    id, credit = id or (zones.zones.columns[0] if totals is None else None), zones.attribution
-    counts = read_counts(
-        zones.zones,
-        numerator,
-        denominator,
-        totals=totals,
-        id=id,
-        neighbours=neighbours,
-        credit=credit,
-        choices=choices,
-    )
+    id = id or (zones.zones.columns[0] if totals is None else None)
+    counts = read(zones.zones, id=id, credit=zones.attribution, choices=choices)
     return replace(counts, source={"dataset": zones.name})

@@ -11,6 +11,7 @@ from cellfield.base.arrays import Flags, Floats
 from cellfield.base.caching import cached_property
 from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
+from cellfield.base.suppress import withheld
 from cellfield.model.counts import Counts
 from cellfield.model.layer import Layer
 from cellfield.ratios.estimate import Estimate
@@ -86,9 +87,13 @@ class Ratios(Result):
         columns = counts.features if counts.sums is None else counts.sums
         numbers = {name: each for name, each in columns.items() if getattr(each, "dtype", None) == np.float64}
         if people not in numbers:
-            known = listing([counts.denominator_name, *numbers], 20)
+            known = listing(dict.fromkeys([counts.denominator_name, *numbers]), 20)
             raise InputError(f"There is no count '{people}' for {Option('population')}. Choose from {known}.")
-        return per * self.values * counts.denominator / np.where(numbers[people] > 0, numbers[people], np.nan)
+        rates = (
+            per * self.values * counts.denominator / np.where(numbers[people] > 0, numbers[people], np.nan)
+        )
+        # The rate and the fitted count together would give the population back.
+        return withheld(rates, self.settings.min_count, numbers[people])
 
     def summary(self) -> dict[str, Any]:
         """The settings, the overall ratio and the method's figures: what ``--summary`` writes."""

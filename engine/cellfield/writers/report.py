@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from cellfield.base.atomic import write_bytes
-from cellfield.base.messages import messages
+from cellfield.base.messages import as_flag, messages, spelled
 from cellfield.base.resources import resource
 from cellfield.model.layer import Layer
 from cellfield.plotting.headings import heading_of
@@ -95,7 +95,7 @@ def _section(section: Section, credit: str) -> str:
     heading = escape(section.heading)
     parts = [f"<h2>{heading}</h2>", f'<p class="credit">{escape(credit)}</p>' * bool(credit)]
     parts.append(f'<p class="finding">{escape(section.finding)}</p>')
-    parts += [f'<p class="note">{escape(note)}</p>' for note in messages(section.notes)]
+    parts += [f'<p class="note">{escape(spelled(note, as_flag))}</p>' for note in messages(section.notes)]
     images = [
         f'<img alt="{heading}" src="data:image/png;base64,{b64encode(png).decode()}">'
         for png in section.figures

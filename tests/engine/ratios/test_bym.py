@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 
-from cellfield.api.ratio import ratio
+from cellfield import ratio
 from cellfield.base.progress import Cancelled
 from cellfield.ratios.bym import cholesky
 from cellfield.ratios.bym.graph import scaled_graph

@@ -129,7 +129,7 @@ def test_small_counts_are_empty_in_a_layer(command, tmp_path):
         ("zones.csv --min-count -1", "--min-count must be"),
         ("zones.csv --point 9", "longitude, latitude"),
         ("zones.csv --summary out.csv", "the same file"),
-        ("sample --by patch --reconstruction lam=much", "lam must be a number"),
+        ("sample --by patch --reconstruction lam=much", "Cannot read --reconstruction lam=much"),
         ("sample --by patch --reconstruction css", "not 'css'"),
     ],
 )

@@ -49,8 +49,9 @@ AGAINST_TRUTH = (
     "errors over the sum of the truth. "
 )
 HELD_OUT = (
-    "Held-out error needs no truth: each method must recover totals that it was not given. Under radio "
-    "coverage whole masts are hidden; otherwise neighbours are merged."
+    "With no features chosen, “+ features” uses them all. Held-out error needs no truth: each method must "
+    "recover totals that it was not given. Under radio coverage whole masts are hidden; otherwise "
+    "neighbours are merged."
 )
 
 

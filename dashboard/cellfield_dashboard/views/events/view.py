@@ -153,7 +153,9 @@ class EventsView(FieldView):
 
     def _mapped(self, rank: int) -> EventOptions:
         shown = "period", "coverage", "min_count", "method", "features", "residents"
-        return self.session.options(EventOptions, shown, map=rank)
+        options = self.session.options(EventOptions, shown, map=rank)
+        # Another tab may have chosen the truth since this one was open.
+        return options.changed(method=EventOptions.method) if options.is_truth else options
 
     def _search(self, options: EventOptions, progress: Progress) -> tuple[Events, Calendar]:
         events = self.session.run(options, progress)

@@ -217,7 +217,8 @@ class ExploreView(View):
                 each.result(self.session) for each in (exports["Chosen places"], next(iter(exports.values())))
             )
             content, notes = card.page(ending, scene, captioned(mapped.layer(), card.field))
-            self.session.later(partial(self.complain, " ".join(notes)))
+            if notes:
+                self.session.later(partial(self.complain, " ".join(notes)))
             return content
 
         return make

@@ -161,7 +161,7 @@ class RatioControls:
         else:
             if not all(has_data(dataset, period) for period in counted):
                 counted = first_comparison(dataset, state.days)
-            columns = others = dataset.feature_names
+            columns, others = dataset.count_features, dataset.feature_names
         others = [name for name in others if name not in counted and name not in ("", "geometry")]
         people = [name for name in columns if name != counted[0]] + ([counted[1]] if zones != "layer" else [])
         population = (

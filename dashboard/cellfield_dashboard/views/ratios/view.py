@@ -93,6 +93,8 @@ class RatiosView(View):
         self._stage.visible = "ratios" not in self.work.errors
         if not results:
             self.finding.say(self.awaiting("Fitting the ratios…", "There are no ratios to show."))
+            for place in range(3):
+                self.maps.show(place, None, self._ratio)
             self._coefficients.say("Fitting the model…")
             self._comparison.say("Comparing the models…")
             self.explain()
@@ -158,7 +160,12 @@ class RatiosView(View):
                 "Bayesian model": _coefficients(bym),
                 "Models compared": self._compare(wanted[2], point),
             }
-            settings, figure = smoothed.provenance() | bym.provenance(), map_figure(layers, ".png")
+            settings, figure, label = bym.provenance(), map_figure(layers, ".png"), METHODS[wanted[1].method]
+            settings |= {
+                f"{name} of the {label} map": each
+                for name, each in smoothed.provenance().items()
+                if name not in settings
+            }
             return Section(
                 "Ratios", describe_ratios(bym), [figure], tables, settings, bym.notes, bym.counts.credit
             )

@@ -44,11 +44,11 @@ class View(ABC):
     def __init__(self, session: Session) -> None:
         self.session, self.dataset, self.state = session, session.dataset, session.state
         self.work = Work(session.later, self.show_status, self.redraw)
-        self.controls = Controls(session.state, self.complain)
+        self.controls = Controls(session.state, self._refuse)
         self.finding = Text("finding", margin=(4, 16, 0, 16))
         self._problem, self._status = Text("problem"), Text("status", margin=(0, 16, 0, 4), align="center")
         self._legend = Text("legend", sizing_mode=None, align="center")
-        self._complaint = ""
+        self._complaint, self._unheeded = "", False
         # Buttons that stand beside the finding.
         self.beside: list[Any] = []
         self.notes: Iterable[str] = ()
@@ -81,7 +81,7 @@ class View(ABC):
         """Called when another tab is opened."""
 
     def update(self) -> None:
-        self._complaint = ""
+        self._complaint, self._unheeded = "", False
         self.redraw()
         self.show_status()
 
@@ -115,13 +115,24 @@ class View(ABC):
         return self.awaiting(words, "There is nothing to show with these choices.")
 
     async def mapped(self) -> None:
-        """Wait until the maps on screen are those of the options in force."""
+        """Before a download: wait until the maps on screen are those of the options in force."""
+        if refusal := self.refusal():
+            raise InputError(f"{refusal} Nothing was downloaded; press again to go on without it.")
         while self.work.mapping:
             await asyncio.sleep(0.05)
 
     def complain(self, message: str) -> None:
         self._complaint = message
         self.show_status()
+
+    def refusal(self) -> str:
+        """Once, why a typed value was not taken. The click that asks for a file may have handed it in."""
+        unheeded, self._unheeded = self._unheeded, False
+        return self._complaint * unheeded
+
+    def _refuse(self, message: str) -> None:
+        self._unheeded = True
+        self.complain(message)
 
     def explain(self, *scales: Colours, extra: str = "") -> None:
         """Show the legends of the scales that are in use."""

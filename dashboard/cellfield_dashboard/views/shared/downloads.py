@@ -172,28 +172,32 @@ def export_panel(view: "View", opened: Sequence["View"]) -> pn.Column:
     problem, parts = Text("problem"), []
 
     def complain(message: str) -> None:
-        problem.write(f'<p role="alert">{escape(view.reworded(message))}</p>' if message else "")
+        problem.write(_alert(view, message))
 
+    complain(view.refusal())
     if view.exports():
         parts += ExportForm(view, complain).parts
     else:
         parts.append(Text("hint", "This tab has no results to download.", margin=(8, 16)).pane)
     about = "One HTML file, needing no network, with the results of the tabs that you have opened."
     return pn.Column(
+        problem.pane,
         *parts,
         Text("heading", "Report", margin=(16, 16, 0, 16)).pane,
         Text("hint", about, margin=(0, 16)).pane,
         download(
             "Download the report", "cellfield-report.html", partial(_report, opened), complain, margin=(8, 16)
         ),
-        problem.pane,
         sizing_mode="stretch_width",
     )
 
 
 def code_panel(view: "View") -> Any:
     text = Text("code", margin=(0, 8))
-    if (recipe := view.recipe()) is None:
+    maps = view.shown_maps()
+    if view.work.errors and not (maps and maps.panels()):
+        text.say(f"There is no result to repeat. {view.reworded(next(iter(view.work.errors.values())))}")
+    elif (recipe := view.recipe()) is None:
         text.say("This tab shows no result to repeat. Open another.")
     else:
         blocks = recipe.commands | {"Python": recipe.python}
@@ -203,7 +207,13 @@ def code_panel(view: "View") -> Any:
                 f"<b>{escape(name)}</b><pre>{_unbroken(shown(code))}</pre>" for name, code in blocks.items()
             )
         )
-    return text.pane
+    problem = Text("problem")
+    problem.write(_alert(view, view.refusal()))
+    return pn.Column(problem.pane, text.pane, sizing_mode="stretch_width")
+
+
+def _alert(view: "View", message: str) -> str:
+    return f'<p role="alert">{escape(view.reworded(message))}</p>' if message else ""
 
 
 def _unbroken(code: str) -> str:

@@ -84,7 +84,7 @@ class SettingControls:
 
     def _residents(self) -> list[Any]:
         own = "People, as counted" if self._dataset.quantity == "people" else "Activity, as measured"
-        labels = {"": own} | {name: f"People, by '{name}'" for name in self._dataset.feature_names}
+        labels = {"": own} | {name: f"People, by '{name}'" for name in self._dataset.count_features}
         return [self._controls.select("residents", labels)] if len(labels) > 1 else []
 
     def _station_count(self) -> list[Any]:

@@ -37,6 +37,8 @@ class Events(Result):
     settings: Settings
     notes: tuple[str, ...]
     """What the user should know of these events, as it was warned."""
+    # How many more were found, which tell of too few people to be listed.
+    unlisted: int = 0
 
     def __len__(self) -> int:
         return len(self.found)
@@ -103,6 +105,9 @@ class Events(Result):
         span = (
             f"the period '{period}'" if period else f"{len(np.unique(starts.astype('datetime64[D]'))):,} days"
         )
+        more = f" {self.unlisted:,} withheld, as too few people are counted." * bool(self.unlisted)
+        if not self.found and more:
+            return f"Of the events found in {span}, none can be listed:{more}"
         if not self.found:
             return f"Nothing unusual was found in {span}: every station stayed within its ordinary variation."
         counts = Counter(event.extent.kind for event in self.found)
@@ -111,7 +116,7 @@ class Events(Result):
             for kind in ("surge", "drop", "outage")
             if counts[kind]
         ]
-        return f"{' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))} in {span}."
+        return f"{' and '.join(filter(None, [', '.join(parts[:-1]), parts[-1]]))} in {span}.{more}"
 
     def described(self, rank: int) -> str:
         return self.event(rank).described(rank, self.dataset.quantity == "people")

@@ -51,7 +51,7 @@ def find_events(dataset: Dataset, settings: Settings, progress: Progress = silen
     listed = tuple(event for event in touching if not _too_few(event, least))
     if withheld := len(touching) - len(listed):
         notes += (f"Events that tell of {least:g} people or fewer are withheld: {withheld:,}.",)
-    return Events(record, listed, settings, notes)
+    return Events(record, listed, settings, notes, withheld)
 
 
 def _too_few(event: Event, least: float) -> bool:

@@ -10,7 +10,6 @@ import pandas as pd
 from scipy import sparse
 
 from cellfield.base.arrays import Floats
-from cellfield.base.caching import cached_property
 from cellfield.base.errors import InputError, warn
 from cellfield.base.messages import messages
 from cellfield.base.progress import Progress, silent
@@ -57,13 +56,10 @@ class FieldSeries(Result):
         """Each slot's name: its start in local time, or its label."""
         return self.maps.timeline.slots
 
-    @cached_property
+    @property
     def values(self) -> Floats:
         """Slots x places. NaN is unknown or withheld."""
-        known = len(self.notes)
-        values = np.concatenate(list(self._blocks(silent)))
-        warn(self.notes[known:], 2)
-        return values
+        return self._whole()
 
     @property
     def unit(self) -> str:
@@ -87,7 +83,7 @@ class FieldSeries(Result):
         """The long table: ``square_id, lon, lat`` or ``name``, then ``time, estimate``."""
         places, times = self.layer().table.iloc[:, :-1], self._axis()
         rows = places.iloc[np.tile(np.arange(len(places)), len(times))].reset_index(drop=True)
-        return rows.assign(time=np.repeat(times, len(places)), estimate=self.values.ravel())
+        return rows.assign(time=np.repeat(times, len(places)), estimate=self._whole().ravel())
 
     def to_geodataframe(self) -> "gpd.GeoDataFrame":
         """The long table with each row's polygon."""
@@ -102,7 +98,8 @@ class FieldSeries(Result):
         """``estimate`` by time, y and x, with NaN outside the region; or by time and name, for zones."""
         layer = self.layer()
         first, grid = layer.to_xarray(), layer.grid
-        cube = self.values if grid is None else np.stack([grid.raster(slot) for slot in self.values])
+        values = self._whole()
+        cube = values if grid is None else np.stack([grid.raster(slot) for slot in values])
         return first.assign(estimate=(("time", *first["estimate"].dims), cube)).assign_coords(
             time=self._axis()
         )
@@ -160,8 +157,16 @@ class FieldSeries(Result):
             replace(layer, title=title, unit=self.unit, settings=settings), estimate=np.nan
         )
 
+    def _whole(self) -> Floats:
+        """Mapped once. Whatever the slots add to the notes is warned of then."""
+        if "_values" not in vars(self):
+            known = len(self.notes)
+            vars(self)["_values"] = np.concatenate(list(self._blocks(silent)))
+            warn(self.notes[known:], 2)
+        return vars(self)["_values"]
+
     def _blocks(self, progress: Progress) -> Iterator[Floats]:
-        if "values" in self.__dict__:
+        if "_values" in vars(self):
             yield self.values
             return
         with open_runner(self.options.scheduler) as runner:
