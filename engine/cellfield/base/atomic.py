@@ -1,9 +1,11 @@
 """Writing a file so that a kill or a full disk leaves the earlier one whole."""
 
 import os
+import re
 import secrets
 import shutil
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -11,6 +13,11 @@ from pathlib import Path
 
 from cellfield.base.errors import InputError
 from cellfield.base.overwriting import check_output, note_output
+from cellfield.base.private import claim, is_abandoned, is_own, tidy_termination
+
+_OWNER = ".partial-owner"
+_LEFT = re.compile(r"(\..*\.[0-9a-f]{8})\.partial(-owner|\.[^.]*)?")
+_DAY_SECONDS = 86_400
 
 
 @contextmanager
@@ -21,24 +28,51 @@ def atomic(path: str | PathLike[str], like: Path | None = None) -> Iterator[Path
     """
     path = Path(path)
     check_output(path)
-    temporary = path.with_name(f".{path.stem[:100]}.{secrets.token_hex(4)}.partial{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         model = next((each for each in (path, like) if each is not None and each.is_file()), None)
-        # What will be private is private while it is written, too.
-        temporary.touch(0o600 if model else 0o666, exist_ok=False)
-        yield temporary
-        with temporary.open("r+b") as file:
-            os.fsync(file.fileno())
-        if model:
-            _copy_permissions(model, temporary)
-        temporary.replace(path)
+        with tidy_termination(), _partial(path) as temporary:
+            # What will be private is private while it is written, too.
+            temporary.touch(0o600 if model else 0o666, exist_ok=False)
+            yield temporary
+            with temporary.open("r+b") as file:
+                os.fsync(file.fileno())
+            if model:
+                _copy_permissions(model, temporary)
+            temporary.replace(path)
         note_output(path)
     except OSError as error:
         raise InputError(f"Cannot write '{path}': {error.strerror or error}.") from None
+
+
+@contextmanager
+def _partial(path: Path) -> Iterator[Path]:
+    """A hidden name beside a path, with a lock file by which a later run can tell that this one died."""
+    _clear_abandoned(path.parent)
+    stem = f".{path.stem[:50]}.{secrets.token_hex(4)}"
+    temporary, owner = path.with_name(f"{stem}.partial{path.suffix}"), path.with_name(stem + _OWNER)
+    lock = claim(owner)
+    try:
+        yield temporary
     finally:
         with suppress(OSError):
             temporary.unlink()
+        lock.close()
+        with suppress(OSError):
+            owner.unlink()
+
+
+def _clear_abandoned(folder: Path) -> None:
+    """Remove what this user's killed runs left. With no lock file to tell, a day without a change does."""
+    with suppress(OSError):
+        # The lock files go last, as they vouch for the others.
+        for path in sorted(folder.glob(".*.partial*"), key=lambda path: path.name.endswith(_OWNER)):
+            with suppress(OSError):
+                if found := _LEFT.fullmatch(path.name):
+                    owner = path.with_name(found[1] + _OWNER)
+                    old = is_own(path) and time.time() - path.stat().st_mtime > _DAY_SECONDS
+                    if is_abandoned(owner) if owner.exists() else old:
+                        path.unlink()
 
 
 def write_bytes(path: str | PathLike[str], content: bytes) -> None:

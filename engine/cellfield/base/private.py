@@ -32,13 +32,39 @@ class PrivateFolder:
     def __init__(self, kind: str, parent: str | PathLike[str] | None = None) -> None:
         clear_abandoned(parent)
         self.path = Path(tempfile.mkdtemp(prefix=f"{_PREFIX}{kind}-", dir=parent)).resolve()
-        lock = (self.path / _LOCK).open("wb", buffering=0)
-        self.remove = weakref.finalize(self, _remove, self.path, lock)
-        # Where the disk has no locks, the folder stays unsigned, and no other run will clear it.
-        with suppress(OSError):
-            if sys.platform != "win32":
-                fcntl.flock(lock, fcntl.LOCK_EX)
-            lock.write(_machine())
+        self.remove = weakref.finalize(self, _remove, self.path, claim(self.path / _LOCK))
+
+
+def claim(path: Path) -> IO[bytes]:
+    """Make a lock file, which tells other runs that this one is alive for as long as it stays open."""
+    lock = path.open("xb", buffering=0)
+    # Where the disk has no locks, the file stays unsigned, and no other run will clear it.
+    with suppress(OSError):
+        if sys.platform != "win32":
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        lock.write(_machine())
+    return lock
+
+
+def is_abandoned(lock: Path) -> bool:
+    """Whether a lock file was claimed by a run of this user's on this machine, which has since died."""
+    try:
+        # On a shared disk, another machine's lock may not be visible from here.
+        if not is_own(lock) or lock.read_bytes() != _machine():
+            return False
+        if sys.platform == "win32":
+            # Windows refuses to delete a file that is open.
+            lock.unlink()
+        else:
+            with lock.open("r+b") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
+def is_own(path: Path) -> bool:
+    return not path.is_symlink() and (sys.platform == "win32" or path.stat().st_uid == os.getuid())
 
 
 @contextmanager
@@ -86,27 +112,11 @@ def clear_abandoned(parent: str | PathLike[str] | None = None) -> None:
     with suppress(OSError):
         for folder in list(Path(parent or tempfile.gettempdir()).glob(f"{_PREFIX}*")):
             with suppress(OSError):
-                _clear(folder)
+                if is_own(folder) and is_abandoned(folder / _LOCK):
+                    _remove(folder)
 
 
-def _clear(folder: Path) -> None:
-    """Raises OSError for a folder that is in use, or that has no lock file."""
-    if folder.is_symlink() or (sys.platform != "win32" and folder.stat().st_uid != os.getuid()):
-        return
-    # On a shared disk, another machine's lock may not be visible from here.
-    if (folder / _LOCK).read_bytes() != _machine():
-        return
-    if sys.platform == "win32":
-        # Windows refuses to delete a file that is open.
-        (folder / _LOCK).unlink()
-        shutil.rmtree(folder, ignore_errors=True)
-    else:
-        with (folder / _LOCK).open("r+b") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            _remove(folder, lock)
-
-
-def _remove(folder: Path, lock: IO[bytes]) -> None:
+def _remove(folder: Path, lock: IO[bytes] | None = None) -> None:
     """The lock file goes last, so that a removal that is cut short is finished by a later run."""
     for path in list(folder.glob("*")):
         with suppress(OSError):
@@ -114,7 +124,8 @@ def _remove(folder: Path, lock: IO[bytes]) -> None:
                 shutil.rmtree(path, ignore_errors=True)
             elif path.name != _LOCK:
                 path.unlink()
-    lock.close()
+    if lock is not None:
+        lock.close()
     shutil.rmtree(folder, ignore_errors=True)
 
 
