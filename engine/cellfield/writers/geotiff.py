@@ -1,5 +1,6 @@
 """GeoTIFF: a band per column, or per slot."""
 
+import secrets
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from cellfield.base.atomic import atomic
 from cellfield.base.errors import InputError
 from cellfield.model.layer import Layer
 from cellfield.plotting.scene import Box
+from cellfield.writers.forgiving import ForgivingFile
 from cellfield.writers.metadata import metadata
 from cellfield.writers.projections import CLOSE_METRES, displacement, in_plain_units
 
@@ -35,20 +37,28 @@ def write_bands(layer: Layer, path: Path, names: Sequence[str], bands: Iterable[
     height, width = index.shape
     profile = {"height": height, "width": width, "count": len(names), "dtype": "float32", "nodata": np.nan}
     profile |= {"compress": "deflate", "zlevel": 3, "interleave": "band", "bigtiff": "if_safer"}
-    with rasterio.Env(**_GDAL), atomic(path) as temporary:
-        bounds = rasterio.transform.array_bounds(height, width, transform)
+    bounds = rasterio.transform.array_bounds(height, width, transform)
+    with rasterio.Env(**_GDAL), atomic(path) as temporary, ForgivingFile(temporary, "r+") as content:
+
+        def opener(name: str, mode: str = "rb") -> ForgivingFile:
+            # GDAL also looks for an earlier file and for sidecars.
+            if "w" not in mode:
+                raise FileNotFoundError(name)
+            return content
+
         crs = None if layer.crs is None else _storable(layer.crs, bounds, transform)
+        place = {"crs": crs, "transform": transform}
+        # The opener is registered under this name, which no other thread may be using.
         with rasterio.open(
-            temporary.resolve(), "w", "GTiff", crs=crs, transform=transform, **profile
+            f"{secrets.token_hex(8)}.tif", "w", "GTiff", opener=opener, **place, **profile
         ) as raster:
             raster.update_tags(**metadata(layer))
             for band, (name, values) in enumerate(zip(names, bands, strict=True), start=1):
                 # An index of -1 picks the NaN at the end.
                 raster.write(np.append(values, np.nan).astype(np.float32)[index], band)
                 raster.set_band_description(band, name)
-        # GDAL does not report a disk that fills up as the file is closed.
-        with rasterio.open(temporary.resolve()) as raster:
-            raster.read(len(names))
+                content.check()
+        content.check()
 
 
 def burnt(shapes: Iterable[Any], shape: tuple[int, int], transform: Affine) -> Integers:

@@ -3,8 +3,8 @@
 import re
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from cellfield.model.grid import Grid
 from cellfield.model.layer import Layer
 from cellfield.plotting.headings import heading_of
 from cellfield.readers.geometry.crs import WGS84, transform
+from cellfield.writers.forgiving import ForgivingFile
 from cellfield.writers.metadata import metadata
 from cellfield.writers.projections import CLOSE_METRES, displacement, in_plain_units
 
@@ -37,15 +38,17 @@ def write_netcdf(layer: Layer, path: Path) -> None:
 
 @contextmanager
 def creating(layer: Layer, path: Path) -> Iterator["NetCDF"]:
-    with atomic(path) as temporary, temporary.open("w+b") as content, h5netcdf.File(content, "w") as file:
-        yield NetCDF(file, layer)
+    with atomic(path) as temporary, ForgivingFile(temporary, "r+") as content:
+        with h5netcdf.File(content, "w") as file:
+            yield NetCDF(file, layer, content.check)
+        content.check()
 
 
 class NetCDF:
-    """A file that has a layer's places and metadata, ready for values."""
+    """A file that has a layer's places and metadata, ready for values. `check` raises if a write failed."""
 
-    def __init__(self, file: h5netcdf.File, layer: Layer) -> None:
-        self.file, self._layer = file, layer
+    def __init__(self, file: h5netcdf.File, layer: Layer, check: Callable[[], None]) -> None:
+        self.file, self._layer, self.check = file, layer, check
         file.attrs.update({"Conventions": "CF-1.8", "history": "Written by Cellfield", **metadata(layer)})
         self.coordinates: list[str] = []
         self._georeference: dict[str, str] = {}
@@ -99,8 +102,8 @@ class NetCDF:
         if mapping := _grid_mapping(grid):
             self._georeference = {"grid_mapping": "crs"}
         else:
-            # CF then places the squares by their longitudes and latitudes; GDAL also reads this attribute.
-            self._georeference = {"crs": grid.crs.to_wkt("WKT1_GDAL") or grid.crs.to_wkt()}
+            # CF then places the squares by their longitudes and latitudes.
+            self._georeference = _for_gdal(grid.crs)
             mapping = {"long_name": "the CRS of x and y, which CF has no grid mapping for"}
         self.add("crs", (), np.int32(0), **mapping, crs_wkt=grid.crs.to_wkt())
 
@@ -143,6 +146,15 @@ def _described(layer: Layer, column: str) -> dict[str, str]:
     units = "percent" if re.search("per ?cent", layer.unit) else "h-1" if hourly else "1"
     end = "" if column == layer.value else f"{column} end of the interval of "
     return {"long_name": end + layer.unit, "units": units}
+
+
+def _for_gdal(crs: pyproj.CRS) -> dict[str, str]:
+    """GDAL reads a code or the older WKT from ``crs``. It reads the newer only from a grid mapping."""
+    with suppress(pyproj.exceptions.CRSError):
+        if older := crs.to_wkt("WKT1_GDAL"):
+            return {"crs": older}
+    code = crs.to_authority(min_confidence=100)
+    return {"crs": ":".join(code)} if code else {"grid_mapping": "crs"}
 
 
 def _grid_mapping(grid: Grid) -> dict[str, Any]:

@@ -1,23 +1,17 @@
 """Tables: CSV, Excel and Parquet. Text that looks like a formula stays text."""
 
 import codecs
-import io
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cellfield.base.atomic import atomic, write_bytes
+from cellfield.base.atomic import atomic
 from cellfield.base.errors import InputError
+from cellfield.writers.workbooks import EXCEL_ROWS, cells, write_workbook
 
-# Under the row of headings.
-EXCEL_ROWS = 1_048_575
-EXCEL_COLUMNS = 16_384
 # What a spreadsheet would evaluate. A plain negative number is harmless, and may be an id.
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NEGATIVE = r"-\d+(?:\.\d+)?"
@@ -37,7 +31,11 @@ def write_table(
         table = pa.Table.from_pandas(frame, preserve_index=False)
         write_csv(path, list(frame.columns), [table], needs_quotes(frame), bom)
     elif ending == ".xlsx":
-        write_bytes(path, workbook(frame, tags or {}))
+        if len(frame) > EXCEL_ROWS:
+            raise InputError(
+                f"Excel holds {EXCEL_ROWS:,} rows and this has {len(frame):,}. Write .csv instead."
+            )
+        write_workbook(path, list(frame.columns), map(cells, frame.itertuples(index=False)), tags or {})
     elif ending == ".parquet":
         import pyarrow.parquet
 
@@ -78,36 +76,3 @@ def write_csv(
         file.write(codecs.BOM_UTF8 * bom + names.to_csv(index=False, lineterminator="\n").encode())
         for table in tables:
             pyarrow.csv.write_csv(table, file, options)
-
-
-def sheet_text(text: str) -> str:
-    """Text without the control characters that a workbook cannot hold."""
-    return re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", "\ufffd", text)
-
-
-def workbook(frame: pd.DataFrame, tags: Mapping[str, str], frozen: str = "A2", width: int = 14) -> bytes:
-    """An Excel file with the sheets Data and About. What is above and left of `frozen` does not scroll."""
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-
-    if len(frame) > EXCEL_ROWS:
-        raise InputError(f"Excel holds {EXCEL_ROWS:,} rows and this has {len(frame):,}. Write .csv instead.")
-
-    def entry(sheet: Any, value: Any) -> Any:
-        if not isinstance(value, str):
-            return None if pd.isna(value) or value in (np.inf, -np.inf) else value
-        text = WriteOnlyCell(sheet, sheet_text(value))
-        text.data_type = "s"
-        return text
-
-    book = Workbook(write_only=True)
-    about = {"About": pd.DataFrame(tags.items(), columns=["name", "value"])} if tags else {}
-    for title, table in ({"Data": frame} | about).items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes, sheet.sheet_format.defaultColWidth = frozen, width
-        sheet.append([entry(sheet, str(name)) for name in table.columns])
-        for row in table.itertuples(index=False):
-            sheet.append([entry(sheet, value) for value in row])
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()

@@ -66,6 +66,24 @@ def test_every_format_opens_in_the_right_place(code, tmp_path):
             assert metres_off(code, pyproj.CRS.from_cf(mapping), file["x"][1], file["y"][1]) < 5
 
 
+@pytest.mark.parametrize(
+    ("code", "place"), [(6247, (-74.1, 4.68)), (5516, (14.4, 50.08)), (9895, (6.13, 49.6))]
+)
+def test_netcdf_holds_a_crs_that_the_older_wkt_cannot(code, place, tmp_path):
+    x, y = pyproj.Transformer.from_crs(4326, code, always_xy=True).transform(*place)
+    grid = Grid.from_mask(np.ones((3, 3)), 100, x - 150, y - 150, pyproj.CRS(code))
+    write(
+        Layer(square_table(grid, estimate=np.arange(9.0)), "estimate", "Town", "people", grid),
+        tmp_path / "a.nc",
+    )
+    with h5py.File(tmp_path / "a.nc") as file:
+        np.testing.assert_allclose([file["lon"][1, 1], file["lat"][1, 1]], place, atol=1e-5)
+        assert pyproj.CRS(file["crs"].attrs["crs_wkt"]) == grid.crs
+    with rasterio.open(f'NETCDF:"{tmp_path / "a.nc"}":estimate') as raster:
+        read = pyproj.Transformer.from_crs(raster.crs.to_wkt(), 4326, always_xy=True)
+        np.testing.assert_allclose(read.transform(*raster.xy(1, 1)), place, atol=5e-5)
+
+
 @pytest.mark.filterwarnings("ignore:The ioos_sos checker is deprecated")
 def test_netcdf_passes_a_cf_checker(tmp_path):
     from compliance_checker.suite import CheckSuite

@@ -109,6 +109,26 @@ def test_a_cube(tmp_path):
         np.testing.assert_allclose(cube["estimate"].sel(at), values, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("timezone", "first", "steps", "minutes", "start", "lengths"),
+    [
+        ("Europe/Rome", "2024-03-30", [0, 1, 2], 1440, "2024-03-29T23:00", [24, 23, 24]),
+        ("Europe/Rome", "2024-10-26", [0, 1, 2], 1440, "2024-10-25T22:00", [24, 25, 24]),
+        # 8 September has no midnight.
+        ("America/Santiago", "2024-09-07", [0, 1, 2], 1440, "2024-09-07T04:00", [24, 23, 24]),
+        # Records that start in the first and in the second pass of the repeated hour.
+        ("Europe/Rome", "2024-10-27T02:30", [0, -1, 0, 1], 30, "2024-10-27T00:30", [0.5] * 4),
+        ("Europe/Rome", "2024-10-27T02:00", [0, 1, 2], 60, "2024-10-27T01:00", [1] * 3),
+    ],
+)
+def test_slots_meet_in_utc_when_the_clocks_change(timezone, first, steps, minutes, start, lengths, tmp_path):
+    starts = np.datetime64(first, "m") + np.array(steps) * np.timedelta64(minutes, "m")
+    written(zones(), tmp_path / "a.nc", Timeline(starts=starts, minutes=minutes), timezone=timezone)
+    edges = np.datetime64(start) + (60 * np.cumsum([0, *lengths])).astype("m8[m]")
+    with xr.open_dataset(tmp_path / "a.nc") as cube:
+        np.testing.assert_array_equal(cube["time_bounds"], np.column_stack([edges[:-1], edges[1:]]))
+
+
 def test_a_repeated_hour_is_kept(tmp_path):
     written(zones(), tmp_path / "a.nc", AUTUMN, timezone="Europe/Rome")
     with xr.open_dataset(tmp_path / "a.nc") as cube:

@@ -14,7 +14,7 @@ from cellfield.model.series import Timeline
 from cellfield.plotting.scene import Scene
 from cellfield.writers import SERIES_FORMATS, check_format
 from cellfield.writers.series.stream import Stream
-from cellfield.writers.tables import EXCEL_COLUMNS, EXCEL_ROWS
+from cellfield.writers.workbooks import EXCEL_COLUMNS, EXCEL_ROWS
 
 # The columns of a sheet that say where a square is.
 _PLACE_COLUMNS = 3

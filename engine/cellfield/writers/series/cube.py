@@ -3,9 +3,8 @@
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
-from cellfield.base.arrays import Integers
+from cellfield.base.clock import in_utc
 from cellfield.model.series import Timeline
 from cellfield.writers.netcdf import NetCDF, creating
 from cellfield.writers.series.stream import Stream
@@ -19,6 +18,7 @@ def write_cube(stream: Stream, path: Path, timezone: str | None) -> None:
         variable = file.add_values(stream.layer.value, (dimension,), "f4")
         for slot, values in enumerate(stream.slots()):
             variable[(slice(None), slot) if stream.layer.grid is None else slot] = file.placed(values)
+            file.check()
 
 
 def _add_slots(file: NetCDF, timeline: Timeline, timezone: str | None) -> str:
@@ -32,28 +32,20 @@ def _add_slots(file: NetCDF, timeline: Timeline, timezone: str | None) -> str:
         file.coordinates.append(file.add("period", ("slot",), timeline.slots, long_name=what))
         return "slot"
     local = timeline.starts.astype("datetime64[s]")
-    universal = _universal(local, timezone) if timezone else None
-    times = local if universal is None else universal
+    universal = in_utc(local, timeline.minutes, timezone) if timezone else None
+    times, ends = universal or (local, local + np.timedelta64(round(timeline.minutes * 60), "s"))
     dimension = "time" if (times[1:] > times[:-1]).all() else "slot"
     file.file.dimensions.update({dimension: len(timeline), "ends": 2})
     origin = local[0].astype("datetime64[D]")
     axis = {"units": f"minutes since {origin} 00:00:00", "calendar": _CALENDAR}
-    minutes, on_clock = ((each - origin) / np.timedelta64(1, "m") for each in (times, local))
+    minutes, until, on_clock = ((each - origin) / np.timedelta64(1, "m") for each in (times, ends, local))
     clock = "on the local clock" if universal is None else "in UTC"
     about = {"standard_name": "time", "long_name": f"start of the slot, {clock}", "bounds": "time_bounds"}
     file.add("time", (dimension,), minutes, **about, **axis, **({"axis": "T"} if dimension == "time" else {}))
-    file.add("time_bounds", (dimension, "ends"), np.column_stack([minutes, minutes + timeline.minutes]))
+    file.add("time_bounds", (dimension, "ends"), np.column_stack([minutes, until]))
     if dimension == "slot":
         file.coordinates.append("time")
     if universal is not None:
         name = f"start of the slot, on the clock in {timezone}"
         file.coordinates.append(file.add("local_time", (dimension,), on_clock, long_name=name, **axis))
     return dimension
-
-
-def _universal(local: Integers, timezone: str) -> Integers | None:
-    """Clock times in UTC, or None if one never was. Where the clock steps back, summer time has ended."""
-    clock = pd.DatetimeIndex(local)
-    summer = np.r_[True, local[1:] > np.maximum.accumulate(local)[:-1]]
-    times = clock.tz_localize(timezone, ambiguous=summer, nonexistent="NaT")
-    return None if times.hasnans else times.tz_convert(None).to_numpy("datetime64[s]")
