@@ -2,14 +2,28 @@ import html
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+import panel as pn
 import pytest
 
+import cellfield
 from cellfield.base.resources import resource
-from operator_cases import HOURS, VOLUME, export, site_plan
+from operator_cases import HOURS, USERS, VOLUME, export, site_plan
+
+pytestmark = pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")
+PLAN = site_plan()
 
 
 def said(view):
-    return html.unescape(" ".join(str(getattr(pane, "object", "")) for pane in view.main.select()))
+    return text_of(view.main)
+
+
+def text_of(part):
+    """What is on show, without what is hidden or folded away."""
+    if not part.visible:
+        return ""
+    inner = " ".join(map(text_of, getattr(part, "objects", ())))
+    return html.unescape(part.object) if isinstance(part, pn.pane.HTML) else inner
 
 
 def test_the_templates_are_recognised_without_help(drive, sample):
@@ -84,3 +98,171 @@ def test_the_files_and_choices_outlast_a_reload_and_a_week_can_be_added(drive, s
     assert view.options["missing"].value == "zero" and "monday.csv adds up to" in said(view)
     view.receive([("tuesday.csv", days[1].to_csv(index=False).encode())])
     assert app.settle().draft.totals_in(None).sum() == sum(day[VOLUME].sum() for day in days)
+
+
+def day(number, hours=24):
+    """An export that starts on 4 March and so many days."""
+    table = export(PLAN, HOURS[24 * number :][:hours], 4)
+    return table.assign(**{VOLUME: table[VOLUME] + number})
+
+
+def send(app, **tables):
+    """Drop tables as CSV files, or bytes as they are, beside those that are listed."""
+    files = [
+        (name.replace("_", "."), each if isinstance(each, bytes) else each.to_csv(index=False).encode())
+        for name, each in tables.items()
+    ]
+    app.view.receive(files)
+    return app.settle()
+
+
+def take(app):
+    app.view.take()
+    app.settle()
+    return app.set(tab="data")
+
+
+def remove(app, name):
+    app.view.remove(next(card for card in app.view.cards if card.path.name == name))
+    return app.settle()
+
+
+def volume(*tables):
+    return sum(table[VOLUME].sum() for table in tables)
+
+
+@pytest.fixture
+def monday(drive, sample):
+    """A page on which a plan and Monday's export are listed, with the counter chosen."""
+    app = drive(sample, "data")
+    view = send(app, plan_csv=PLAN, export_csv=day(0))
+    assert "several columns" in text_of(view.cards[1].panel) and view.draft is None
+    view.cards[1].correct("total", VOLUME)
+    app.settle()
+    return app
+
+
+def test_each_file_is_one_sentence(monday):
+    plan, totals = (text_of(card.panel) for card in monday.view.cards)
+    assert "A site plan of 6 stations on 2 masts, made of 12 cells." in plan
+    assert f"Hourly volume “{VOLUME}” of 6 stations, 4 March 2024." in totals
+    assert "Longitude" not in plan
+    monday.view.cards[0].unfold()
+    assert "Longitude" in text_of(monday.view.cards[0].panel)
+
+
+def test_the_next_export_under_the_same_name_is_added_and_read_alike(monday):
+    take(monday)
+    view = send(monday, export_csv=day(2))
+    assert view.draft.totals_in(None).sum() == volume(day(0), day(2))
+    assert view.outcome.record.hours == {"kept": 24, "added": 24, "missing": 24}
+    assert "24 hours missing</b> <span>5 March 2024" in said(view)
+    assert "6 March 2024.</p>" in text_of(view.cards[2].panel) and "choices of export.csv" in said(view)
+    assert cellfield.load(**view.draft.source).totals_in(None).sum() == volume(day(0), day(2))
+    assert len(send(monday, export_csv=day(2)).cards) == 3 and "Already listed" in said(view)
+
+
+def test_a_corrected_export_shows_the_hours_that_it_replaces(monday):
+    corrected = day(0, 6).assign(**{VOLUME: 1000})
+    assert send(monday, export_csv=corrected).outcome.record.hours == {"added": 18, "replaced": 6}
+    remove(monday, "export (2).csv")
+    take(monday)
+    assert send(monday, again_csv=corrected).outcome.record.hours == {"kept": 18, "replaced": 6}
+
+
+def test_each_file_keeps_its_own_counter(monday):
+    tuesday = day(1).assign(**{"Traffic (MB)": 2.0})
+    send(monday, tuesday_csv=tuesday).cards[2].correct("total", "Traffic (MB)")
+    view = monday.settle()
+    assert view.draft.totals_in(None).sum() == volume(day(0)) + 2 * len(tuesday)
+    assert VOLUME in text_of(view.cards[1].panel) and "“Traffic (MB)”" in text_of(view.cards[2].panel)
+    assert view.draft.source == {"folder": "cellfield-dataset.zip"}
+
+
+def test_files_of_stations_with_their_own_totals_make_one_record(drive, sample):
+    places = PLAN[["Cell Name", "Longitude", "Latitude"]].rename(columns={"Cell Name": "LNCEL name"})
+    days = [day(number).drop(columns=[USERS, "Counter 0"]).merge(places) for number in (0, 1)]
+    app = drive(sample, "data")
+    send(app, cells_csv=days[0])
+    take(app)
+    view = send(app, cells_csv=days[1])
+    assert view.draft.totals_in(None).sum() == volume(*days)
+    assert view.outcome.record.hours == {"kept": 24, "added": 24}
+
+
+def test_a_saved_zip_beside_listed_files_keeps_its_hours(monday, tmp_path):
+    saved = cellfield.load(stations=PLAN, totals=day(3, 48), columns={"total": VOLUME}, name="Town")
+    saved.save(tmp_path / "town.zip")
+    monday.view.options["square_size"].value = "77"
+    view = send(monday, town_zip=(tmp_path / "town.zip").read_bytes())
+    assert view.draft.totals_in(None).sum() == volume(day(0), day(3, 48))
+    assert view.outcome.record.hours == {"kept": 48, "added": 24, "missing": 48}
+    assert "7–8 March 2024" in text_of(view.cards[2].panel) and "keeps its own squares" in said(view)
+    view.options["extend"].value = "replace its totals"
+    assert "This drops 48 hours" in said(monday.settle())
+
+
+def test_hours_are_dropped_only_when_that_is_agreed_to(monday):
+    send(monday, tuesday_csv=day(1))
+    take(monday)
+    view = remove(monday, "export.csv")
+    assert view.outcome.record.hours == {"kept": 24, "dropped": 24}
+    assert len(take(monday).dataset.timeline) == 48
+    view.keep_hours()
+    assert monday.settle().draft.totals_in(None).sum() == volume(day(0), day(1))
+    view.options["extend"].value = "automatic"
+    monday.settle().agreed.value = True
+    assert take(monday).dataset.totals_in(None).sum() == volume(day(1))
+
+
+def test_a_broken_file_says_why_on_its_card_and_costs_nothing(monday, tmp_path):
+    whole = day(1).fillna(0).to_csv(index=False).encode()
+    day(1).to_excel(tmp_path / "a.xlsx")
+    for name, content, cause in [
+        ("export_csv", b"", "is empty"),
+        ("export_csv", whole[:-9], "is cut off"),
+        ("export_xlsx", (tmp_path / "a.xlsx").read_bytes()[:-99], "is cut off"),
+        ("export_csv", day(1).assign(**{VOLUME: -1}), "is negative"),
+        ("export_csv", b"these are\nmy notes\n", "ids"),
+        ("plan_csv", bytes(range(256)), "not a table"),
+        ("plan_csv", PLAN.assign(Latitude="north"), "Latitude"),
+    ]:
+        view = send(monday, **{name: content})
+        assert cause in text_of(view.cards[2].panel) and said(view).count('role="alert"') == 1
+        assert view.draft.totals_in(None).sum() == volume(day(0)) and "Left out: " in said(view)
+        remove(monday, view.cards[2].path.name)
+
+
+def test_a_broken_plan_is_not_asked_for_again(drive, sample):
+    view = send(drive(sample, "data"), plan_csv=b"", export_csv=day(0))
+    assert "plan.csv cannot be used" in said(view) and said(view).count('role="alert"') == 1
+    assert "site plan" not in said(view) and "Sample" not in said(view)
+
+
+def test_a_plan_that_is_sent_again_takes_the_place_of_the_first(monday):
+    view = send(monday, plan_csv=PLAN.assign(Dir=0))
+    assert len(view.draft.stations) == 2 and "takes its place" in text_of(view.cards[0].panel)
+    assert len(remove(monday, "plan (2).csv").draft.stations) == 6
+
+
+def test_removing_files_never_falls_back_on_the_sample(monday):
+    districts = (resource("sample_data") / "templates/synthetic_districts.geojson").read_bytes()
+    send(monday, districts_geojson=districts)
+    for name in "plan.csv", "export.csv":
+        view = remove(monday, name)
+        assert view.draft is None and "add a site plan" in said(view) and "Sample" not in said(view)
+
+
+def test_a_named_dataset_goes_on_without_its_files_or_their_notes(monday):
+    stray = pd.concat([day(1), day(1)[:1].assign(**{"LNCEL name": "nowhere"})])
+    assert "nowhere" in said(send(monday, tuesday_csv=stray))
+    monday.view.title.value = "<b>Town"
+    take(monday)
+    for name in "plan.csv", "export.csv", "tuesday.csv":
+        assert monday.view.dataset.name == "<b>Town"
+        remove(monday, name)
+    view = send(monday, wednesday_csv=day(2))
+    assert view.outcome.record.hours == {"kept": 48, "added": 24}
+    assert "Added to <b>Town" in said(view) and "nowhere" not in said(view)
+    remove(monday, "wednesday.csv").title.value = "City"
+    assert take(monday).dataset.name == "City"

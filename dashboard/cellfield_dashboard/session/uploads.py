@@ -13,6 +13,12 @@ MOST_UPLOADED_BYTES = 4 * limits.UPLOAD_BYTES
 LONGEST_NAME = 80
 
 
+def plain_name(name: str) -> str:
+    """The last part of a name that a browser sent, fit to be a file's."""
+    name = "".join(filter(str.isprintable, PurePosixPath(name.replace("\\", "/")).name))
+    return name.replace(":", "_").lstrip(".")[-LONGEST_NAME:] or "upload"
+
+
 class Uploads:
     """A private folder, made when the first file arrives. `arrived` is called after each file."""
 
@@ -25,9 +31,8 @@ class Uploads:
         return self._folder is not None
 
     def keep(self, name: str, content: bytes) -> Path:
-        """Store a file under the last part of its name, in a folder of its own."""
-        name = "".join(filter(str.isprintable, PurePosixPath(name.replace("\\", "/")).name))
-        name = name.replace(":", "_").lstrip(".")[-LONGEST_NAME:] or "upload"
+        """Store a file under its plain name, in a folder of its own."""
+        name = plain_name(name)
         limits.check_upload(len(content), name)
         try:
             self._folder = self._folder or PrivateFolder("upload")

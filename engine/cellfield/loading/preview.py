@@ -10,6 +10,7 @@ import pandas as pd
 
 from cellfield.base.errors import InputError
 from cellfield.base.messages import marked
+from cellfield.readers.formats.endings import check_whole
 from cellfield.readers.formats.files import FilePath, format_of, local_file
 from cellfield.readers.formats.vectors import layer_names
 from cellfield.readers.geometry.crs import WGS84, crs_name
@@ -98,6 +99,8 @@ def preview(path: FilePath, role: str | None = None, part: str = "") -> Preview:
 
     Only a file that cannot be read is refused.
     """
+    if not Path(path).is_dir():
+        check_whole(local_file(path))
     kind = "dataset" if Path(path).is_dir() else format_of(local_file(path))
     name = Path(path).name
     if kind == "dataset":

@@ -41,11 +41,10 @@ def through_the_data_tab(driver, inputs):
     for name, widget in view.options.items():
         widget.value = str(inputs.get(name, getattr(widget, "options", [""])[0]))
     driver.settle()
-    if refusals := [card.refusal for card in cards.values() if card.refusal] or list(
-        view.work.errors.values()
-    ):
-        raise cellfield.InputError(refusals[0])
-    warn(view.draft.notes)
+    assert not view.work.errors
+    if refusal := next(iter(view.refusals.values()), None) or view.outcome.problem:
+        raise cellfield.InputError(refusal)
+    warn(view.outcome.notes)
     return view.draft
 
 

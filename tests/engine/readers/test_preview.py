@@ -1,5 +1,6 @@
 import pytest
 
+from cellfield import InputError
 from cellfield.loading.load import read_dataset
 from cellfield.loading.preview import preview
 from reader_cases import box, layer, squares, stations
@@ -51,3 +52,18 @@ def test_other_kinds(tmp_path):
     )
     read_dataset(stations=stations()).save(tmp_path / "d.zip")
     assert preview(tmp_path / "d.zip").role == "folder"
+
+
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "parquet", "geojson"])
+def test_a_file_that_is_cut_off_says_so(ending, tmp_path):
+    path, table = tmp_path / f"a.{ending}", squares().assign(residents=1234)
+    if ending == "geojson":
+        layer(box(0, 0, 9, 9)).to_file(path)
+    else:
+        getattr(table, f"to_{ending.replace('xlsx', 'excel')}")(path, index=False)
+    whole = path.read_bytes().rstrip()
+    path.write_bytes(whole + b"\nReport made on 4 March" * (ending == "csv"))
+    assert preview(path).name == path.name
+    path.write_bytes(whole[:-9])
+    with pytest.raises(InputError, match="is cut off"):
+        preview(path)

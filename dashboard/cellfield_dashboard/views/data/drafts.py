@@ -1,94 +1,291 @@
-"""From uploaded files, and what the user said of them, to the arguments of `cellfield.load`."""
+"""From the listed files to a draft of a dataset, with what can be said of each file."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from cellfield.base.errors import InputError
+from cellfield.base.messages import Message, Option, marked, spelled
 from cellfield.base.progress import Progress
 from cellfield.dataset import Dataset
-from cellfield.loading.load import read_dataset
+from cellfield.loading.load import read_dataset, read_with_warnings
+from cellfield.loading.record import Record, has_dates, record_of
+from cellfield.loading.samples import SAMPLES
 from cellfield_dashboard.session.zone_files import ZoneFile
+from cellfield_dashboard.views.data.stated import FOUNDING, StatedFile
 
+ZIP_NAME = "cellfield-dataset.zip"
 _SEVERAL = ("totals", "context", "feature_layers")
 _ADDITIONS = {"districts", "zones", "feature_layers", "context"}
+# After so many files were refused, the fault is probably common to the rest.
+_MOST_REFUSED = 3
+Alone = dict[Hashable, Dataset]
 
 
-@dataclass(frozen=True)
-class StatedFile:
-    """A file, and what the user has said of it.
+@dataclass
+class Draft:
+    """What the files give, or why they give nothing.
 
     Attributes
     ----------
-    role
-        The argument of `load` that it is for; empty until it has been looked at.
-    columns
-        The headers that were chosen for each role; several make a key or a sum.
-    attribute
-        A feature layer's attribute and statistic.
-    where
-        A column, and the value of the rows to keep.
+    files
+        Those that were used, with the choices that they took over.
+    base
+        The dataset that they were added to.
+    alone
+        What each file of totals, or saved dataset, holds by itself.
+    refusals, set_aside
+        Why a file cannot be used; and why one that could be is not.
+    problem, lacking
+        A refusal that is no one file's; and the input, if any, that has yet to be added.
+    notes
+        Of this load only.
     """
 
-    path: Path
-    role: str = ""
-    sheet: str = ""
-    layer: str = ""
-    columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    attribute: tuple[str, ...] = ()
-    where: tuple[str, ...] = ()
+    result: Dataset | ZoneFile | None = None
+    files: list[StatedFile] = field(default_factory=list)
+    base: Dataset | None = None
+    alone: dict[Path, Dataset] = field(default_factory=dict)
+    refusals: dict[Path, str] = field(default_factory=dict)
+    set_aside: dict[Path, str] = field(default_factory=dict)
+    problem: str = ""
+    lacking: str = ""
+    notes: list[str] = field(default_factory=list)
+    record: Record = field(default_factory=Record)
 
-    @property
-    def source(self) -> Path:
-        return Path(f"{self.path}:{self.layer}") if self.layer else self.path
+
+def is_sample(dataset: Dataset | None) -> bool:
+    return dataset is not None and any(dataset.source == {"folder": name} for name in SAMPLES)
+
+
+def options_in(message: str) -> set[str]:
+    """The names of the options that a message offers as its way out."""
+    found = set()
+
+    def note(option: Option) -> str:
+        found.add(option.name)
+        return ""
+
+    spelled(message, note)
+    return found
 
 
 def read_files(
-    files: list[StatedFile], options: dict[str, Any], opened: Dataset, progress: Progress
-) -> Dataset | ZoneFile:
-    """A new dataset; or the open one with totals, districts or features added; or, for zones alone, those."""
-    if size := options.get("square_size"):
+    files: list[StatedFile],
+    options: dict[str, Any],
+    base: Dataset | None,
+    opened: Dataset,
+    known: Alone,
+    progress: Progress,
+) -> Draft:
+    """Read what can be read: a file that is refused is left out, if the others can do without it.
+
+    Files that make no dataset of their own are added to `base`. The record is set beside that of the
+    `opened` dataset. `known` keeps what single files hold from one call to the next.
+    """
+    refusals: dict[Path, str] = {}
+    while True:
+        draft = Draft(refusals=refusals)
         try:
-            options = options | {"square_size": float(size.removesuffix("m"))}
-        except ValueError:
-            raise InputError(f"The square size must be a number of metres, not '{size}'.") from None
-    inputs = _inputs(files)
-    beside_zones = inputs.keys() == {"zones", "totals"} and isinstance(inputs["totals"], Path)
-    if inputs.keys() == {"zones"} or beside_zones:
-        return ZoneFile.open(inputs["zones"], inputs["zones"].name, options.get("crs"), inputs.get("totals"))
-    adding = bool(inputs) and inputs.keys() <= _ADDITIONS | (
-        {"totals", "connections"} if opened.stations else set()
-    )
-    if not adding and not inputs.keys() & {"folder", "stations", "truth"}:
-        raise InputError("Add a site plan or a file of stations, or use one of these files as the stations.")
-    columns = {
-        f"{file.role}.{key}": ("+" if key == "total" else ",").join(filter(None, headers))
-        for file in files
-        for key, headers in file.columns.items()
-    }
-    draft = read_dataset(
-        base=opened if adding else None,
-        columns=columns,
-        sheet={file.role: file.sheet for file in files if file.sheet},
-        where={f"{file.role}.{file.where[0]}": file.where[1] for file in files if file.where},
-        **inputs,
-        **options,
-        progress=progress,
-    )
-    # Features that someone took the trouble to upload are meant to be used.
-    return replace(draft, view={**draft.view, "features": ["all"]}) if "feature_layers" in inputs else draft
+            _Reading(draft, _numbers(options), known, progress).run(files, base, opened)
+            return draft
+        except InputError as error:
+            draft.result, message = None, marked(error)
+        if (culprit := _culprit(message, draft.files)) is None:
+            draft.problem = "" if refusals else message
+            return draft
+        if "totals" in options_in(message) and all(file.role != "totals" for file in files):
+            draft.problem, draft.lacking = message, "totals"
+            return draft
+        refusals[culprit.path] = message
+        files = [file for file in files if file is not culprit]
+        needed = culprit.role in {*FOUNDING, "totals"} and all(file.role != culprit.role for file in files)
+        if needed or not files or len(refusals) == _MOST_REFUSED:
+            return draft
 
 
-def _inputs(files: list[StatedFile]) -> dict[str, Any]:
-    inputs: dict[str, Any] = {}
-    for file in files:
-        if file.role in _SEVERAL:
-            inputs.setdefault(file.role, []).append(
-                (file.source, *file.attribute) if file.attribute else file.source
+def _numbers(options: dict[str, Any]) -> dict[str, Any]:
+    if not (size := options.get("square_size")):
+        return options
+    try:
+        return options | {"square_size": float(size.removesuffix("m"))}
+    except ValueError:
+        raise InputError(f"The square size must be a number of metres, not '{size}'.") from None
+
+
+def _culprit(message: str, files: list[StatedFile]) -> StatedFile | None:
+    """The file that a refusal begins with; or else the last that it names, with a site plan last of all."""
+    named = [file for file in files if message.startswith(file.name)]
+    if not named:
+        text = f" {message}".replace("/", " ").replace("\\", " ").replace("'", " ")
+        named = [file for file in reversed(files) if f" {file.name}" in text]
+        return min(named, key=lambda file: file.role in FOUNDING, default=None)
+    return max(named, key=lambda file: len(file.name))
+
+
+@dataclass
+class _Reading:
+    """One attempt, which fills in its `draft` as far as it gets."""
+
+    draft: Draft
+    options: dict[str, Any]
+    known: Alone
+    progress: Progress
+
+    def run(self, files: list[StatedFile], base: Dataset | None, opened: Dataset) -> None:
+        draft, roles = self.draft, {file.role for file in files}
+        draft.files = files
+        draft.files = files = list(self._in_force(files))
+        if "zones" in roles and roles <= {"zones", "totals"} and len(files) <= 2:
+            by_role = {file.role: file.source for file in files}
+            zones = by_role["zones"]
+            draft.result = ZoneFile.open(zones, zones.name, self.options.get("crs"), by_role.get("totals"))
+            return
+        if saved := next((file for file in files if file.role == "folder"), None):
+            base = draft.alone[saved.path] = self._recall(saved.path, None, folder=saved.path)
+        elif self.options.get("extend") and opened.totals is not None and not is_sample(opened):
+            base = opened
+        elif roles & FOUNDING:
+            base = None
+        elif base is None or roles - _ADDITIONS - ({"totals", "connections"} if base.stations else set()):
+            draft.lacking = "stations"
+            return
+        draft.base = base
+        if base is not None:
+            files = self._on_its_squares(base)
+        draft.result = dataset = self._load([file for file in files if file is not saved], base)
+        held = [each for each in (None if is_sample(opened) else opened, base) if each is not None]
+        draft.record = record_of(dataset, held, self._carriers(dataset))
+
+    def _on_its_squares(self, base: Dataset) -> list[StatedFile]:
+        """The files that are left once those for other squares are set aside."""
+        draft, reason = self.draft, f"{base.name} keeps its own squares of {base.grid.size:.0f} m"
+        draft.set_aside |= {file.path: reason for file in draft.files if file.role == "squares"}
+        draft.files = [file for file in draft.files if file.role != "squares"]
+        if abs(self.options.get("square_size", base.grid.size) - base.grid.size) >= 1:
+            draft.notes.append(f"{reason}, so {Option('square_size')} is not used.")
+        return draft.files
+
+    def _in_force(self, files: list[StatedFile]) -> Iterator[StatedFile]:
+        """A file that was sent again takes the place of its earlier self, unless both hold a record."""
+        for place, file in enumerate(files):
+            rivals = [other for other in files[place + 1 :] if other.role == file.role != "totals"]
+            if file.role == "stations" and rivals and self._are_records([file, *rivals], files):
+                rivals = []
+            if again := [other for other in rivals if other.sent_as == file.sent_as]:
+                self.draft.set_aside[file.path] = f"{again[-1].name} takes its place until that is removed"
+            elif rivals and file.role not in _SEVERAL:
+                raise InputError(f"{rivals[0].name} has the same use as {file.name}. Change or remove one.")
+            else:
+                yield file
+
+    def _are_records(self, stations: list[StatedFile], files: list[StatedFile]) -> bool:
+        """Whether files of stations each bring dated totals of their own."""
+        if any(file.role in ("totals", "truth") for file in files):
+            return False
+        return all(has_dates(self._recall(file, None, **_arguments([file]))) for file in stations)
+
+    def _load(self, files: list[StatedFile], base: Dataset | None) -> Dataset:
+        """In one load if the files of totals are read alike. Else each further way extends the dataset."""
+        carriers = _carrying(files)
+        ways = groupby(carriers, lambda file: file.arguments if file.role == "totals" else file.path)
+        first, *later = [list(alike) for _, alike in ways] or [[]]
+        options = dict(self.options)
+        if base is not None:
+            options.pop("square_size", None)
+        elif first:
+            # A site plan's name says nothing of the data.
+            options["name"] = Path(first[0].sent_as).stem if first[0].role == "stations" else Dataset.name
+        if not carriers or base is None:
+            options.pop("extend", None)
+        elif has_dates(base) and not is_sample(base):
+            options.setdefault("extend", True)
+        arguments = _arguments([file for file in files if file not in carriers] + first)
+        dataset = self._step(base, arguments | options)
+        account = list(dataset.account)
+        for alike in later:
+            # Each file's choices are its own, so the rows that the last one kept are not recalled.
+            reading = {key: each for key, each in dataset.reading.items() if not key.startswith("where")}
+            dataset = self._step(
+                replace(dataset, reading=reading), _arguments(alike) | self._for_totals | {"extend": True}
             )
-        elif (other := inputs.setdefault(file.role, file.source)) != file.source:
-            raise InputError(f"{other.name} and {file.path.name} have the same use. Change or remove one.")
-    if len(inputs.get("totals", ())) == 1:
-        inputs["totals"] = inputs["totals"][0]
-    return inputs
+            account += dataset.account
+        if later or (carriers and base and not _repeats(base, arguments)):
+            # No single call of `load` gives this dataset, so the code that repeats a view opens its zip.
+            dataset = replace(dataset, source={"folder": ZIP_NAME}, account=tuple(dict.fromkeys(account)))
+        if "feature_layers" in arguments:
+            # Features that someone took the trouble to upload are meant to be used.
+            dataset = replace(dataset, view={**dataset.view, "features": ["all"]})
+        return dataset
+
+    def _step(self, base: Dataset | None, arguments: dict[str, Any]) -> Dataset:
+        dataset, notes = read_with_warnings(base=base, progress=self.progress, **arguments)
+        # Without the line that only counts the base's older notes.
+        self.draft.notes += [marked(note) for note in notes if Message(note) in dataset.notes]
+        return dataset
+
+    def _carriers(self, dataset: Dataset) -> list[Dataset]:
+        """Read each file of totals by itself, on the dataset's stations."""
+        draft, carriers = self.draft, _carrying(self.draft.files)
+        network = [file for file in draft.files if file not in carriers and file.role in FOUNDING]
+        for number, file in enumerate(carriers):
+            self.progress(number / len(carriers), "Looking at each file")
+            if len(carriers) == 1 and draft.base is None:
+                draft.alone[file.path] = dataset
+                continue
+            on = dataset if file.role == "totals" else None
+            key = (file, network, id(draft.base), dataset.quantity) if on else file
+            # What only the other files settle, such as the order of day and month, is refused here.
+            with suppress(InputError):
+                draft.alone[file.path] = self._recall(key, on, **_arguments([file]))
+        return [draft.alone[file.path] for file in carriers if file.path in draft.alone]
+
+    @property
+    def _for_totals(self) -> dict[str, Any]:
+        return {name: each for name, each in self.options.items() if name not in ("square_size", "extend")}
+
+    def _recall(self, key: object, base: Dataset | None, **arguments: Any) -> Dataset:
+        options = {} if "folder" in arguments else self._for_totals | ({"extend": False} if base else {})
+        if (found := self.known.get(text := repr((key, options)))) is None:
+            found = self.known[text] = read_dataset(base=base, progress=self.progress, **arguments | options)
+        return found
+
+
+def _carrying(files: list[StatedFile]) -> list[StatedFile]:
+    """The files that bring the totals."""
+    totals = [file for file in files if file.role == "totals"]
+    return totals or [file for file in files if file.role == "stations"]
+
+
+def _arguments(files: list[StatedFile]) -> dict[str, Any]:
+    arguments: dict[str, Any] = {}
+    for file in files:
+        if file.role == "feature_layers":
+            layers = arguments.setdefault(file.role, {})
+            if file.feature in layers:
+                raise InputError(
+                    f"{file.name} gives a second feature '{file.feature}'. Change or remove one."
+                )
+            layers[file.feature] = (file.source, *file.attribute)
+        elif file.role in _SEVERAL:
+            arguments.setdefault(file.role, []).append(file.source)
+        else:
+            arguments[file.role] = file.source
+        for name, choices in file.arguments.items():
+            if choices:
+                arguments.setdefault(name, {}).update(choices)
+    if len(arguments.get("totals", ())) == 1:
+        arguments["totals"] = arguments["totals"][0]
+    return arguments
+
+
+def _repeats(base: Dataset, arguments: dict[str, Any]) -> bool:
+    """Whether one load could read the files that the base was made of together with these totals."""
+    if not base.source.keys() & {"stations", "totals"}:
+        return True
+    choices = ((arguments.get(name, {}), base.source.get(name, {})) for name in ("columns", "sheet", "where"))
+    alike = all(isinstance(old, dict) and new.items() <= old.items() for new, old in choices)
+    return alike and "totals" in base.source and "stations" not in arguments

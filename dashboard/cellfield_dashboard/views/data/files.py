@@ -1,83 +1,56 @@
-"""An uploaded file in the Data tab: its first rows, and the guesses that the user can correct."""
+"""An uploaded file's card: a sentence on what was understood, over its folded choices and first rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from html import escape
 from typing import Any
-
-import panel as pn
-import panel_material_ui as ui
 
 from cellfield.base.errors import InputError
 from cellfield.base.messages import marked
 from cellfield.base.progress import Progress
 from cellfield.loading.preview import Preview, preview
-from cellfield_dashboard.session.delivery import batched
 from cellfield_dashboard.session.work import Work
-from cellfield_dashboard.views.data.drafts import StatedFile
-from cellfield_dashboard.widgets.controls import button, dress
-from cellfield_dashboard.widgets.text import Text
+from cellfield_dashboard.views.data.boxes import AUTOMATIC, NONE, boxes
+from cellfield_dashboard.views.data.parts import box, text
+from cellfield_dashboard.views.data.stated import SERIAL, StatedFile
+from cellfield_dashboard.widgets.controls import button
+from cellfield_dashboard.widgets.text import bullets
 
-ROLES = {
-    "stations": "Stations or site plan",
-    "totals": "Totals, joined by id",
-    "squares": "Squares",
-    "truth": "Truth",
-    "boundary": "Boundary",
-    "districts": "Districts",
-    "zones": "Zones with counts",
-    "exclude": "Areas to exclude",
-    "feature_layers": "Feature",
-    "connections": "Coverage shares",
-    "context": "Roads, rails, water or landmarks",
-    "folder": "Saved dataset",
-}
-COLUMNS = {
-    "id": "Id",
-    "total": "Counter",
-    "lon": "Longitude",
-    "lat": "Latitude",
-    "x": "X",
-    "y": "Y",
-    "periods": "A column per period",
-}
-# The box for a second column, of a key or a sum.
-SECOND = {"id": "And id", "total": "Plus"}
-NONE, AUTOMATIC, EVERY_ROW = "(none)", "(auto)", "(all)"
-SHOWN_ROWS, WIDE_BOX, TIME_BOX, NARROW_BOX = 3, 240, 190, 130
+SHOWN_ROWS, SHOWN_COLUMNS = 3, 30
+FOLDED, UNFOLDED = "Choices ▾", "Choices ▴"
 RECORDS = "These are location records, which are counted on the command line. Bring the result here:"
 
 
 class FileCard:
-    """`stated` is what the user has said of the file; its role is empty if it cannot be used."""
+    """`stated` is what the user has said of the file; its role is empty if it cannot be used.
+
+    `refusal` says why it cannot even be looked at. `earlier` are the files that were listed before it.
+    """
 
     def __init__(
         self,
         stated: StatedFile,
+        earlier: Sequence[StatedFile],
         work: Work,
         changed: Callable[[], None],
         remove: Callable[["FileCard"], None],
     ) -> None:
-        self.stated, self.refusal, self.ready = stated, "", False
-        self.path = path = stated.path
-        self._guesses: dict[str, str | None] = {}
+        self.stated, self.refusal, self.ready, self.path = stated, "", False, stated.path
         self._work, self._changed = work, changed
-        self._title, self._details = (
-            Text("heading", path.name, margin=(0, 8), align="center"),
-            Text("prose", margin=(0, 8, 4, 8)),
+        self._seen: Preview | None = None
+        self._asked = ""
+        self._said, self._details = text("said"), text("prose", "details")
+        title = text("file-name")
+        title.write(f"<b>{escape(stated.name)}</b>")
+        self._toggle = button(FOLDED, lambda: self.unfold(not self._fold.visible), variant="text", margin=0)
+        self._toggle.visible = False
+        self._boxes = box("choices")
+        self._fold = box("fold", self._boxes, self._details.pane, visible=False)
+        top = box(
+            "top", title.pane, self._toggle, button("Remove", lambda: remove(self), variant="text", margin=0)
         )
-        self._choices = pn.FlexBox(sizing_mode="stretch_width")
-        top = pn.Row(
-            self._title.pane,
-            button("Remove", lambda: remove(self), variant="text"),
-            sizing_mode="stretch_width",
-        )
-        border = {"border": "1px solid var(--mui-palette-divider)", "border-radius": "6px"}
-        self.panel = pn.Column(
-            top, self._choices, self._details.pane, sizing_mode="stretch_width", margin=4, styles=border
-        )
-        self._look(stated)
+        self.panel = box("file", top, self._said.pane, self._fold)
+        self._look(stated, earlier)
 
     @property
     def role(self) -> str:
@@ -93,122 +66,94 @@ class FileCard:
 
     def correct(self, key: str, header: str, place: int = 0) -> None:
         """Choose a role's column; at `place` 1, the second of a key or a sum."""
-        headers = [*self.stated.columns.get(key, (self._guesses.get(key) or "",)), ""][:2]
+        guess = self._seen and self._seen.guesses.get(key)
+        headers = [*self.stated.columns.get(key, (guess or "",)), ""][:2]
         headers[place] = "" if header == NONE else header
         columns = {**self.stated.columns, key: tuple(headers)}
         if AUTOMATIC in headers or (place and not any(headers)):
             del columns[key]
         self._state(columns=columns)
 
-    def keep_rows(self, where: tuple[str, ...]) -> None:
+    def keep_rows(self, where: tuple[str, ...] | None) -> None:
         self._state(where=where)
+
+    def measure(self, attribute: tuple[str, ...]) -> None:
+        self._state(attribute=attribute)
+
+    def unfold(self, unfolded: bool = True) -> None:
+        """The boxes are made only now, as a page with many files would be slow to draw."""
+        if unfolded and self._seen is not None and not self._boxes.objects:
+            self._boxes.objects = boxes(self, self._seen)
+        self._fold.visible, self._toggle.label = unfolded, UNFOLDED if unfolded else FOLDED
+
+    def say(self, sentence: str, remark: str = "", lines: Iterable[str] = ()) -> None:
+        """What was understood. The `lines` of the account go under the choices."""
+        self._said.write(
+            f"<p>{escape(sentence)}</p>" + f'<p class="remark">{escape(remark)}</p>' * bool(remark)
+        )
+        self._show_details(list(lines))
+
+    def refuse(self, message: str, *, asking: bool = False) -> None:
+        """`asking` unfolds the choices, once for each message."""
+        self._said.write(f'<p role="alert">{escape(message)}</p>')
+        self._show_details([])
+        if asking and message != self._asked:
+            self._asked = message
+            self.unfold()
+
+    def _show_details(self, lines: list[str]) -> None:
+        table = ""
+        if (seen := self._seen) is not None and seen.columns:
+            head = "".join(f"<th>{escape(name)}</th>" for name in seen.columns[:SHOWN_COLUMNS])
+            rows = "".join(
+                f"<tr>{''.join(f'<td>{escape(str(cell)[:40])}</td>' for cell in row[:SHOWN_COLUMNS])}</tr>"
+                for row in seen.rows.head(SHOWN_ROWS).fillna("").to_numpy()
+            )
+            table = f'<div class="rows" tabindex="0"><table><tr>{head}</tr>{rows}</table></div>'
+        self._details.write(bullets(lines) * bool(lines) + table)
 
     def _state(self, **changes: Any) -> None:
         self.stated = replace(self.stated, **changes)
         self._changed()
 
-    def _look(self, stated: StatedFile) -> None:
-        def look(_: Progress) -> Preview | str:
+    def _look(self, stated: StatedFile, earlier: Sequence[StatedFile] = ()) -> None:
+        def look(_: Progress) -> tuple[StatedFile, Preview | str]:
             try:
-                return preview(self.path, stated.role or None, stated.sheet or stated.layer)
+                seen = preview(self.path, stated.role or None, stated.sheet or stated.layer)
+                if stated.role or (like := _like(stated, seen, earlier)) is None:
+                    return stated, seen
+                return like, preview(self.path, like.role, like.sheet or like.layer)
             except InputError as error:
-                return marked(error)
+                return stated, marked(error)
 
         self.stated, self.ready = stated, False
-        self._work.submit(f"look {self.path}", object(), look, self._show)
+        self._said.write('<p class="remark">Reading…</p>')
+        self._work.submit(f"look {self.path}", object(), look, lambda found: self._show(*found))
 
-    def _show(self, seen: Preview | str) -> None:
+    def _show(self, stated: StatedFile, seen: Preview | str) -> None:
         self.ready = True
         if isinstance(seen, str):
+            # The boxes of an earlier look stay, so that a sheet or a use that failed can be taken back.
             self.stated, self.refusal = StatedFile(self.path), seen
-            self._details.write(f'<p role="alert">This file is left out. {escape(seen)}</p>')
         elif seen.role == "records":
             # Its rows hold user ids, so they are not shown.
-            self._details.write(
-                f"<p>{RECORDS}</p><pre>cellfield stays {escape(seen.name)} --out stations.csv</pre>"
-            )
+            command = f"cellfield stays {escape(seen.name)} --out stations.csv"
+            self._said.write(f"<p>{RECORDS}</p><pre>{command}</pre>")
         else:
-            self.stated = replace(
-                self.stated, role=seen.role, layer=seen.part if len(seen.layers) > 1 else ""
-            )
-            self.refusal, self._guesses = "", seen.guesses
-            self._title.say(seen.name + (f" · {seen.crs}" if seen.crs else ""))
-            self._choices.objects = self._selects(seen)
-            head = "".join(f"<th>{escape(name)}</th>" for name in seen.columns[:30])
-            rows = "".join(
-                "<tr>" + "".join(f"<td>{escape(str(cell)[:40])}</td>" for cell in row[:30]) + "</tr>"
-                for row in seen.rows.head(SHOWN_ROWS).fillna("").to_numpy()
-            )
-            self._details.write(f'<div class="rows"><table><tr>{head}</tr>{rows}</table></div>')
+            layer = seen.part if len(seen.layers) > 1 else ""
+            self.stated = replace(stated, role=seen.role, layer=layer, headers=tuple(seen.columns))
+            self.refusal, self._seen, self._boxes.objects = "", seen, []
+            self._toggle.visible = seen.role != "folder"
+            self.unfold(self._fold.visible)
         self._changed()
 
-    def _selects(self, seen: Preview) -> list[Any]:
-        roles = {ROLES[role]: role for role in dict.fromkeys([*seen.roles, seen.role])}
-        selects = [_select("role", "Use as", roles, seen.role, self.use_as, WIDE_BOX)]
-        for kind, names in ("sheet", seen.sheets), ("layer", seen.layers):
-            if len(names) > 1:
-                chosen = partial(self.open_part, kind)
-                selects.append(_select(kind, kind.capitalize(), list(names), seen.part, chosen, NARROW_BOX))
-        for key in sorted(seen.guesses, key=lambda key: key != "total" or seen.role != "totals"):
-            selects += self._column_selects(seen, key)
-        if seen.groups:
-            groups = {EVERY_ROW: ()} | {
-                f"{column} = {value}": (column, value)
-                for column, values in seen.groups.items()
-                for value in values
-            }
-            selects.append(self._among("where", "Only the rows with", groups))
-        if seen.role == "feature_layers" and seen.kind != "raster":
-            ways = {"How much of it is there": ()} | {
-                f"{way} of {name}": (name, way) for name in seen.columns[:40] for way in ("sum", "mean")
-            }
-            selects.append(self._among("attribute", "Value per square", ways))
-        return selects
 
-    def _column_selects(self, seen: Preview, key: str) -> list[ui.Select]:
-        guesses, guess = seen.guesses, seen.guesses[key]
-        # Of two ways to say one thing, only the one that the file seems to use is offered.
-        other = {"lon": "x", "lat": "x", "x": "lon", "y": "lon", "period": "time"}.get(key, "")
-        if guesses.get(other) or (not guess and key in ("periods", "date")):
-            return []
-        joined = key == "id" and seen.role in ("stations", "totals", "connections")
-        first = AUTOMATIC if joined or (key == "total" and not guess) else guess or NONE
-        stated = [header or NONE for header in (*self.stated.columns.get(key, (first,)), "")]
-        headers = list(seen.counters if key == "total" and seen.counters else seen.columns)
-        width = (
-            WIDE_BOX if key == "total" and len(seen.counters) > 3 and seen.role != "stations" else NARROW_BOX
-        )
-        width = TIME_BOX if key == "time" and guess else width
-        options = list(dict.fromkeys([first, NONE, *headers, stated[0]]))
-        selects = [
-            _select(
-                key, COLUMNS.get(key, key.capitalize()), options, stated[0], partial(self.correct, key), width
-            )
-        ]
-        if joined or (key == "total" and len(seen.counters) > 1):
-            options, chosen = (
-                list(dict.fromkeys([NONE, *headers, stated[1]])),
-                partial(self.correct, key, place=1),
-            )
-            selects.append(_select(f"second-{key}", SECOND[key], options, stated[1], chosen, NARROW_BOX))
-        return selects
-
-    def _among(self, name: str, label: str, options: Mapping[str, tuple[str, ...]]) -> ui.Select:
-        """A box that sets one of the `StatedFile`'s fields."""
-        shown = next(
-            (text for text, value in options.items() if value == getattr(self.stated, name)),
-            next(iter(options)),
-        )
-        return _select(
-            name, label, list(options), shown, lambda text: self._state(**{name: options[text]}), WIDE_BOX
-        )
-
-
-def _select(
-    name: str, label: str, options: Any, value: str, chosen: Callable[[str], None], width: int
-) -> ui.Select:
-    select = ui.Select(
-        label=label, options=options, value=value, **dress(f"file-{name}", width=width, margin=(6, 4, 4, 8))
-    )
-    select.param.watch(batched(lambda event: chosen(event.new)), "value")
-    return select
+def _like(file: StatedFile, seen: Preview, earlier: Sequence[StatedFile]) -> StatedFile | None:
+    """A new file with the use, sheet and layer of an earlier one like it, if those are not its guesses."""
+    for other in reversed(earlier):
+        part = other.sheet or other.layer
+        alike = part in (*seen.sheets, *seen.layers) if part else other.headers == tuple(seen.columns)
+        if alike and other.role in seen.roles and (other.role in SERIAL or other.sent_as == file.sent_as):
+            differs = other.role != seen.role or part
+            return replace(file, role=other.role, sheet=other.sheet, layer=other.layer) if differs else None
+    return None

@@ -1,9 +1,11 @@
 """The Data tab: how do I bring mine?"""
 
 import io
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 from zipfile import ZIP_DEFLATED, ZipFile
 
@@ -12,96 +14,88 @@ import panel as pn
 import panel_material_ui as ui
 
 from cellfield.base import limits
+from cellfield.base.errors import listing
 from cellfield.base.progress import Progress
 from cellfield.base.resources import resource
 from cellfield.dataset import Dataset
+from cellfield.loading.record import DROPPED, Record, record_of
 from cellfield.loading.samples import OPERATOR, SAMPLE, load_sample
 from cellfield.plotting.scales import Scale
 from cellfield_dashboard.charts.colours import Colours
+from cellfield_dashboard.charts.frame import script
 from cellfield_dashboard.charts.squares import SquareMaps
 from cellfield_dashboard.session import links
 from cellfield_dashboard.session.delivery import batched
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.state import SETTINGS
+from cellfield_dashboard.session.uploads import plain_name
 from cellfield_dashboard.session.zone_files import ZoneFile
-from cellfield_dashboard.views.data.drafts import StatedFile, read_files
+from cellfield_dashboard.views.data.drafts import ZIP_NAME, Alone, Draft, is_sample, options_in, read_files
 from cellfield_dashboard.views.data.files import FileCard
+from cellfield_dashboard.views.data.parts import box, text
+from cellfield_dashboard.views.data.sentences import contents, hours, sentence
+from cellfield_dashboard.views.data.stated import FOUNDING, StatedFile, following, unused_name
+from cellfield_dashboard.views.data.strip import strip
 from cellfield_dashboard.views.shared.base import View, credit_of, heading, side
 from cellfield_dashboard.views.shared.downloads import download, written
-from cellfield_dashboard.widgets.boxes import across, stack
 from cellfield_dashboard.widgets.controls import button, dress, upload
 from cellfield_dashboard.widgets.text import Text, bullets, count
 
 INTRODUCTION = """<h3>A spreadsheet of towers and totals is enough</h3>
-<p>It needs a position and a total for each station, and may have a period or a time. Headers, encodings
-and coordinates are recognised; you can correct them before anything is used.</p>
+<p>It needs a position and a total for each station, and may have a period or a time. Each file gets a card
+that says what was understood, and nothing changes until you press “Use this data”.</p>
 <p>An operator's site plan and its exports of counters work as they are: drop the plan and a file for each
-week, and choose the counter. Add a boundary, districts, areas to exclude or feature layers if you have them.
-A saved dataset opens here too.</p>
+week, and choose the counter. Add a census, a boundary, districts, areas to exclude or feature layers if you
+have them. A saved dataset opens here too, and next week's file adds to it.</p>
 <h3>Location records</h3>
 <p>Records of single phones are too large for a browser. Count them first, and bring the result:</p>
 <pre>cellfield stays records/*.csv.gz --out stations.csv</pre>"""
-KINDS = "CSV, Excel, Parquet, GeoJSON, GeoPackage, KML, zipped shapefile or GeoTIFF"
-AUTOMATIC = "automatic"
-EXTENDING = {"add to its totals": True, "replace its totals": False}
+KINDS = "CSV, Excel, Parquet, GeoJSON, GeoPackage, KML, zipped shapefile, GeoTIFF"
+AUTOMATIC, ADD = "automatic", "add to its totals"
+EXTENDING = {ADD: True, "replace its totals": False}
+LACKING = {
+    "stations": "Now add a site plan or a file of stations, or use one of these files as the stations.",
+    "totals": "Now add a file of totals for these stations, or choose their counter on the card.",
+}
+LONGEST_TITLE = 80
+# The options that a card has a box for.
+ON_CARDS = {"columns", "sheet", "layer", "where"}
 
 
 class DataView(View):
-    """Files are read into a draft; the open dataset changes only when the user takes the draft."""
+    """Files are read into a draft; the open dataset changes only when the user takes the draft.
+
+    The session keeps the `files` and those `removed`, the options for `reading` them, the `name`, the `base`
+    dataset that they add to, and what was last `taken`.
+    """
 
     def __init__(self, session: Session, open_dataset: Callable[[Dataset], None]) -> None:
         super().__init__(session)
         self._open = open_dataset
-        self.draft: Dataset | ZoneFile | None = None
         self.cards: list[FileCard] = []
+        self.outcome: Draft | None = None
+        self._known: Alone = {}
+        self._own_record = record_of(self.dataset, [self.dataset])
         self._maps: SquareMaps | None = None
         self._colours = Colours()
-        self.options = {
-            "quantity": ui.Select(
-                label="Totals are",
-                options=[AUTOMATIC, "volume", "people"],
-                **dress("quantity", "Volumes add up over time; people do not."),
-            ),
-            "missing": ui.Select(
-                label="A missing total is",
-                options=[AUTOMATIC, "unknown", "zero"],
-                **dress("missing", "Zero, if the file has no row where nothing happened."),
-            ),
-            "extend": ui.Select(
-                label="Beside a dataset",
-                options=[AUTOMATIC, *EXTENDING],
-                **dress("extend", "What new totals do to a saved or the open dataset."),
-            ),
-            "square_size": ui.TextInput(
-                label="Square size in metres", **dress("square_size", "Empty picks one to suit the stations.")
-            ),
-            "crs": ui.TextInput(
-                label="CRS",
-                placeholder="EPSG:32632",
-                **dress("crs", "For x, y columns, or layers that state none."),
-            ),
-            "timezone": ui.TextInput(
-                label="Time zone",
-                placeholder="Europe/Rome",
-                **dress("timezone", "For epoch times and times with an offset."),
-            ),
-            "date_order": ui.Select(
-                label="Dates",
-                options=[AUTOMATIC, "day-first", "month-first"],
-                **dress("date_order", "How to read 01/02/2024."),
-            ),
-        }
+        self.options = _options()
         for name, widget in self.options.items():
             widget.value = session.kept.get("reading", {}).get(name, widget.value)
             widget.param.watch(batched(lambda _: self._read()), "value")
+        self.sidebar = side(heading("For all your files"), *self.options.values(), *self._dataset_buttons())
+        self._outcome = self._outcome_half()
+        self.main = self.frame(box("halves", self._files_half(), self._outcome, sizing_mode="stretch_both"))
+        for file in session.kept.get("files", []):
+            self._add(file)
+
+    def _dataset_buttons(self) -> list[Any]:
         wide = {"sizing_mode": "stretch_width", "margin": (4, 16)}
-        self._back = button("Go back to the sample city", lambda: self._open_other(load_sample()), **wide)
-        self.sidebar = side(
-            heading("Reading your files"),
-            *self.options.values(),
+        back = button("Go back to the sample city", lambda: self._open_other(load_sample()), **wide)
+        back.visible = self.dataset.source != {"folder": SAMPLE}
+        return [
             heading("The open dataset"),
-            download("Download it as a zip", "cellfield-dataset.zip", self._saved, self.complain, **wide),
-            self._back,
+            download("Download it as a zip", ZIP_NAME, self._saved, self.complain, **wide),
+            back,
             button(
                 "Open the sample operator's month", lambda: self._open_other(load_sample(OPERATOR)), **wide
             ),
@@ -112,166 +106,280 @@ class DataView(View):
                 self.complain,
                 **wide,
             ),
-        )
-        drop = {
+        ]
+
+    def _files_half(self) -> pn.Column:
+        look = {
             "textTransform": "none",
             "borderStyle": "dashed",
             "borderWidth": 2,
-            "py": 2.5,
-            "fontSize": "1rem",
+            "py": 2,
+            "fontSize": "0.95rem",
         }
-        most = f"{KINDS}, up to {limits.UPLOAD_BYTES / 1e6:g} MB."
-        self._introduction, self._files = Text("prose", margin=(0, 8)), pn.Column(sizing_mode="stretch_width")
+        layout = {"multiple": True, "sizing_mode": "stretch_width", "margin": 0, "sx": look}
+        drop = upload("Drop files, or click to choose", self.receive, self.complain, **layout)
+        hint = Text("hint")
+        most = f"{limits.UPLOAD_BYTES / 1e6:g} MB"
+        hint.write(f"{KINDS}, up to {most}.<script>{script('empty.js', __file__)}</script>")
+        self._introduction, self._files = Text("prose"), box("files")
         self._introduction.write(INTRODUCTION)
-        left = stack(
-            upload(
-                "Drop files here, or click to choose",
-                self.receive,
-                self.complain,
-                multiple=True,
-                sizing_mode="stretch_width",
-                sx=drop,
-            ),
-            Text("hint", most, margin=(0, 8, 4, 8)).pane,
-            stack(self._introduction.pane, self._files, scroll=True),
-            share=1.15,
+        return box("half", drop, hint.pane, self._introduction.pane, self._files, sizing_mode="stretch_both")
+
+    def _outcome_half(self) -> pn.Column:
+        self._strip, self._report = text("record"), text("prose", "report")
+        self.title = ui.TextInput(
+            label="Name of the dataset",
+            value=self.session.kept.get("name", ""),
+            max_length=LONGEST_TITLE,
+            **dress("name", margin=0),
         )
-        self._use = button(
-            "Use this data",
-            self.take,
-            variant="contained",
-            size="medium",
-            visible=False,
-            align="start",
-            margin=(2, 12),
-        )
-        self._report, self._map_box = (
-            Text("prose", margin=(0, 12), styles={"max-height": "36vh", "overflow-y": "auto"}),
-            stack(),
-        )
-        right = stack(self._use, self._map_box, self._report.pane)
-        self.main = self.frame(across(left, right, margin=(0, 8)))
-        self._add(session.kept.get("files", []))
+        self.title.param.watch(batched(lambda _: self._named()), "value")
+        self.agreed = ui.Checkbox(**dress("drop", margin=0), visible=False)
+        self.agreed.param.watch(batched(lambda _: self.update()), "value")
+        self._keep = button("Keep them, and add these files", self.keep_hours, margin=0, align="start")
+        self._use = button("Use this data", self.take, variant="contained", size="medium", margin=0)
+        self._decision = box("decision", self.title, self._use)
+        self._map_box = box("overview", sizing_mode="stretch_both")
+        parts = self._strip.pane, self.agreed, self._keep, self._decision, self._map_box, self._report.pane
+        return box("half", *parts, sizing_mode="stretch_both")
+
+    @property
+    def draft(self) -> Dataset | ZoneFile | None:
+        """What “Use this data” would open."""
+        found = self.dataset if self._settled else self.outcome and self.outcome.result
+        name = self.title.value.strip()[:LONGEST_TITLE]
+        if isinstance(found, Dataset) and name and name != found.name:
+            return replace(found, name=name, source={**found.source, "name": name})
+        return None if self._settled else found
+
+    @property
+    def refusals(self) -> dict[str, str]:
+        """The message of each file that cannot be used, by its name."""
+        late = self.outcome.refusals if self.outcome else {}
+        found = {card.path.name: card.refusal or late.get(card.path, "") for card in self.cards}
+        return {name: message for name, message in found.items() if message}
+
+    @property
+    def _settled(self) -> bool:
+        """Whether the open dataset is all that the listed files and choices would give."""
+        return not self.cards or self.session.kept.get("taken", [None])[0] == self._stated
+
+    @property
+    def _stated(self) -> tuple[list[StatedFile], dict[str, Any]]:
+        return [card.stated for card in self.cards], {name: each.value for name, each in self.options.items()}
+
+    @property
+    def _record(self) -> Record:
+        return self._own_record if self._settled else self.outcome.record if self.outcome else Record()
+
+    @property
+    def _loss(self) -> str:
+        """The saved totals that the draft lacks, in words."""
+        record = self._record
+        if DROPPED in record.hours:
+            return hours(record.hours[DROPPED])
+        return count(len(record.dropped_periods), "period") if record.dropped_periods else ""
+
+    def reworded(self, message: str) -> str:
+        return super().reworded(message).replace(" in the Data tab", "")
 
     def refresh(self) -> None:
-        shown = self.draft if isinstance(self.draft, Dataset) else self.dataset
-        self._use.visible, self._introduction.pane.visible = self.draft is not None, not self.cards
-        self._back.visible = self.dataset.source != {"folder": SAMPLE}
-        if self.work.pending("read") or not all(card.ready for card in self.cards):
+        self._introduction.pane.visible = not self.cards
+        reading = self.work.pending("read") or not all(card.ready for card in self.cards)
+        self._use.disabled = reading or bool(self._loss and not self.agreed.value)
+        if reading:
             self.finding.say("Reading your files…")
-        elif isinstance(self.draft, ZoneFile):
-            self.finding.say(
-                f"Your file has {count(len(self.draft.zones), 'zone')}. “Use this data” opens them in the "
-                "Ratios tab."
-            )
-        elif self.draft is not None:
-            self.finding.say(
-                f"Your files give {_contents(shown)}. Check the map, then press “Use this data”."
-            )
-        else:
-            unusable = (
-                "Open now is"
-                if self._taken or not self.cards
-                else "Your files cannot be used yet. Still open is"
-            )
-            self.finding.say(
-                f"{unusable} {shown.name}{' (synthetic)' * shown.synthetic}: {_contents(shown)}."
-            )
-        self.credit = credit_of(shown)
-        notes = [self.reworded(note) for note in shown.notes]
-        # While files cannot be used, the open dataset's account would pass for theirs.
-        self._report.pane.visible = self.draft is not None or self._taken or not self.cards
-        self._report.write(
-            (f"<h3>What was read</h3>{bullets(map(self.reworded, shown.account))}" if shown.account else "")
-            + "<h3>What was merged, repaired or left out</h3>"
-            + (bullets(notes) if notes else "Nothing.")
-        )
-        self.work.submit("map", shown, partial(_overview, shown), partial(self._draw, shown))
+            return
+        result = self.dataset if self._settled else self.outcome and self.outcome.result
+        self.finding.say(self._finding(result))
+        for card in self.cards:
+            self._describe(card)
+        self._show_decision(result)
+        # While files cannot be used, the open dataset's map and account would pass for theirs.
+        self._outcome.visible = result is not None
+        self._map_box.visible = self._report.pane.visible = isinstance(result, Dataset)
+        self.credit = ""
+        if isinstance(result, Dataset):
+            self.credit = credit_of(replace(result, name=self.title.value.strip() or result.name))
+            self._report.write(self._account(result))
+            self.work.submit("map", result, partial(_overview, result), partial(self._draw, result))
 
     def show_status(self) -> None:
         if "read" in self.work.errors:
             self.refresh()
         super().show_status()
 
+    def _finding(self, result: Dataset | ZoneFile | None) -> str:
+        refused, outcome = self.refusals, self.outcome or Draft()
+        if result is None:
+            if refused:
+                whose = "Its card says" if len(refused) == 1 else "Their cards say"
+                return f"{_names(refused)} cannot be used yet. {whose} why."
+            return LACKING.get(outcome.lacking, "Your files cannot be used yet.")
+        left_out = f" Left out: {_names(refused)}." * bool(refused)
+        if isinstance(result, ZoneFile):
+            zones = count(len(result.zones), "zone")
+            return f"Your file has {zones}.{left_out} “Use this data” opens them in the Ratios tab."
+        if self._settled:
+            return (
+                f"Open now is {result.name}{' (synthetic)' * result.synthetic}: {contents(result)}.{left_out}"
+            )
+        start = "Your files give"
+        if outcome.base is not None and all(file.role != "folder" for file in outcome.files):
+            start = f"Added to {outcome.base.name}, your files give"
+        step = f"This drops {self._loss}." if self._loss else "Check it, then press “Use this data”."
+        return f"{start} {contents(result)}.{left_out} {step}"
+
+    def _describe(self, card: FileCard) -> None:
+        outcome, name = self.outcome or Draft(), card.path.name
+        if message := self.refusals.get(name):
+            card.refuse(self.reworded(message), asking=bool(options_in(message) & ON_CARDS))
+        elif reason := outcome.set_aside.get(card.path):
+            card.say(f"Not used, as {reason}.")
+        elif card.role:
+            file = next((each for each in outcome.files if each.path == card.path), card.stated)
+            account = outcome.result.account if isinstance(outcome.result, Dataset) else ()
+            own = re.compile(rf"{re.escape(name)}(, sheet '.*?')?: ")
+            lines = [self.reworded(line) for line in (*account, *outcome.notes)]
+            lines = [own.sub("", line, 1) for line in lines if own.match(line)]
+            remark = f"Read with the choices of {file.follows}." * bool(file.follows)
+            card.say(sentence(file, outcome), remark, [line[:1].upper() + line[1:] for line in lines])
+
+    def _show_decision(self, result: Dataset | ZoneFile | None) -> None:
+        loss = self._loss
+        self._strip.write(
+            strip(self._record, "The record" if self._settled else "The record, if you use this")
+        )
+        self._strip.pane.visible = bool(self._record.runs)
+        self.agreed.param.update(visible=bool(loss), label=f"Drop the {loss} that these files lack")
+        extend, zipped = self.options["extend"].value, any(card.role == "folder" for card in self.cards)
+        # The hours of the open dataset cannot be added to those of another.
+        self._keep.visible = bool(loss) and extend != ADD and not (zipped and extend == AUTOMATIC)
+        self.title.visible = isinstance(result, Dataset) and not is_sample(result)
+        self.title.placeholder = result.name if isinstance(result, Dataset) else ""
+        self._use.param.update(
+            visible=self.draft is not None, label="Rename" if self._settled else "Use this data"
+        )
+        self._decision.visible = self.title.visible or self._use.visible
+
+    def _account(self, dataset: Dataset) -> str:
+        """Notes of earlier loads are folded away, as their advice is about other files."""
+        notes = [self.reworded(note) for note in (self.outcome.notes if self.outcome else ())]
+        earlier = [note for note in map(self.reworded, dataset.notes) if note not in notes]
+        html = f"<h3>What was read</h3>{bullets(map(self.reworded, dataset.account))}" * bool(dataset.account)
+        if notes:
+            return f"<h3>What was merged, repaired or left out</h3>{bullets(dict.fromkeys(notes))}{html}"
+        if self.cards:
+            return f"{html}<p>Nothing was merged, repaired or left out.</p>"
+        summary = f"{count(len(earlier), 'note')} from when it was read"
+        return html + f"<details><summary>{summary}</summary>{bullets(earlier)}</details>" * bool(earlier)
+
     def _draw(self, dataset: Dataset, overview: Any) -> None:
         network, sizes = overview
         if self._maps is not None:
             self._maps.clear()
         self._maps = maps = SquareMaps("data", 1, 1, dataset, self.work)
-        maps.show(
-            0,
-            sizes,
-            self._colours.set(
-                Scale.spanning([sizes], log=True), "area that the square's station serves, km²"
-            ),
-        )
+        scale = Scale.spanning([sizes], log=True)
+        maps.show(0, sizes, self._colours.set(scale, "area that the square's station serves, km²"))
         maps.decorate(["stations", "patches"], network)
         maps.read_out({0: "Patch, km²"})
         kind = "simulated stations" if network is not dataset else "stations"
-        maps.title(0, "Your files" if dataset is self.draft else dataset.name, f"{kind} and their patches")
+        maps.title(0, dataset.name if dataset is self.dataset else "Your files", f"{kind} and their patches")
         self._map_box.objects = [maps.panel]
         maps.explain([self._colours])
 
     def receive(self, files: list[tuple[str, bytes]]) -> None:
-        paths = [self.session.uploads.keep(name, content) for name, content in files]
-        # A file that is sent again replaces its earlier self.
-        names = {path.name for path in paths}
-        for card in [card for card in self.cards if card.path.name in names]:
-            self.remove(card)
-        self._add([StatedFile(path) for path in paths])
-        self._read()
+        """No file replaces another on arrival: next week's may well have the name of last week's."""
+        unchanged = []
+        try:
+            for name, content in files:
+                name, listed = plain_name(name), [card.path for card in self.cards]
+                if _sent_last(name, content, self.cards):
+                    unchanged.append(name)
+                else:
+                    path = self.session.uploads.keep(
+                        unused_name(name, {each.name for each in listed}), content
+                    )
+                    self._add(StatedFile(path))
+        finally:
+            if len(unchanged) < len(files):
+                self._read()
+        if unchanged:
+            self.complain(f"Already listed, with the same content: {listing(unchanged)}.")
 
-    def _add(self, files: list[StatedFile]) -> None:
-        added = [FileCard(file, self.work, self._read, self.remove) for file in files]
-        self.cards += added
-        self._files.extend(card.panel for card in added)
+    def _add(self, file: StatedFile) -> None:
+        self.cards.append(FileCard(file, self._stated[0], self.work, self._read, self.remove))
+        self._files.append(self.cards[-1].panel)
 
     def remove(self, card: FileCard) -> None:
+        kept = self.session.kept
+        if (card.role in FOUNDING or card.refusal) and is_sample(kept.get("base")):
+            # The other files belong to this one, and not to the sample.
+            kept["base"] = None
         self.cards.remove(card)
+        kept["removed"] = [*kept.get("removed", []), card.stated] if self.cards else []
+        self.work.cancel(f"look {card.path}")
         card.panel.visible = False
         card.path.unlink(missing_ok=True)
+        self._known.clear()
+        if not self.cards:
+            self.title.value = ""
         self._read()
 
-    @property
-    def _stated(self) -> tuple[list[StatedFile], dict[str, Any]]:
-        return [card.stated for card in self.cards], {name: box.value for name, box in self.options.items()}
+    def keep_hours(self) -> None:
+        self.options["extend"].value = ADD
 
-    @property
-    def _taken(self) -> bool:
-        """Whether the open dataset was made of just these files and choices."""
-        return bool(self.cards) and self.session.kept.get("taken") == self._stated
+    def _named(self) -> None:
+        self.session.kept["name"] = self.title.value
+        self.update()
 
     def _read(self) -> None:
-        kept, self.draft = self.session.kept, None
+        kept, self.outcome = self.session.kept, None
         kept["files"], kept["reading"] = self._stated
         self.work.cancel("read")
         if not self.cards:
             kept.pop("base", None)
-        elif all(card.ready for card in self.cards) and not self._taken:
-            options = {
-                name: value for name, value in kept["reading"].items() if value not in (None, "", AUTOMATIC)
-            }
+        elif self._settled:
+            self.outcome = kept["taken"][1]
+        elif all(card.ready for card in self.cards):
+            # Files that add to a dataset stay listed, so they always add to the one that they first met.
+            base = kept.setdefault("base", self.dataset)
+            base = None if is_sample(base) and any(card.refusal for card in self.cards) else base
+            options = {name: each for name, each in kept["reading"].items() if each not in ("", AUTOMATIC)}
             if "extend" in options:
                 options["extend"] = EXTENDING[options["extend"]]
-            # Files that add to a dataset stay listed, so they always add to the one that they first met.
-            base, files = kept.setdefault("base", self.dataset), [file for file in kept["files"] if file.role]
-            self.work.submit("read", object(), partial(read_files, files, options, base), self._drafted)
+            if files := following([file for file in kept["files"] if file.role], kept.get("removed", [])):
+                read = partial(read_files, files, options, base, self.dataset, self._known)
+                self.work.submit("read", object(), read, self._drafted)
+        # Consent is to one loss, and does not carry over to the next draft.
+        self.agreed.value = False
         self.update()
 
-    def _drafted(self, draft: Dataset | ZoneFile) -> None:
-        self.draft = draft
-        self.refresh()
+    def _drafted(self, draft: Draft) -> None:
+        self.outcome = draft
+        self.update()
+
+    def update(self) -> None:
+        super().update()
+        if self.outcome and self.outcome.problem and not self.outcome.lacking:
+            self.complain(self.outcome.problem)
 
     def take(self) -> None:
-        if isinstance(self.draft, ZoneFile):
-            self.session.open_zones(self.draft)
-        elif self.draft is not None:
-            self.session.kept["taken"] = self._stated
-            self._open(self.draft)
+        draft, kept = self.draft, self.session.kept
+        if isinstance(draft, ZoneFile):
+            self.session.open_zones(draft)
+        elif self._loss and not self.agreed.value:
+            self.complain(f"This would drop {self._loss}. Tick the box if that is what you want.")
+        elif draft is not None:
+            kept["taken"] = self._stated, self.outcome
+            if any(card.role in FOUNDING for card in self.cards):
+                kept["base"] = draft
+            self._open(draft)
 
     def _open_other(self, dataset: Dataset) -> None:
-        for name in "taken", "base":
-            self.session.kept.pop(name, None)
+        self.session.kept.pop("taken", None)
+        if not self.cards:
+            self.session.kept.pop("name", None)
         self._open(dataset)
 
     def _saved(self) -> Callable[[], bytes]:
@@ -286,18 +394,44 @@ class DataView(View):
         return partial(written, "dataset.zip", replace(dataset, view=view).save)
 
 
-def _contents(dataset: Dataset) -> str:
-    parts = [f"{count(len(dataset.grid), 'square')} of {dataset.grid.size:.0f} m"]
-    parts += [count(len(dataset.stations), "station")] if dataset.stations else []
-    parts += ["a truth"] if dataset.truth else []
-    slots = "period" if dataset.timeline.starts is None else "time slot"
-    sizes = {slots: len(dataset.timeline), "feature": len(dataset.features)}
-    sizes |= {
-        noun: len(layer)
-        for noun, layer in (("district", dataset.districts), ("zone", dataset.zones))
-        if layer is not None
-    }
-    return ", ".join(parts + [count(size, noun) for noun, size in sizes.items() if size])
+def _options() -> dict[str, Any]:
+    """The boxes for the arguments of `load` that hold for every file."""
+
+    def select(name: str, label: str, help: str, *values: str) -> tuple[str, ui.Select]:
+        return name, ui.Select(label=label, options=[AUTOMATIC, *values], **dress(name, help))
+
+    def typed(name: str, label: str, help: str, example: str = "") -> tuple[str, ui.TextInput]:
+        return name, ui.TextInput(label=label, placeholder=example, **dress(name, help))
+
+    return dict(
+        [
+            select("quantity", "Totals are", "Volumes add up over time; people do not.", "volume", "people"),
+            select(
+                "missing",
+                "A missing total is",
+                "Zero, if the file has no row where nothing happened.",
+                "unknown",
+                "zero",
+            ),
+            select(
+                "extend", "Beside a dataset", "What new totals do to a saved or the open dataset.", *EXTENDING
+            ),
+            typed("square_size", "Square size in metres", "Empty picks one to suit the stations."),
+            typed("crs", "CRS", "For x, y columns, or layers that state none.", "EPSG:32632"),
+            typed("timezone", "Time zone", "For epoch times and times with an offset.", "Europe/Rome"),
+            select("date_order", "Dates", "How to read 01/02/2024.", "day-first", "month-first"),
+        ]
+    )
+
+
+def _names(files: Collection[str]) -> str:
+    return " and ".join(files) if len(files) == 2 else listing(files, 3)
+
+
+def _sent_last(name: str, content: bytes, cards: list[FileCard]) -> bool:
+    """Whether the latest file of this name has this content."""
+    paths: list[Path] = [card.path for card in cards if name in (card.stated.sent_as, card.path.name)]
+    return bool(paths) and paths[-1].stat().st_size == len(content) and paths[-1].read_bytes() == content
 
 
 def _overview(dataset: Dataset, _: Progress) -> tuple[Dataset, Any]:

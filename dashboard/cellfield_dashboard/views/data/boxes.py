@@ -1,0 +1,112 @@
+"""The boxes in which a file's guesses are corrected."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import panel_material_ui as ui
+
+from cellfield.loading.preview import Preview
+from cellfield_dashboard.session.delivery import batched
+from cellfield_dashboard.widgets.controls import dress
+
+if TYPE_CHECKING:
+    from cellfield_dashboard.views.data.files import FileCard
+
+ROLES = {
+    "stations": "Stations or site plan",
+    "totals": "Totals, joined by id",
+    "squares": "Squares",
+    "truth": "Truth",
+    "boundary": "Boundary",
+    "districts": "Districts",
+    "zones": "Zones with counts",
+    "exclude": "Areas to exclude",
+    "feature_layers": "Feature",
+    "connections": "Coverage shares",
+    "context": "Roads, water or landmarks",
+    "folder": "Saved dataset",
+}
+COLUMNS = {
+    "id": "Id",
+    "total": "Counter",
+    "lon": "Longitude",
+    "lat": "Latitude",
+    "x": "X",
+    "y": "Y",
+    "periods": "A column per period",
+}
+# The box for a second column, of a key or a sum.
+SECOND = {"id": "And id", "total": "Plus"}
+NONE, AUTOMATIC, EVERY_ROW = "(none)", "(auto)", "(all)"
+
+
+def boxes(card: "FileCard", seen: Preview) -> list[ui.Select]:
+    """Those that apply to a file, showing what has been said of it so far."""
+    stated = card.stated
+    roles = {ROLES[role]: role for role in dict.fromkeys([*seen.roles, seen.role])}
+    selects = [_select("role", "Use as", roles, seen.role, card.use_as)]
+    for kind, names in ("sheet", seen.sheets), ("layer", seen.layers):
+        if len(names) > 1:
+            selects.append(
+                _select(kind, kind.capitalize(), list(names), seen.part, partial(card.open_part, kind))
+            )
+    for key in sorted(seen.guesses, key=lambda key: key != "total" or seen.role != "totals"):
+        selects += _column_selects(card, seen, key)
+    if seen.groups:
+        groups = {
+            f"{column} = {value}": (column, value)
+            for column, values in seen.groups.items()
+            for value in values
+        }
+        selects.append(
+            _among(
+                "where",
+                "Only the rows with",
+                {AUTOMATIC: None, EVERY_ROW: ()} | groups,
+                stated.where,
+                card.keep_rows,
+            )
+        )
+    if seen.role == "feature_layers" and seen.kind != "raster":
+        ways = {"How much of it is there": ()} | {
+            f"{way} of {name}": (name, way) for name in seen.columns[:40] for way in ("sum", "mean")
+        }
+        selects.append(_among("attribute", "Value per square", ways, stated.attribute, card.measure))
+    return selects
+
+
+def _column_selects(card: "FileCard", seen: Preview, key: str) -> list[ui.Select]:
+    guesses, guess = seen.guesses, seen.guesses[key]
+    # Of two ways to say one thing, only the one that the file seems to use is offered.
+    other = {"lon": "x", "lat": "x", "x": "lon", "y": "lon", "period": "time"}.get(key, "")
+    if guesses.get(other) or (not guess and key in ("periods", "date")):
+        return []
+    joined = key == "id" and seen.role in ("stations", "totals", "connections")
+    stated = [header or NONE for header in (*card.stated.columns.get(key, (AUTOMATIC,)), "")]
+    headers = list(seen.counters if key == "total" and seen.counters else seen.columns)
+    # The other files have a say in the ids and the totals, so the guess from this one alone may not hold.
+    sure = guess and not joined and seen.role != "totals" and key != "periods"
+    options = {f"{guess} {AUTOMATIC}" if sure else AUTOMATIC: AUTOMATIC}
+    options |= {name: name for name in (NONE, *headers, stated[0]) if name != AUTOMATIC}
+    selects = [
+        _select(key, COLUMNS.get(key, key.capitalize()), options, stated[0], partial(card.correct, key))
+    ]
+    if joined or (key == "total" and len(seen.counters) > 1):
+        names, chosen = list(dict.fromkeys([NONE, *headers, stated[1]])), partial(card.correct, key, place=1)
+        selects.append(_select(f"second-{key}", SECOND[key], names, stated[1], chosen))
+    return selects
+
+
+def _among(
+    name: str, label: str, options: Mapping[str, Any], value: Any, chosen: Callable[[Any], None]
+) -> ui.Select:
+    """A box for values that the browser cannot hold, such as tuples."""
+    shown = next((text for text, each in options.items() if each == value), next(iter(options)))
+    return _select(name, label, list(options), shown, lambda text: chosen(options[text]))
+
+
+def _select(name: str, label: str, options: Any, value: str, chosen: Callable[[str], None]) -> ui.Select:
+    select = ui.Select(label=label, options=options, value=value, **dress(f"file-{name}", margin=0))
+    select.param.watch(batched(lambda event: chosen(event.new)), "value")
+    return select
