@@ -18,6 +18,7 @@ def test_a_site_plan_and_a_vendors_workbook_give_maps_and_a_dataset_to_keep(visi
     app.see("Open now is Sample city")
     app.upload(tmp_path / "bad.csv")
     assert "cellfield-upload" not in app.see("negative")
+    app.press("Choices ▾")
     app.see("<b>x</b>")
     app.press("Remove")
     app.upload(tmp_path / "empty.csv")

@@ -4,14 +4,20 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import panel as pn
+import panel_material_ui as ui
+import pyproj
 import pytest
+import rasterio
+import shapely
 
 import cellfield
 from cellfield.base.resources import resource
 from operator_cases import HOURS, USERS, VOLUME, export, site_plan
+from reader_cases import squares
 
 pytestmark = pytest.mark.filterwarnings("ignore::cellfield.CellfieldWarning")
 PLAN = site_plan()
+TO_EUROPE = pyproj.Transformer.from_crs(4326, 3035, always_xy=True)
 
 
 def said(view):
@@ -118,7 +124,6 @@ def send(app, **tables):
 
 def take(app):
     app.view.take()
-    app.settle()
     return app.set(tab="data")
 
 
@@ -135,6 +140,7 @@ def volume(*tables):
 def monday(drive, sample):
     """A page on which a plan and Monday's export are listed, with the counter chosen."""
     app = drive(sample, "data")
+    app.view.options["square_size"].value = "100"
     view = send(app, plan_csv=PLAN, export_csv=day(0))
     assert "several columns" in text_of(view.cards[1].panel) and view.draft is None
     view.cards[1].correct("total", VOLUME)
@@ -266,3 +272,68 @@ def test_a_named_dataset_goes_on_without_its_files_or_their_notes(monday):
     assert "Added to <b>Town" in said(view) and "nowhere" not in said(view)
     remove(monday, "wednesday.csv").title.value = "City"
     assert take(monday).dataset.name == "City"
+
+
+def choose(app, card, label, option):
+    """Pick an option in a box on a file's card."""
+    app.view.cards[card].unfold()
+    box = next(each for each in app.view.cards[card].panel.select(ui.Select) if each.label == label)
+    box.value = option
+    return app.settle()
+
+
+def census(kind, folder):
+    """1,600 people in 16 blocks of 100 m on Europe's grid, among the town's masts."""
+    east, north = (round(each, -2) for each in TO_EUROPE.transform(*PLAN[["Longitude", "Latitude"]].mean()))
+    x, y = (
+        each.ravel()
+        for each in np.meshgrid(east + np.arange(-200, 200, 100), north + np.arange(-200, 200, 100))
+    )
+    path = folder / {"raster": "pop.tif", "ids": "grid.csv"}.get(kind, "blocks.gpkg")
+    if kind == "raster":
+        transform = rasterio.Affine(100, 0, x.min(), 0, -100, y.max() + 100)
+        with rasterio.open(path, "w", "GTiff", 4, 4, 1, "EPSG:3035", transform, "float32") as raster:
+            raster.write(np.full((1, 4, 4), 100))
+    elif kind == "ids":
+        ids = [f"CRS3035RES100mN{n:.0f}E{e:.0f}" for e, n in zip(x, y, strict=True)]
+        pd.DataFrame({"GRD_ID": ids, "T": 100}).to_csv(path, index=False)
+    else:
+        shapes = shapely.box(x, y, x + 100, y + 100) if kind == "polygons" else shapely.points(x + 50, y + 50)
+        gpd.GeoDataFrame({"inhabitants": 100, "flats": x % 7}, geometry=shapes, crs=3035).to_file(path)
+    return {path.name: path.read_bytes()}
+
+
+@pytest.mark.parametrize("kind", ["raster", "polygons", "points", "ids"])
+def test_a_census_serves_as_residents(kind, monday, tmp_path):
+    view = send(monday, **census(kind, tmp_path))
+    assert "1,600 residents in the region" in text_of(view.cards[2].panel)
+    assert view.draft.count_features == ["residents"]
+    again = cellfield.load(**view.draft.source)
+    assert np.nansum(again.features["residents"]) == pytest.approx(1600, rel=0.005)
+
+
+def test_a_count_and_a_level_are_told_apart_and_can_be_overruled(monday, tmp_path):
+    view = send(monday, density_tif=census("raster", tmp_path)["pop.tif"])
+    assert "“density” is a level" in said(view) and not view.draft.count_features
+    choose(monday, 2, "Use as", "residents")
+    assert "seems to hold a density" in said(view) and not view.draft.features
+    choose(monday, 2, "Its values are", "counts, to add up")
+    assert "1,600 residents" in said(view)
+    remove(monday, "density.tif")
+    send(monday, squares_csv=squares().assign(shops=3))
+    assert "“shops” (a count)" in said(view) and view.draft.count_features == ["shops"]
+    choose(monday, 2, "“shops” is", "a level")
+    assert "“shops” (a level)" in said(view) and not view.draft.count_features
+
+
+def test_a_guess_is_said_on_its_card_and_overruled_there(drive, sample):
+    app, ended = drive(sample, "data"), day(0).rename(columns={"Period start time": "End time"})
+    view = send(app, plan_csv=PLAN.assign(power=40), export_csv=ended.drop(columns=[USERS, "Counter 0"]))
+    plan, totals = (text_of(card.panel) for card in view.cards)
+    assert "is taken to be in W" in plan and "as the end of its slot" in totals
+    assert "3 March 23:00 to 4 March 2024 23:00" in totals
+    watts = view.draft.stations.antennas["power"]
+    choose(app, 0, "Power is in", "dBm")
+    choose(app, 1, "Each time is its slot's", "start")
+    np.testing.assert_allclose(view.draft.stations.antennas["power"], watts / 4)
+    assert view.draft.timeline.slots[0] == "2024-03-04T00:00"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from cellfield.base.errors import InputError
 from cellfield.base.messages import marked
+from cellfield.model.features import names_people
 from cellfield.readers.formats.endings import check_whole
 from cellfield.readers.formats.files import FilePath, format_of, local_file
 from cellfield.readers.formats.vectors import layer_names
@@ -18,9 +19,10 @@ from cellfield.readers.geometry.lattice import CLOSE, fit_lattice
 from cellfield.readers.geometry.layers import is_layer, read_shapes
 from cellfield.readers.geometry.placing import are_degrees
 from cellfield.readers.geometry.positions import Positions, find_positions
-from cellfield.readers.geometry.spellings import find_spelling
+from cellfield.readers.geometry.spellings import find_spelling, holds_grid_ids
 from cellfield.readers.inputs.areas import name_column
 from cellfield.readers.inputs.counters import likely_first, value_columns
+from cellfield.readers.inputs.features.layers import _census_column, _number_columns
 from cellfield.readers.inputs.records.columns import USER_HEADERS
 from cellfield.readers.inputs.stations.antennas import read_antennas
 from cellfield.readers.parsing.choices import INPUT_ROLES, PLAN_ROLES, Choices
@@ -43,6 +45,9 @@ _NAMED = {
     "context": "road|rail|street|landmark|context",
     "feature_layers": "park|green|land.?use|building|feature",
 }
+_MASTS = "(?<!metro.)station|tower|site|cell|antenna|mast"
+# A layer with more columns of numbers than this is more likely meant for comparing its zones.
+_CENSUS_COLUMNS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +60,8 @@ class Preview:
         ``table``, ``points``, ``lines``, ``polygons``, ``raster`` or ``dataset``.
     role
         The argument of `load` that it seems meant for, such as ``stations``, ``feature_layers`` or
-        ``folder``; or ``records``, which `load` does not take.
+        ``folder``; or ``residents``, for the feature layer of a census; or ``records``, which it does not
+        take.
     roles
         The arguments of `load` that can take a file of this kind.
     rows
@@ -70,7 +76,10 @@ class Preview:
     sheets, layers, part
         The parts that the file has, and the one that is shown.
     counters
-        The numeric columns, first those that are headed as a volume or as people.
+        The numeric columns, first those that are headed as a volume or as people; a raster's bands; or a
+        saved dataset's features.
+    census
+        The column that would count the residents, if that can be told.
     groups
         The columns with few values, and those, for choosing rows by.
     """
@@ -88,6 +97,7 @@ class Preview:
     part: str = ""
     counters: tuple[str, ...] = ()
     groups: dict[str, list[str]] = field(default_factory=dict)
+    census: str = ""
 
     @property
     def columns(self) -> list[str]:
@@ -105,9 +115,10 @@ def preview(path: FilePath, role: str | None = None, part: str = "") -> Preview:
     name = Path(path).name
     if kind == "dataset":
         dataset = open_dataset(path)
-        return Preview(name, kind, "folder", ("folder",), crs=crs_name(dataset.grid.crs), notes=dataset.notes)
+        own, features = crs_name(dataset.grid.crs), tuple(dataset.features)
+        return Preview(name, kind, "folder", ("folder",), crs=own, notes=dataset.notes, counters=features)
     if kind == "geotiff":
-        return _raster(local_file(path))
+        return _raster(local_file(path), role)
     rows, doubts, layered = None, [], is_layer(path)
     layers = layer_names(path) if layered else []
     if layered:
@@ -123,8 +134,8 @@ def preview(path: FilePath, role: str | None = None, part: str = "") -> Preview:
             doubts.append(marked(error))
     shape = rows.shapes.kind if rows and rows.shapes else "points" if layered else "table"
     roles = {
-        "table": ("stations", "totals", "squares", "truth", "connections", "feature_layers"),
-        "points": ("stations", "squares", "truth", "connections", "feature_layers", "context"),
+        "table": ("stations", "totals", "squares", "truth", "connections", "residents", "feature_layers"),
+        "points": ("stations", "squares", "truth", "connections", "residents", "feature_layers", "context"),
         "lines": ("feature_layers", "context"),
         "polygons": (
             "boundary",
@@ -134,12 +145,13 @@ def preview(path: FilePath, role: str | None = None, part: str = "") -> Preview:
             "stations",
             "squares",
             "truth",
+            "residents",
             "feature_layers",
             "context",
         ),
     }[shape]
     role = role or _guess_role(table, rows, shape)
-    guesses = _guess_columns(table, rows, role, shape, doubts)
+    guesses = _guess_columns(table, rows, "feature_layers" if role == "residents" else role, shape, doubts)
     crs = _guess_crs(rows)
     if rows is not None and crs is None:
         doubts.append(
@@ -150,6 +162,13 @@ def preview(path: FilePath, role: str | None = None, part: str = "") -> Preview:
     sample, notes = table.sample(), tuple(dict.fromkeys([*table.notes, *doubts]))
     valued = sample.columns[:300] if role in ("stations", "totals", "truth") else []
     numeric = likely_first([column for column in valued if sample.is_numeric(column)])
+    census = ""
+    if role in ("residents", "feature_layers", "squares") and rows is not None:
+        numeric = _number_columns(rows)
+        with suppress(InputError):
+            census = _census_column(rows, None)
+    elif role in ("residents", "feature_layers"):
+        numeric = [column for column in sample.columns[:300] if sample.is_numeric(column)]
     groups = {
         column: sorted(table.coded(column)[1])
         for column in valued
@@ -172,6 +191,7 @@ def preview(path: FilePath, role: str | None = None, part: str = "") -> Preview:
         part,
         tuple(numeric),
         groups,
+        census,
     )
 
 
@@ -204,6 +224,8 @@ def _guess_role(table: Table, rows: Positions | None, shape: str) -> str:
         if any(matches(headers, role) for role in ("lon", "lat", "x", "y")):
             return "squares" if of_squares else "stations"
         return "truth" if of_squares or "truth" in name else "totals"
+    if _is_census(table, rows, shape):
+        return "residents"
     if of_squares or (not matches(headers, (r"(base)?station.*",)) and _on_lattice(rows)):
         timed = any(matches(headers, role) for role in ("time", "period"))
         return "truth" if timed or "truth" in name or (has_total and "square" not in name) else "squares"
@@ -214,9 +236,28 @@ def _guess_role(table: Table, rows: Positions | None, shape: str) -> str:
         return named or ("districts" if name_column(table, Choices()) else "zones")
     if shape == "points" and not has_total and re.search("landmark|context", name):
         return "context"
-    masts = re.search("(?<!metro.)station|tower|site|cell|antenna|mast", name)
+    masts = re.search(_MASTS, name)
     ids = [header for header in matches(headers, "station_id") if header.lower() not in ("id", "name")]
     return "stations" if has_total or masts or ids or shape == "table" else "feature_layers"
+
+
+def _is_census(table: Table, rows: Positions, shape: str) -> bool:
+    """Whether it counts people by place. A lattice of points does best as the squares themselves."""
+    headers, name, numbers = table.columns, table.name.lower(), _number_columns(rows)
+    if any(matches(headers, role) for role in ("time", "period", "date")) or re.search(_MASTS, name):
+        return False
+    named = any(map(names_people, numbers)) or bool(numbers and (names_people(name) or "census" in name))
+    # A column that is headed just "people" is what a station or a hexagon has seen.
+    seen = bool(matches(numbers, "total"))
+    if any(holds_grid_ids(table, column) for column in headers[:30]):
+        return not seen or "census" in name or names_people(name)
+    if not named or matches(headers, (r"(base)?station.*|square(id)?",)):
+        return False
+    if shape == "polygons":
+        other = any(re.search(_NAMED[role], name) for role in ("districts", "boundary", "exclude"))
+        return not other and len(table) > 1 and len(numbers) <= _CENSUS_COLUMNS
+    ids = [header for header in matches(headers, "station_id") if header.lower() not in ("id", "name")]
+    return not ids and not seen and not _on_lattice(rows)
 
 
 def _on_lattice(rows: Positions) -> bool:
@@ -250,6 +291,8 @@ def _guess_columns(
                     table, choices, placed, pd.factorize(np.nan_to_num(rows.x + 1j * rows.y))[0]
                 )
                 guesses[key], placed = next(iter(antennas.columns["azimuth"]), None), placed + antennas.used
+                plan = {role: antennas.columns.get(role) for role in PLAN_ROLES}
+                guesses |= {role: ",".join(columns) for role, columns in plan.items() if columns}
             elif key == "total":
                 taken = [*guesses.values(), *placed]
                 when = when_columns(table, which, choices, taken)
@@ -260,6 +303,8 @@ def _guess_columns(
                 }
                 names, wide, _ = value_columns(table, which, choices, taken)
                 guesses["periods" if wide else "total"] = ",".join(names) or None
+            elif key == "integrity":
+                guesses[key] = next(iter(matches(table.columns, key)), None)
             elif key not in ("periods", "period", "time", "date"):
                 guesses[key] = choices.column(table, which, key)
         except InputError as error:
@@ -275,7 +320,7 @@ def _guess_crs(rows: Positions | None) -> str | None:
     return crs_name(rows.crs or WGS84) if are_degrees(rows.x, rows.y) else None
 
 
-def _raster(path: Path) -> Preview:
+def _raster(path: Path, role: str | None) -> Preview:
     from cellfield.readers.inputs.rasters import open_raster, raster_crs
 
     with open_raster(path) as raster:
@@ -286,7 +331,14 @@ def _raster(path: Path) -> Preview:
             "bands": raster.count,
             "no data": raster.nodata,
         }
-    rows = pd.DataFrame([about]).astype("str")
+        names = [path.name, *filter(None, raster.descriptions)]
+        bands = tuple(name or str(number) for number, name in enumerate(raster.descriptions, start=1))
     return Preview(
-        path.name, "raster", "feature_layers", ("feature_layers",), rows, crs=crs_name(crs) if crs else None
+        path.name,
+        "raster",
+        role or ("residents" if any(map(names_people, names)) else "feature_layers"),
+        ("residents", "feature_layers"),
+        pd.DataFrame([about]).astype("str"),
+        crs=crs_name(crs) if crs else None,
+        counters=bands,
     )

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Flags, Floats, Integers
-from cellfield.base.clock import in_utc
 from cellfield.dataset import Dataset
 from cellfield.model.periods import ALL
+from cellfield.readers.parsing.timing.clocks import skipped
 
 KEPT, ADDED, REPLACED, MISSING, DROPPED = STATES = ("kept", "added", "replaced", "missing", "dropped")
 
@@ -79,7 +79,7 @@ def _values(dataset: Dataset) -> Floats:
 
 
 def _known(dataset: Dataset) -> Flags:
-    return np.isfinite(_values(dataset)).any(axis=1)
+    return np.asarray(np.isfinite(_values(dataset)).any(axis=1))
 
 
 def _within(times: Integers, slots: pd.DataFrame) -> Flags:
@@ -109,7 +109,7 @@ def _changed(old: Dataset, new: Dataset, rows: Integers, places: Integers) -> Fl
     before, after = _values(old)[rows], _values(new)[places]
     if not np.array_equal(old.stations.ids, new.stations.ids):
         before, after = (np.nansum(each, axis=1, keepdims=True, dtype=float) for each in (before, after))
-    return ((before > 0) & ~np.isclose(before, after, rtol=1e-6, atol=0)).any(axis=1)
+    return np.asarray(((before > 0) & ~np.isclose(before, after, rtol=1e-6, atol=0)).any(axis=1))
 
 
 def _states(new: Dataset, held: list[Dataset], files: list[Dataset]) -> list[str]:
@@ -136,12 +136,9 @@ def _gaps(new: Dataset, dropped: list[pd.DataFrame]) -> pd.DataFrame:
         {"start": slots["end"].cummax().to_numpy()[:-1], "end": slots["start"].to_numpy()[1:]}
     )
     gaps = gaps[gaps["end"] > gaps["start"]]
-    if new.timezone:
-        # The hour that the clocks skip in spring is not missing.
-        starts = gaps["start"].to_numpy().astype("datetime64[m]")
-        real = [
-            in_utc(starts[row : row + 1], minutes, new.timezone) is not None
-            for row, minutes in enumerate(gaps["end"] - gaps["start"])
-        ]
-        gaps = gaps[np.array(real, bool)]
-    return gaps.assign(state=MISSING)
+    # The hour that the clocks skip in spring is not missing.
+    first, last = (
+        skipped(each.to_numpy().astype("datetime64[m]"), new.timezone)
+        for each in (gaps["start"], gaps["end"] - 1)
+    )
+    return gaps[~(first & last)].assign(state=MISSING)

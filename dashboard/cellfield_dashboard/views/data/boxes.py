@@ -8,6 +8,7 @@ import panel_material_ui as ui
 
 from cellfield.loading.preview import Preview
 from cellfield_dashboard.session.delivery import batched
+from cellfield_dashboard.views.data.stated import FEATURES, UNITS
 from cellfield_dashboard.widgets.controls import dress
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ ROLES = {
     "districts": "Districts",
     "zones": "Zones with counts",
     "exclude": "Areas to exclude",
+    "residents": "Residents, from a census",
     "feature_layers": "Feature",
     "connections": "Coverage shares",
     "context": "Roads, water or landmarks",
@@ -35,9 +37,28 @@ COLUMNS = {
     "x": "X",
     "y": "Y",
     "periods": "A column per period",
+    "kind": "Kind of cell",
 }
 # The box for a second column, of a key or a sum.
 SECOND = {"id": "And id", "total": "Plus"}
+# For each guess that can be overruled, its box's label and the choices.
+WAYS: dict[str, tuple[str, dict[str, Any]]] = {
+    "stamped": ("Each time is its slot's", {"start": "start", "end": "end"}),
+    "stamp_timezone": (
+        "Times are written in",
+        {"local time": "local", "UTC": "UTC"}
+        | {f"UTC{hours:+}": f"UTC{hours:+}" for hours in range(-12, 15) if hours},
+    ),
+    "slot_minutes": (
+        "Slot length",
+        {f"{minutes} minutes": minutes for minutes in (1, 5, 10, 15, 30, 60, 120, 180)}
+        | {"a day": 1440, "a week": 10080},
+    ),
+    "power": ("Power is in", {"watts": "W", "dBm": "dBm", "dBW": "dBW"}),
+    "tilt": ("Tilt is in", {"degrees": "degrees", "tenths of a degree": "tenths"}),
+    "station_shapes": ("Shapes are", {"the areas served": "areas", "symbols, such as wedges": "symbols"}),
+}
+MOST_FEATURES = 24
 NONE, AUTOMATIC, EVERY_ROW = "(none)", "(auto)", "(all)"
 
 
@@ -68,19 +89,57 @@ def boxes(card: "FileCard", seen: Preview) -> list[ui.Select]:
                 card.keep_rows,
             )
         )
-    if seen.role == "feature_layers" and seen.kind != "raster":
-        ways = {"How much of it is there": ()} | {
-            f"{way} of {name}": (name, way) for name in seen.columns[:40] for way in ("sum", "mean")
-        }
-        selects.append(_among("attribute", "Value per square", ways, stated.attribute, card.measure))
-    return selects
+    for name in _ways(seen):
+        label, ways = WAYS[name]
+        chosen = partial(card.overrule, "ways", name)
+        selects.append(_among(name, label, {AUTOMATIC: None} | ways, stated.ways.get(name), chosen))
+    return selects + _feature_selects(card, seen)
+
+
+def _ways(seen: Preview) -> list[str]:
+    """The guesses that a file of this kind gives rise to."""
+    guessed = {key for key, header in seen.guesses.items() if header}
+    timed = seen.role in ("stations", "totals", "truth") and guessed & {"time", "date", "periods"}
+    return [
+        *(("stamped", "stamp_timezone", "slot_minutes") if timed else ()),
+        *(name for name in UNITS if name in guessed),
+        *["station_shapes"] * (seen.role == "stations" and seen.kind == "polygons"),
+    ]
+
+
+def _feature_selects(card: "FileCard", seen: Preview) -> list[ui.Select]:
+    stated = card.stated
+    if seen.role in ("squares", "folder"):
+        kinds = {AUTOMATIC: None, "a count": "count", "a level": "level"}
+        return [
+            _among(
+                "kinds", f"“{name}” is", kinds, stated.kinds.get(name), partial(card.overrule, "kinds", name)
+            )
+            for name in seen.counters[:MOST_FEATURES]
+        ]
+    if seen.role not in FEATURES or not seen.counters:
+        return []
+    unchosen = AUTOMATIC if seen.role == "residents" or seen.kind == "raster" else "(how much of it is there)"
+    columns = {f"{stated.guessed} {unchosen}".strip(): ""} | {name: name for name in seen.counters}
+    label = "Band" if seen.kind == "raster" else "Column"
+    statistics = {AUTOMATIC: "", "counts, to add up": "sum", "levels, to average": "mean"}
+    kind = _among(
+        "statistic", "Its values are", statistics, stated.statistic, lambda way: card.measure(statistic=way)
+    )
+    kind.disabled = not (stated.attribute or stated.guessed)
+
+    def choose(name: str) -> None:
+        kind.disabled = not (name or stated.guessed)
+        card.measure(attribute=name)
+
+    return [_among("attribute", label, columns, stated.attribute, choose), kind]
 
 
 def _column_selects(card: "FileCard", seen: Preview, key: str) -> list[ui.Select]:
     guesses, guess = seen.guesses, seen.guesses[key]
     # Of two ways to say one thing, only the one that the file seems to use is offered.
     other = {"lon": "x", "lat": "x", "x": "lon", "y": "lon", "period": "time"}.get(key, "")
-    if guesses.get(other) or (not guess and key in ("periods", "date")):
+    if guesses.get(other) or (not guess and key in ("periods", "date", "integrity")):
         return []
     joined = key == "id" and seen.role in ("stations", "totals", "connections")
     stated = [header or NONE for header in (*card.stated.columns.get(key, (AUTOMATIC,)), "")]
@@ -90,7 +149,13 @@ def _column_selects(card: "FileCard", seen: Preview, key: str) -> list[ui.Select
     options = {f"{guess} {AUTOMATIC}" if sure else AUTOMATIC: AUTOMATIC}
     options |= {name: name for name in (NONE, *headers, stated[0]) if name != AUTOMATIC}
     selects = [
-        _select(key, COLUMNS.get(key, key.capitalize()), options, stated[0], partial(card.correct, key))
+        _select(
+            key,
+            COLUMNS.get(key, key.replace("_", " ").capitalize()),
+            options,
+            stated[0],
+            partial(card.correct, key),
+        )
     ]
     if joined or (key == "total" and len(seen.counters) > 1):
         names, chosen = list(dict.fromkeys([NONE, *headers, stated[1]])), partial(card.correct, key, place=1)

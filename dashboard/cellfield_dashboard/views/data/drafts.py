@@ -15,11 +15,11 @@ from cellfield.loading.load import read_dataset, read_with_warnings
 from cellfield.loading.record import Record, has_dates, record_of
 from cellfield.loading.samples import SAMPLES
 from cellfield_dashboard.session.zone_files import ZoneFile
-from cellfield_dashboard.views.data.stated import FOUNDING, StatedFile
+from cellfield_dashboard.views.data.stated import FEATURES, FOUNDING, StatedFile
 
 ZIP_NAME = "cellfield-dataset.zip"
 _SEVERAL = ("totals", "context", "feature_layers")
-_ADDITIONS = {"districts", "zones", "feature_layers", "context"}
+_OF_TIMES = {"stamped", "stamp_timezone", "slot_minutes"}
 # After so many files were refused, the fault is probably common to the rest.
 _MOST_REFUSED = 3
 Alone = dict[Hashable, Dataset]
@@ -107,6 +107,15 @@ def read_files(
             return draft
 
 
+def _additions(base: Dataset) -> set[str]:
+    """The roles of the files that can be added to a dataset. Squares are then set aside, with the reason."""
+    return {
+        *("districts", "zones", "context", *FEATURES),
+        *(("totals", "connections") if base.stations else ()),
+        *(() if is_sample(base) else ("squares", "boundary", "exclude")),
+    }
+
+
 def _numbers(options: dict[str, Any]) -> dict[str, Any]:
     if not (size := options.get("square_size")):
         return options
@@ -150,7 +159,7 @@ class _Reading:
             base = opened
         elif roles & FOUNDING:
             base = None
-        elif base is None or roles - _ADDITIONS - ({"totals", "connections"} if base.stations else set()):
+        elif base is None or not roles <= _additions(base):
             draft.lacking = "stations"
             return
         draft.base = base
@@ -163,7 +172,8 @@ class _Reading:
     def _on_its_squares(self, base: Dataset) -> list[StatedFile]:
         """The files that are left once those for other squares are set aside."""
         draft, reason = self.draft, f"{base.name} keeps its own squares of {base.grid.size:.0f} m"
-        draft.set_aside |= {file.path: reason for file in draft.files if file.role == "squares"}
+        hint = ". If it counts people, choose “Use as: Residents”"
+        draft.set_aside |= {file.path: reason + hint for file in draft.files if file.role == "squares"}
         draft.files = [file for file in draft.files if file.role != "squares"]
         if abs(self.options.get("square_size", base.grid.size) - base.grid.size) >= 1:
             draft.notes.append(f"{reason}, so {Option('square_size')} is not used.")
@@ -216,10 +226,7 @@ class _Reading:
         if later or (carriers and base and not _repeats(base, arguments)):
             # No single call of `load` gives this dataset, so the code that repeats a view opens its zip.
             dataset = replace(dataset, source={"folder": ZIP_NAME}, account=tuple(dict.fromkeys(account)))
-        if "feature_layers" in arguments:
-            # Features that someone took the trouble to upload are meant to be used.
-            dataset = replace(dataset, view={**dataset.view, "features": ["all"]})
-        return dataset
+        return _with_features(dataset, self.draft.files)
 
     def _step(self, base: Dataset | None, arguments: dict[str, Any]) -> Dataset:
         dataset, notes = read_with_warnings(base=base, progress=self.progress, **arguments)
@@ -248,10 +255,39 @@ class _Reading:
         return {name: each for name, each in self.options.items() if name not in ("square_size", "extend")}
 
     def _recall(self, key: object, base: Dataset | None, **arguments: Any) -> Dataset:
-        options = {} if "folder" in arguments else self._for_totals | ({"extend": False} if base else {})
+        options: dict[str, Any] = (
+            {} if "folder" in arguments else self._for_totals | ({"extend": False} if base else {})
+        )
         if (found := self.known.get(text := repr((key, options)))) is None:
             found = self.known[text] = read_dataset(base=base, progress=self.progress, **arguments | options)
         return found
+
+
+def _with_features(dataset: Dataset, files: list[StatedFile]) -> Dataset:
+    census = next((file for file in files if file.role == "residents"), None)
+    if census is not None and census.feature not in dataset.count_features:
+        raise InputError(_no_census(census, dataset))
+    if kinds := {name: kind for file in files for name, kind in file.kinds.items()}:
+        stated: Any = {**dataset.kinds, **kinds}
+        dataset = replace(dataset, kinds=stated, source={"folder": ZIP_NAME})
+    if any(file.role == "feature_layers" for file in files):
+        # Features that someone took the trouble to upload are meant to be used. A census is only to scale by.
+        used = [name for name in dataset.features if census is None or name != census.feature]
+        dataset = replace(dataset, view={**dataset.view, "features": used})
+    return dataset
+
+
+def _no_census(file: StatedFile, dataset: Dataset) -> str:
+    if not (file.attribute or file.guessed):
+        return (
+            f"{file.name} does not say which of its columns counts the residents. Choose it under “Column”."
+        )
+    if dataset.kind_of(file.feature) == "count":
+        return f"{file.name} has no residents in the region. Check that it is of the same place."
+    return (
+        f"{file.name} seems to hold a density, a share or a mean, and residents are a count. Choose another "
+        "column; or, if these are numbers of people, say so under “Its values are”."
+    )
 
 
 def _carrying(files: list[StatedFile]) -> list[StatedFile]:
@@ -263,20 +299,19 @@ def _carrying(files: list[StatedFile]) -> list[StatedFile]:
 def _arguments(files: list[StatedFile]) -> dict[str, Any]:
     arguments: dict[str, Any] = {}
     for file in files:
-        if file.role == "feature_layers":
-            layers = arguments.setdefault(file.role, {})
+        if file.role in FEATURES:
+            layers = arguments.setdefault("feature_layers", {})
             if file.feature in layers:
                 raise InputError(
                     f"{file.name} gives a second feature '{file.feature}'. Change or remove one."
                 )
-            layers[file.feature] = (file.source, *file.attribute)
+            layers[file.feature] = file.feature_layer
         elif file.role in _SEVERAL:
             arguments.setdefault(file.role, []).append(file.source)
         else:
             arguments[file.role] = file.source
         for name, choices in file.arguments.items():
-            if choices:
-                arguments.setdefault(name, {}).update(choices)
+            arguments[name] = arguments.get(name, {}) | choices if isinstance(choices, dict) else choices
     if len(arguments.get("totals", ())) == 1:
         arguments["totals"] = arguments["totals"][0]
     return arguments
@@ -286,6 +321,9 @@ def _repeats(base: Dataset, arguments: dict[str, Any]) -> bool:
     """Whether one load could read the files that the base was made of together with these totals."""
     if not base.source.keys() & {"stations", "totals"}:
         return True
-    choices = ((arguments.get(name, {}), base.source.get(name, {})) for name in ("columns", "sheet", "where"))
-    alike = all(isinstance(old, dict) and new.items() <= old.items() for new, old in choices)
+    earlier = base.source
+    alike = all(earlier.get(name) == arguments[name] for name in arguments.keys() & _OF_TIMES) and all(
+        isinstance(old := earlier.get(name), dict) and arguments[name].items() <= old.items()
+        for name in arguments.keys() & {"columns", "sheet", "where"}
+    )
     return alike and "totals" in base.source and "stations" not in arguments

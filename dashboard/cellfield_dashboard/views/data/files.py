@@ -77,8 +77,14 @@ class FileCard:
     def keep_rows(self, where: tuple[str, ...] | None) -> None:
         self._state(where=where)
 
-    def measure(self, attribute: tuple[str, ...]) -> None:
-        self._state(attribute=attribute)
+    def measure(self, **stated: str) -> None:
+        """Choose a feature's `attribute` or `statistic`."""
+        self._state(**stated)
+
+    def overrule(self, field: str, name: str, value: Any) -> None:
+        """Set one of the file's `ways` or `kinds`; an empty value goes back to the guess."""
+        stated = {**getattr(self.stated, field), name: value}
+        self._state(**{field: {key: each for key, each in stated.items() if each}})
 
     def unfold(self, unfolded: bool = True) -> None:
         """The boxes are made only now, as a page with many files would be slow to draw."""
@@ -86,11 +92,10 @@ class FileCard:
             self._boxes.objects = boxes(self, self._seen)
         self._fold.visible, self._toggle.label = unfolded, UNFOLDED if unfolded else FOLDED
 
-    def say(self, sentence: str, remark: str = "", lines: Iterable[str] = ()) -> None:
-        """What was understood. The `lines` of the account go under the choices."""
-        self._said.write(
-            f"<p>{escape(sentence)}</p>" + f'<p class="remark">{escape(remark)}</p>' * bool(remark)
-        )
+    def say(self, sentence: str, remarks: Iterable[str] = (), lines: Iterable[str] = ()) -> None:
+        """What was understood, and what was guessed. The `lines` of the account go under the choices."""
+        guesses = "".join(f'<p class="remark">{escape(remark)}</p>' for remark in remarks)
+        self._said.write(f"<p>{escape(sentence)}</p>{guesses}")
         self._show_details(list(lines))
 
     def refuse(self, message: str, *, asking: bool = False) -> None:
@@ -141,9 +146,16 @@ class FileCard:
             self._said.write(f"<p>{RECORDS}</p><pre>{command}</pre>")
         else:
             layer = seen.part if len(seen.layers) > 1 else ""
-            self.stated = replace(stated, role=seen.role, layer=layer, headers=tuple(seen.columns))
+            raster = seen.kind == "raster"
+            guessed = (
+                seen.counters[0] * (len(seen.counters) == 1)
+                if raster
+                else seen.census * (seen.role == "residents")
+            )
+            headers = seen.counters if raster else tuple(seen.columns)
+            self.stated = replace(stated, role=seen.role, layer=layer, headers=headers, guessed=guessed)
             self.refusal, self._seen, self._boxes.objects = "", seen, []
-            self._toggle.visible = seen.role != "folder"
+            self._toggle.visible = seen.role != "folder" or bool(seen.counters)
             self.unfold(self._fold.visible)
         self._changed()
 

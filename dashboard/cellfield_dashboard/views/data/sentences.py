@@ -3,15 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from cellfield.base.arrays import Floats
 from cellfield.base.errors import listing
 from cellfield.dataset import Dataset
 from cellfield.model.series import Timeline
 from cellfield_dashboard.session.zone_files import ZoneFile
 from cellfield_dashboard.views.data.drafts import Draft
-from cellfield_dashboard.views.data.stated import StatedFile
+from cellfield_dashboard.views.data.stated import FEATURES, StatedFile
 from cellfield_dashboard.widgets.text import count
 
 _CADENCES = {15: "Quarter-hourly", 30: "Half-hourly", 60: "Hourly", 1440: "Daily", 10080: "Weekly"}
+_KINDS = {"count": "a count", "amount": "an amount", "level": "a level"}
 # What a file is for, which is all that can be said until it has been read with the others.
 _PURPOSES = {
     "stations": "The places of the stations",
@@ -22,6 +24,7 @@ _PURPOSES = {
     "districts": "Districts that name the places on the maps",
     "zones": "Zones with counts",
     "exclude": "Areas that are cut from the region",
+    "residents": "A census, to turn activity into people",
     "feature_layers": "A feature that guides the maps",
     "connections": "The share of each square that each station serves",
     "context": "Drawn on the maps, to find your way",
@@ -43,16 +46,17 @@ def _understood(file: StatedFile, dataset: Dataset, draft: Draft) -> str:
     alone = draft.alone.get(file.path)
     match file.role:
         case "folder" if alone is not None:
-            return f"The saved dataset “{alone.name}”. " + (
-                totals(alone) if alone.totals else contents(alone)
-            )
+            held = totals(alone) if alone.totals else contents(alone)
+            return f"The saved dataset “{alone.name}”. {held}{_features(dataset, list(alone.features))}"
         case "stations" | "totals" if alone is not None:
             return totals(alone)
         case "stations" if dataset.stations is not None:
             return _plan(dataset)
         case "squares":
-            own = dataset.features.keys() - {each.feature for each in draft.files if "feature" in each.role}
-            return _squares(dataset) + f", with {listing(f'“{name}”' for name in sorted(own))}" * bool(own)
+            layers = {each.feature for each in draft.files if each.role in FEATURES}
+            return _squares(dataset) + _features(
+                dataset, [name for name in dataset.features if name not in layers]
+            )
         case "truth" if dataset.truth is not None:
             return f"The true values of {_squares(dataset)}{_when(dataset.truth.timeline)}"
         case "boundary":
@@ -61,8 +65,18 @@ def _understood(file: StatedFile, dataset: Dataset, draft: Draft) -> str:
             return f"{count(len(dataset.districts), 'district')}: {listing(dataset.districts['name'], 3)}"
         case "zones" if dataset.zones is not None:
             return f"{count(len(dataset.zones), 'zone')} to sum over, and to compare in the Ratios tab"
+        case "residents":
+            column = file.attribute or file.guessed
+            source = f" from “{column}”" * (not column.isdecimal())
+            residents = np.nansum(dataset.features[file.feature])
+            return f"{residents:,.0f} residents in the region{source}, so that maps can show people"
         case "feature_layers":
-            return f"The feature “{file.feature}”"
+            values, kind = dataset.features[file.feature], dataset.kind_of(file.feature)
+            if kind == "level":
+                return f"“{file.feature}” is a level, averaged in each square: {_range(values)}"
+            return (
+                f"“{file.feature}” is {_KINDS[kind]}, which adds up to {np.nansum(values):,.0f} in the region"
+            )
     return ""
 
 
@@ -74,8 +88,9 @@ def totals(dataset: Dataset) -> str:
     if timeline.starts is not None and len(timeline) > 1:
         what = f"{_CADENCES.get(round(timeline.minutes), f'{timeline.minutes:g}-minute')} {what}"
     heard = int(np.isfinite(dataset.totals.values).any(axis=0).sum())
+    whole = f", adding up to {np.nansum(dataset.totals.values):,.0f}" * (len(timeline) == 1)
     places = count(heard, "station" if dataset.stations.areas is None else "polygon")
-    return f"{what.capitalize()}{f' “{counter}”' * bool(counter)} of {places}{_when(timeline)}"
+    return f"{what.capitalize()}{f' “{counter}”' * bool(counter)} of {places}{_when(timeline)}{whole}"
 
 
 def _plan(dataset: Dataset) -> str:
@@ -91,6 +106,16 @@ def _plan(dataset: Dataset) -> str:
     )
     merged = f", made of {count(cells, 'cell')}" * (cells > len(stations))
     return f"A site plan of {count(len(stations), 'station')} on {masts}{merged}"
+
+
+def _range(values: Floats) -> str:
+    known = values[np.isfinite(values)]
+    return f"from {known.min():,.4g} to {known.max():,.4g}" if len(known) else "unknown everywhere"
+
+
+def _features(dataset: Dataset, names: list[str]) -> str:
+    kinds = [f"“{name}” ({_KINDS[dataset.kind_of(name)]})" for name in names]
+    return f", with {listing(kinds, 6)}" * bool(names)
 
 
 def _squares(dataset: Dataset) -> str:

@@ -6,8 +6,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from cellfield.model.features import names_level
+
 # The roles of the files that make a dataset of their own, and of those that can carry on a record.
 FOUNDING, SERIAL = {"folder", "stations", "truth"}, {"stations", "totals"}
+FEATURES = {"residents", "feature_layers"}
+UNITS = ("power", "tilt")
 
 
 @dataclass(frozen=True)
@@ -22,8 +26,14 @@ class StatedFile:
         Those of its columns.
     columns
         The headers that were chosen for each role; several make a key or a sum.
-    attribute
-        A feature layer's attribute and statistic.
+    attribute, statistic
+        A feature's column or band, and whether it is a ``sum`` or a ``mean``.
+    guessed
+        The attribute that is used where none is chosen.
+    kinds
+        Whether each of its own features is a ``count`` or a ``level``.
+    ways
+        Guesses that are overruled: arguments of `load`, or ``power`` and ``tilt`` for their units.
     where
         A column, and the value of the rows to keep; empty for all of them, and None if nothing was said.
     follows
@@ -36,7 +46,11 @@ class StatedFile:
     layer: str = ""
     headers: tuple[str, ...] = ()
     columns: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    attribute: tuple[str, ...] = ()
+    attribute: str = ""
+    statistic: str = ""
+    guessed: str = ""
+    kinds: Mapping[str, str] = field(default_factory=dict)
+    ways: Mapping[str, Any] = field(default_factory=dict)
     where: tuple[str, ...] | None = None
     follows: str = ""
 
@@ -56,21 +70,33 @@ class StatedFile:
     @property
     def feature(self) -> str:
         """The name of the feature that it gives."""
-        named = self.attribute and not self.attribute[0].isdecimal()
-        return (self.attribute[0] if named else self.sent_as.split(".")[0]).replace(",", " ")
+        if self.role == "residents":
+            return self.role
+        named = self.attribute and not self.attribute.isdecimal()
+        return (self.attribute if named else self.sent_as.split(".")[0]).replace(",", " ")
 
     @property
-    def arguments(self) -> dict[str, dict[str, Any]]:
+    def feature_layer(self) -> tuple[Any, ...]:
+        """As `load` takes it. A share or a density is averaged, unless the user says that it is a count."""
+        attribute = self.attribute or self.guessed
+        statistic = self.statistic or ("mean" if names_level(attribute) else "")
+        return (self.source, *filter(None, [attribute, attribute and statistic]))
+
+    @property
+    def arguments(self) -> dict[str, Any]:
         """Its choices, as arguments of `load`."""
-        columns = {
-            f"{self.role}.{key}": ("+" if key == "total" else ",").join(filter(None, headers))
-            for key, headers in self.columns.items()
+        which = "feature_layers" if self.role in FEATURES else self.role
+        arguments = {
+            "columns": {
+                f"{which}.{key}": ("+" if key == "total" else ",").join(filter(None, headers))
+                for key, headers in self.columns.items()
+            },
+            "sheet": {which: self.sheet} if self.sheet else {},
+            "where": {f"{which}.{self.where[0]}": self.where[1]} if self.where else {},
+            "units": {name: way for name, way in self.ways.items() if name in UNITS},
+            **{name: way for name, way in self.ways.items() if name not in UNITS},
         }
-        return {
-            "columns": columns,
-            "sheet": {self.role: self.sheet} if self.sheet else {},
-            "where": {f"{self.role}.{self.where[0]}": self.where[1]} if self.where else {},
-        }
+        return {name: value for name, value in arguments.items() if value}
 
 
 def unused_name(name: str, taken: Collection[str]) -> str:
@@ -103,6 +129,8 @@ def _after(file: StatedFile, other: StatedFile) -> StatedFile:
         file,
         columns={**lent, **file.columns},
         where=other.where if file.where is None and other.where and fits(other.where[0]) else file.where,
-        attribute=file.attribute or (other.attribute if fits(*other.attribute[:1]) else ()),
+        attribute=file.attribute or other.attribute * fits(other.attribute),
+        statistic=file.statistic or other.statistic,
+        ways={**other.ways, **file.ways},
     )
     return file if after == file else replace(after, follows=file.follows or other.name)

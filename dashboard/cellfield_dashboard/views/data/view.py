@@ -1,7 +1,6 @@
 """The Data tab: how do I bring mine?"""
 
 import io
-import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
@@ -15,6 +14,7 @@ import panel_material_ui as ui
 
 from cellfield.base import limits
 from cellfield.base.errors import listing
+from cellfield.base.messages import marked
 from cellfield.base.progress import Progress
 from cellfield.base.resources import resource
 from cellfield.dataset import Dataset
@@ -30,11 +30,12 @@ from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.state import SETTINGS
 from cellfield_dashboard.session.uploads import plain_name
 from cellfield_dashboard.session.zone_files import ZoneFile
+from cellfield_dashboard.views.data.boxes import WAYS
 from cellfield_dashboard.views.data.drafts import ZIP_NAME, Alone, Draft, is_sample, options_in, read_files
 from cellfield_dashboard.views.data.files import FileCard
 from cellfield_dashboard.views.data.parts import box, text
 from cellfield_dashboard.views.data.sentences import contents, hours, sentence
-from cellfield_dashboard.views.data.stated import FOUNDING, StatedFile, following, unused_name
+from cellfield_dashboard.views.data.stated import FEATURES, FOUNDING, StatedFile, following, unused_name
 from cellfield_dashboard.views.data.strip import strip
 from cellfield_dashboard.views.shared.base import View, credit_of, heading, side
 from cellfield_dashboard.views.shared.downloads import download, written
@@ -59,7 +60,7 @@ LACKING = {
 }
 LONGEST_TITLE = 80
 # The options that a card has a box for.
-ON_CARDS = {"columns", "sheet", "layer", "where"}
+ON_CARDS = {"columns", "sheet", "layer", "where", "units", "feature_layers", *WAYS}
 
 
 class DataView(View):
@@ -146,7 +147,7 @@ class DataView(View):
     @property
     def draft(self) -> Dataset | ZoneFile | None:
         """What “Use this data” would open."""
-        found = self.dataset if self._settled else self.outcome and self.outcome.result
+        found = self._result
         name = self.title.value.strip()[:LONGEST_TITLE]
         if isinstance(found, Dataset) and name and name != found.name:
             return replace(found, name=name, source={**found.source, "name": name})
@@ -167,6 +168,10 @@ class DataView(View):
     @property
     def _stated(self) -> tuple[list[StatedFile], dict[str, Any]]:
         return [card.stated for card in self.cards], {name: each.value for name, each in self.options.items()}
+
+    @property
+    def _result(self) -> Dataset | ZoneFile | None:
+        return self.dataset if self._settled else self.outcome.result if self.outcome else None
 
     @property
     def _record(self) -> Record:
@@ -190,7 +195,7 @@ class DataView(View):
         if reading:
             self.finding.say("Reading your files…")
             return
-        result = self.dataset if self._settled else self.outcome and self.outcome.result
+        result = self._result
         self.finding.say(self._finding(result))
         for card in self.cards:
             self._describe(card)
@@ -214,7 +219,8 @@ class DataView(View):
         if result is None:
             if refused:
                 whose = "Its card says" if len(refused) == 1 else "Their cards say"
-                return f"{_names(refused)} cannot be used yet. {whose} why."
+                sample = " The sample is open; for a place of your own, add its stations too."
+                return f"{_names(refused)} cannot be used yet. {whose} why.{sample * is_sample(outcome.base)}"
             return LACKING.get(outcome.lacking, "Your files cannot be used yet.")
         left_out = f" Left out: {_names(refused)}." * bool(refused)
         if isinstance(result, ZoneFile):
@@ -233,17 +239,23 @@ class DataView(View):
     def _describe(self, card: FileCard) -> None:
         outcome, name = self.outcome or Draft(), card.path.name
         if message := self.refusals.get(name):
-            card.refuse(self.reworded(message), asking=bool(options_in(message) & ON_CARDS))
+            card.refuse(
+                self.reworded(message), asking=bool(options_in(message) & ON_CARDS) or card.role in FEATURES
+            )
         elif reason := outcome.set_aside.get(card.path):
             card.say(f"Not used, as {reason}.")
         elif card.role:
             file = next((each for each in outcome.files if each.path == card.path), card.stated)
             account = outcome.result.account if isinstance(outcome.result, Dataset) else ()
-            own = re.compile(rf"{re.escape(name)}(, sheet '.*?')?: ")
-            lines = [self.reworded(line) for line in (*account, *outcome.notes)]
-            lines = [own.sub("", line, 1) for line in lines if own.match(line)]
-            remark = f"Read with the choices of {file.follows}." * bool(file.follows)
-            card.say(sentence(file, outcome), remark, [line[:1].upper() + line[1:] for line in lines])
+            remarks = [f"Read with the choices of {file.follows}."] * bool(file.follows)
+            lines: list[str] = []
+            for line in map(marked, (*account, *outcome.notes)):
+                about, _, said = line.partition(": ")
+                if said and name in about.split(", "):
+                    # A guess that a box can overrule is not folded away.
+                    shown = remarks if options_in(said) & ON_CARDS else lines
+                    shown.append(self.reworded(said[0].upper() + said[1:]))
+            card.say(sentence(file, outcome), dict.fromkeys(remarks), dict.fromkeys(lines))
 
     def _show_decision(self, result: Dataset | ZoneFile | None) -> None:
         loss = self._loss

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cellfield.base.clock import in_utc
 from cellfield.model.series import Timeline
 from cellfield.writers.netcdf import NetCDF, creating
+from cellfield.writers.series.clock import in_utc
 from cellfield.writers.series.stream import Stream
 
 _CALENDAR = "proleptic_gregorian"

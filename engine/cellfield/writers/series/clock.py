@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cellfield.base.arrays import Integers
+from cellfield.readers.parsing.timing.clocks import skipped
 
 # The clocks change by an hour at most. A longer slot, such as a day, then grows or shrinks with them.
 _CHANGE_MINUTES = 60
@@ -18,7 +19,7 @@ def in_utc(starts: Integers, minutes: float, timezone: str) -> tuple[Integers, I
     early, late = _readings(starts, timezone)
     if minutes > _CHANGE_MINUTES:
         return early, _readings(starts + length, timezone)[0]
-    if pd.DatetimeIndex(starts).tz_localize(timezone, np.ones(len(starts), bool), "NaT").hasnans:
+    if skipped(starts, timezone).any():
         return None
     twice = np.flatnonzero(early != late)
     for hour in np.split(twice, np.flatnonzero(np.diff(late[twice]) > np.timedelta64(1, "D")) + 1):
