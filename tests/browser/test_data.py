@@ -45,7 +45,7 @@ def test_a_site_plan_and_a_vendors_workbook_give_maps_and_a_dataset_to_keep(visi
     app.shown(".file").filter(has_text="next.csv").get_by_role("button", name="Remove").click()
     app.see("24 hours dropped")
     assert app.page.get_by_role("button", name="Use this data").is_disabled()
-    app.press("Keep them, and add these files")
+    app.press("Keep them")
     app.see("192 hours kept")
     app.download("Download it as a zip").save_as(tmp_path / "kept.zip")
     assert cellfield.load(tmp_path / "kept.zip").totals_in(None).sum() == pytest.approx(whole)

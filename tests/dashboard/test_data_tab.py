@@ -329,8 +329,8 @@ def test_a_count_and_a_level_are_told_apart_and_can_be_overruled(monday, tmp_pat
 def test_a_guess_is_said_on_its_card_and_overruled_there(drive, sample):
     app, ended = drive(sample, "data"), day(0).rename(columns={"Period start time": "End time"})
     view = send(app, plan_csv=PLAN.assign(power=40), export_csv=ended.drop(columns=[USERS, "Counter 0"]))
-    plan, totals = (text_of(card.panel) for card in view.cards)
-    assert "is taken to be in W" in plan and "as the end of its slot" in totals
+    totals = text_of(view.cards[1].panel)
+    assert "is taken to be in W" in said(view) and "as the end of its slot" in totals
     assert "3 March 23:00 to 4 March 2024 23:00" in totals
     watts = view.draft.stations.antennas["power"]
     choose(app, 0, "Power is in", "dBm")

@@ -137,6 +137,18 @@ def _feature_selects(card: "FileCard", seen: Preview) -> list[ui.Select]:
 
 def _column_selects(card: "FileCard", seen: Preview, key: str) -> list[ui.Select]:
     guesses, guess = seen.guesses, seen.guesses[key]
+    unused = [name for name in seen.counters if name not in guesses.values()]
+    if key == "periods" and len(unused) > 1 and not any(map(guesses.get, (key, "total", "time", "period"))):
+        ways = {AUTOMATIC: AUTOMATIC, ", ".join(unused): ",".join(unused)}
+        return [
+            _select(
+                key,
+                COLUMNS[key],
+                ways,
+                card.stated.columns.get(key, [AUTOMATIC])[0],
+                partial(card.correct, key),
+            )
+        ]
     # Of two ways to say one thing, only the one that the file seems to use is offered.
     other = {"lon": "x", "lat": "x", "x": "lon", "y": "lon", "period": "time"}.get(key, "")
     if guesses.get(other) or (not guess and key in ("periods", "date", "integrity")):
@@ -172,6 +184,8 @@ def _among(
 
 
 def _select(name: str, label: str, options: Any, value: str, chosen: Callable[[str], None]) -> ui.Select:
-    select = ui.Select(label=label, options=options, value=value, **dress(f"file-{name}", margin=0))
+    look = dress(f"file-{name}", margin=0)
+    look["sx"] = look["sx"] | {"& .MuiSelect-select": {"fontSize": "0.875rem"}}
+    select = ui.Select(label=label, options=options, value=value, **look)
     select.param.watch(batched(lambda event: chosen(event.new)), "value")
     return select

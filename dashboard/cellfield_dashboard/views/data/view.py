@@ -135,13 +135,14 @@ class DataView(View):
             **dress("name", margin=0),
         )
         self.title.param.watch(batched(lambda _: self._named()), "value")
-        self.agreed = ui.Checkbox(**dress("drop", margin=0), visible=False)
+        self.agreed = ui.Checkbox(**dress("drop", margin=0, sizing_mode=None, align="center"))
         self.agreed.param.watch(batched(lambda _: self.update()), "value")
-        self._keep = button("Keep them, and add these files", self.keep_hours, margin=0, align="start")
+        self._keep = button("Keep them", self.keep_hours, margin=0)
+        self._question = box("question", self.agreed, self._keep, visible=False)
         self._use = button("Use this data", self.take, variant="contained", size="medium", margin=0)
         self._decision = box("decision", self.title, self._use)
         self._map_box = box("overview", sizing_mode="stretch_both")
-        parts = self._strip.pane, self.agreed, self._keep, self._decision, self._map_box, self._report.pane
+        parts = self._strip.pane, self._question, self._decision, self._map_box, self._report.pane
         return box("half", *parts, sizing_mode="stretch_both")
 
     @property
@@ -249,13 +250,13 @@ class DataView(View):
             account = outcome.result.account if isinstance(outcome.result, Dataset) else ()
             remarks = [f"Read with the choices of {file.follows}."] * bool(file.follows)
             lines: list[str] = []
-            for line in map(marked, (*account, *outcome.notes)):
+            for line in dict.fromkeys(map(marked, (*account, *outcome.notes))):
                 about, _, said = line.partition(": ")
                 if said and name in about.split(", "):
-                    # A guess that a box can overrule is not folded away.
-                    shown = remarks if options_in(said) & ON_CARDS else lines
+                    # A doubt that a box can settle is not folded away.
+                    shown = remarks if line in outcome.notes and options_in(said) & ON_CARDS else lines
                     shown.append(self.reworded(said[0].upper() + said[1:]))
-            card.say(sentence(file, outcome), dict.fromkeys(remarks), dict.fromkeys(lines))
+            card.say(sentence(file, outcome), remarks, lines)
 
     def _show_decision(self, result: Dataset | ZoneFile | None) -> None:
         loss = self._loss
@@ -263,10 +264,10 @@ class DataView(View):
             strip(self._record, "The record" if self._settled else "The record, if you use this")
         )
         self._strip.pane.visible = bool(self._record.runs)
-        self.agreed.param.update(visible=bool(loss), label=f"Drop the {loss} that these files lack")
+        self._question.visible, self.agreed.label = bool(loss), f"Drop the {loss} that these files lack"
         extend, zipped = self.options["extend"].value, any(card.role == "folder" for card in self.cards)
         # The hours of the open dataset cannot be added to those of another.
-        self._keep.visible = bool(loss) and extend != ADD and not (zipped and extend == AUTOMATIC)
+        self._keep.visible = extend != ADD and not (zipped and extend == AUTOMATIC)
         self.title.visible = isinstance(result, Dataset) and not is_sample(result)
         self.title.placeholder = result.name if isinstance(result, Dataset) else ""
         self._use.param.update(
