@@ -1,4 +1,5 @@
 import html
+import re
 
 import geopandas as gpd
 import numpy as np
@@ -12,6 +13,7 @@ import shapely
 
 import cellfield
 from cellfield.base.resources import resource
+from cellfield_dashboard.views.shared.downloads import code_panel
 from operator_cases import HOURS, USERS, VOLUME, export, site_plan
 from reader_cases import squares
 
@@ -50,9 +52,12 @@ def test_neighbourhoods_with_totals_are_polygon_coverage(drive, sample, milan, t
     app = drive(sample, "data")
     app.upload(tmp_path / "areas.gpkg").take()
     app.settle()
-    maps = app.set(tab="maps").exports()
+    view = app.set(tab="maps")
     for name in ("Patched map", "CSS map", "Adaptive KDE map", "Kriging map"):
-        assert maps[name]().table["estimate"].sum() == pytest.approx(areas["total"].sum())
+        found = next(each for title, each in view.exports().items() if title.startswith(name[:-4]))
+        assert found.result(view.session).layer().table["estimate"].sum() == pytest.approx(
+            areas["total"].sum()
+        )
 
 
 def test_a_layer_of_zones_alone_opens_in_the_ratios_tab(drive, sample, shared):
@@ -72,10 +77,10 @@ def test_records_are_sent_to_the_command_line_unseen(drive, sample, tmp_path):
 def test_uploaded_zones_are_summed_into(drive, sample):
     app, path = drive(sample), resource("sample_data") / "templates/synthetic_zones.geojson"
     app.set(layout="districts", method="css").districts.receive([(path.name, path.read_bytes())])
-    table = app.settle().exports()["Sums by district"]().table
+    table = app.settle().exports()["Sums by district"].result(app.view.session).layer().table
     assert len(table) == 150
     assert table["estimate"].sum() == pytest.approx(sample.truth_in(app.state.period).sum(), rel=1e-3)
-    assert "--sum-by synthetic_zones.geojson" in app.view.recipe().command
+    assert "--sum-by synthetic_zones.geojson" in re.sub("<.*?>", "", code_panel(app.view).object)
 
 
 @pytest.mark.parametrize(
@@ -194,6 +199,10 @@ def test_files_of_stations_with_their_own_totals_make_one_record(drive, sample):
     view = send(app, cells_csv=days[1])
     assert view.draft.totals_in(None).sum() == volume(*days)
     assert view.outcome.record.hours == {"kept": 24, "added": 24}
+    view = send(app, cells_csv=days[1].assign(Latitude=days[1]["Latitude"] + 0.001))
+    assert view.draft.totals_in(None).sum() == volume(*days) and "takes its place" in text_of(
+        view.cards[1].panel
+    )
 
 
 def test_a_saved_zip_beside_listed_files_keeps_its_hours(monday, tmp_path):
@@ -332,6 +341,7 @@ def test_a_guess_is_said_on_its_card_and_overruled_there(drive, sample):
     totals = text_of(view.cards[1].panel)
     assert "is taken to be in W" in said(view) and "as the end of its slot" in totals
     assert "3 March 23:00 to 4 March 2024 23:00" in totals
+    assert "use “Each time is its slot's: start”." in totals and "“Power is in” box" in said(view)
     watts = view.draft.stations.antennas["power"]
     choose(app, 0, "Power is in", "dBm")
     choose(app, 1, "Each time is its slot's", "start")

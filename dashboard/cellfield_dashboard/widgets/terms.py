@@ -11,7 +11,11 @@ IN_DATA_TAB = {
     "missing": "A missing total is",
     "quantity": "Totals are",
     "sheet": "Sheet",
+    "slot_minutes": "Slot length",
     "square_size": "Square size in metres",
+    "stamp_timezone": "Times are written in",
+    "stamped": "Each time is its slot's",
+    "station_shapes": "Shapes are",
     "timezone": "Time zone",
     "where": "Only the rows with",
 }
@@ -38,12 +42,26 @@ def on_page(message: object) -> str:
     return spelled(message, _control)
 
 
+def _on_card(name: str, value: dict[str, object]) -> str:
+    """The box on a file's card in the Data tab that sets one entry of an option."""
+    key, choice = next(iter(value.items())) if len(value) == 1 else ("", "")
+    if name == "units":
+        return f"{key.capitalize()} is in"
+    if name == "feature_layers":
+        return "Its values are" * str(choice).endswith((":sum", ":mean"))
+    total = "Plus" if "+" in str(choice) else "Counter"
+    boxes = {"total": total, "periods": "A column per period", "integrity": "Integrity"}
+    return boxes.get(key, "") * (name == "columns")
+
+
 def _control(option: Option) -> str:
     name, value = option.name, option.value
+    if isinstance(value, dict) and (box := _on_card(name, value)):
+        return f"the file's “{box}” box"
     if name in FILES:
         return FILES[name]
     if name == "columns":
-        return "the file's “Counter” box" if list(value or ()) == ["total"] else "the file's column boxes"
+        return "the file's column boxes"
     if not (label := IN_DATA_TAB.get(name) or OTHERS.get(name)):
         return f"the flag {as_flag(option)} of the command line"
     chosen = (

@@ -22,7 +22,7 @@ from cellfield.readers.geometry.positions import Positions, find_positions
 from cellfield.readers.geometry.spellings import find_spelling, holds_grid_ids
 from cellfield.readers.inputs.areas import name_column
 from cellfield.readers.inputs.counters import likely_first, value_columns
-from cellfield.readers.inputs.features.layers import _census_column, _number_columns
+from cellfield.readers.inputs.features.layers import census_column, number_columns
 from cellfield.readers.inputs.records.columns import USER_HEADERS
 from cellfield.readers.inputs.stations.antennas import read_antennas
 from cellfield.readers.parsing.choices import INPUT_ROLES, PLAN_ROLES, Choices
@@ -164,9 +164,9 @@ def preview(path: FilePath, role: str | None = None, part: str = "") -> Preview:
     numeric = likely_first([column for column in valued if sample.is_numeric(column)])
     census = ""
     if role in ("residents", "feature_layers", "squares") and rows is not None:
-        numeric = _number_columns(rows)
+        numeric = number_columns(rows)
         with suppress(InputError):
-            census = _census_column(rows, None)
+            census = census_column(rows, None)
     elif role in ("residents", "feature_layers"):
         numeric = [column for column in sample.columns[:300] if sample.is_numeric(column)]
     groups = {
@@ -243,7 +243,7 @@ def _guess_role(table: Table, rows: Positions | None, shape: str) -> str:
 
 def _is_census(table: Table, rows: Positions, shape: str) -> bool:
     """Whether it counts people by place. A lattice of points does best as the squares themselves."""
-    headers, name, numbers = table.columns, table.name.lower(), _number_columns(rows)
+    headers, name, numbers = table.columns, table.name.lower(), number_columns(rows)
     if any(matches(headers, role) for role in ("time", "period", "date")) or re.search(_MASTS, name):
         return False
     named = any(map(names_people, numbers)) or bool(numbers and (names_people(name) or "census" in name))

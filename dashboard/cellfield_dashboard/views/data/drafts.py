@@ -12,7 +12,7 @@ from cellfield.base.messages import Message, Option, marked, spelled
 from cellfield.base.progress import Progress
 from cellfield.dataset import Dataset
 from cellfield.loading.load import read_dataset, read_with_warnings
-from cellfield.loading.record import Record, has_dates, record_of
+from cellfield.loading.record import DROPPED, Record, has_dates, record_of
 from cellfield.loading.samples import SAMPLES
 from cellfield_dashboard.session.zone_files import ZoneFile
 from cellfield_dashboard.views.data.stated import FEATURES, FOUNDING, StatedFile
@@ -180,11 +180,11 @@ class _Reading:
         return draft.files
 
     def _in_force(self, files: list[StatedFile]) -> Iterator[StatedFile]:
-        """A file that was sent again takes the place of its earlier self, unless both hold a record."""
+        """A file that was sent again takes the place of its earlier self, unless that would lose hours."""
         for place, file in enumerate(files):
             rivals = [other for other in files[place + 1 :] if other.role == file.role != "totals"]
-            if file.role == "stations" and rivals and self._are_records([file, *rivals], files):
-                rivals = []
+            if file.role == "stations":
+                rivals = [other for other in rivals if not self._carries_on(file, other, files)]
             if again := [other for other in rivals if other.sent_as == file.sent_as]:
                 self.draft.set_aside[file.path] = f"{again[-1].name} takes its place until that is removed"
             elif rivals and file.role not in _SEVERAL:
@@ -192,11 +192,12 @@ class _Reading:
             else:
                 yield file
 
-    def _are_records(self, stations: list[StatedFile], files: list[StatedFile]) -> bool:
-        """Whether files of stations each bring dated totals of their own."""
-        if any(file.role in ("totals", "truth") for file in files):
+    def _carries_on(self, file: StatedFile, later: StatedFile, files: list[StatedFile]) -> bool:
+        """Whether two files of stations have dated totals of their own, and the first has hours to keep."""
+        if any(each.role in ("totals", "truth") for each in files):
             return False
-        return all(has_dates(self._recall(file, None, **_arguments([file]))) for file in stations)
+        old, new = (self._recall(each, None, **_arguments([each])) for each in (file, later))
+        return has_dates(new) and DROPPED in record_of(new, [old]).hours
 
     def _load(self, files: list[StatedFile], base: Dataset | None) -> Dataset:
         """In one load if the files of totals are read alike. Else each further way extends the dataset."""

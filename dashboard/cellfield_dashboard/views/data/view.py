@@ -37,7 +37,7 @@ from cellfield_dashboard.views.data.parts import box, text
 from cellfield_dashboard.views.data.sentences import contents, hours, sentence
 from cellfield_dashboard.views.data.stated import FEATURES, FOUNDING, StatedFile, following, unused_name
 from cellfield_dashboard.views.data.strip import strip
-from cellfield_dashboard.views.shared.base import View, credit_of, heading, side
+from cellfield_dashboard.views.shared.base import View, heading, side
 from cellfield_dashboard.views.shared.downloads import download, written
 from cellfield_dashboard.widgets.controls import button, dress, upload
 from cellfield_dashboard.widgets.text import Text, bullets, count
@@ -204,16 +204,20 @@ class DataView(View):
         # While files cannot be used, the open dataset's map and account would pass for theirs.
         self._outcome.visible = result is not None
         self._map_box.visible = self._report.pane.visible = isinstance(result, Dataset)
-        self.credit = ""
-        if isinstance(result, Dataset):
-            self.credit = credit_of(replace(result, name=self.title.value.strip() or result.name))
+        self.credit = result.attribution if isinstance(result, Dataset) else ""
+        if not isinstance(result, Dataset):
+            self.work.cancel("map")
+        else:
             self._report.write(self._account(result))
             self.work.submit("map", result, partial(_overview, result), partial(self._draw, result))
 
     def show_status(self) -> None:
         if "read" in self.work.errors:
             self.refresh()
+        # The header goes on naming the open dataset, while the footer is of what the tab shows.
+        self.source = self.dataset.name if self._settled else "Your files"
         super().show_status()
+        self.source = self.dataset.name
 
     def _finding(self, result: Dataset | ZoneFile | None) -> str:
         refused, outcome = self.refusals, self.outcome or Draft()
@@ -336,7 +340,7 @@ class DataView(View):
         card.path.unlink(missing_ok=True)
         self._known.clear()
         if not self.cards:
-            self.title.value = ""
+            self.title.value, self.options["extend"].value = "", AUTOMATIC
         self._read()
 
     def keep_hours(self) -> None:
@@ -397,7 +401,7 @@ class DataView(View):
 
     def _saved(self) -> Callable[[], bytes]:
         """The open dataset with the present controls as its settings."""
-        dataset = replace(self.dataset, settings=self.state.settings(), view={})
+        dataset = replace(self.dataset, settings=self.session.saved_settings(), view={})
         view = links.changed(self.state, links.as_texts(links.initial_state(dataset)))
         view = {
             name: items
