@@ -1,12 +1,10 @@
 """The Data tab: how do I bring mine?"""
 
-import io
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import panel as pn
@@ -16,29 +14,25 @@ from cellfield.base import limits
 from cellfield.base.errors import listing
 from cellfield.base.messages import marked
 from cellfield.base.progress import Progress
-from cellfield.base.resources import resource
 from cellfield.dataset import Dataset
 from cellfield.loading.record import DROPPED, Record, record_of
-from cellfield.loading.samples import OPERATOR, SAMPLE, load_sample
 from cellfield.plotting.scales import Scale
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.charts.frame import script
 from cellfield_dashboard.charts.squares import SquareMaps
-from cellfield_dashboard.session import links
 from cellfield_dashboard.session.delivery import batched
 from cellfield_dashboard.session.session import Session
-from cellfield_dashboard.session.state import SETTINGS
 from cellfield_dashboard.session.uploads import plain_name
 from cellfield_dashboard.session.zone_files import ZoneFile
 from cellfield_dashboard.views.data.boxes import WAYS
-from cellfield_dashboard.views.data.drafts import ZIP_NAME, Alone, Draft, is_sample, options_in, read_files
+from cellfield_dashboard.views.data.drafts import Alone, Draft, is_sample, options_in, read_files
 from cellfield_dashboard.views.data.files import FileCard
 from cellfield_dashboard.views.data.parts import box, text
 from cellfield_dashboard.views.data.sentences import contents, hours, sentence
+from cellfield_dashboard.views.data.sidebar import ADD, AUTOMATIC, EXTENDING, dataset_buttons, reading_boxes
 from cellfield_dashboard.views.data.stated import FEATURES, FOUNDING, StatedFile, following, unused_name
 from cellfield_dashboard.views.data.strip import strip
 from cellfield_dashboard.views.shared.base import View, heading, side
-from cellfield_dashboard.views.shared.downloads import download, written
 from cellfield_dashboard.widgets.controls import button, dress, upload
 from cellfield_dashboard.widgets.text import Text, bullets, count
 
@@ -52,8 +46,6 @@ have them. A saved dataset opens here too, and next week's file adds to it.</p>
 <p>Records of single phones are too large for a browser. Count them first, and bring the result:</p>
 <pre>cellfield stays records/*.csv.gz --out stations.csv</pre>"""
 KINDS = "CSV, Excel, Parquet, GeoJSON, GeoPackage, KML, zipped shapefile, GeoTIFF"
-AUTOMATIC, ADD = "automatic", "add to its totals"
-EXTENDING = {ADD: True, "replace its totals": False}
 LACKING = {
     "stations": "Now add a site plan or a file of stations, or use one of these files as the stations.",
     "totals": "Now add a file of totals for these stations, or choose their counter on the card.",
@@ -79,35 +71,19 @@ class DataView(View):
         self._own_record = record_of(self.dataset, [self.dataset])
         self._maps: SquareMaps | None = None
         self._colours = Colours()
-        self.options = _options()
+        self.options = reading_boxes()
         for name, widget in self.options.items():
             widget.value = session.kept.get("reading", {}).get(name, widget.value)
             widget.param.watch(batched(lambda _: self._read()), "value")
-        self.sidebar = side(heading("For all your files"), *self.options.values(), *self._dataset_buttons())
+        self.sidebar = side(
+            heading("For all your files"),
+            *self.options.values(),
+            *dataset_buttons(session, self._open_other, self.complain),
+        )
         self._outcome = self._outcome_half()
         self.main = self.frame(box("halves", self._files_half(), self._outcome, sizing_mode="stretch_both"))
         for file in session.kept.get("files", []):
             self._add(file)
-
-    def _dataset_buttons(self) -> list[Any]:
-        wide = {"sizing_mode": "stretch_width", "margin": (4, 16)}
-        back = button("Go back to the sample city", lambda: self._open_other(load_sample()), **wide)
-        back.visible = self.dataset.source != {"folder": SAMPLE}
-        return [
-            heading("The open dataset"),
-            download("Download it as a zip", ZIP_NAME, self._saved, self.complain, **wide),
-            back,
-            button(
-                "Open the sample operator's month", lambda: self._open_other(load_sample(OPERATOR)), **wide
-            ),
-            download(
-                "Download template files",
-                "cellfield-templates.zip",
-                lambda: _templates,
-                self.complain,
-                **wide,
-            ),
-        ]
 
     def _files_half(self) -> pn.Column:
         look = {
@@ -399,47 +375,6 @@ class DataView(View):
             self.session.kept.pop("name", None)
         self._open(dataset)
 
-    def _saved(self) -> Callable[[], bytes]:
-        """The open dataset with the present controls as its settings."""
-        dataset = replace(self.dataset, settings=self.session.saved_settings(), view={})
-        view = links.changed(self.state, links.as_texts(links.initial_state(dataset)))
-        view = {
-            name: items
-            for name, items in view.items()
-            if name not in (*SETTINGS, "tab", "presenting", "dark")
-        }
-        return partial(written, "dataset.zip", replace(dataset, view=view).save)
-
-
-def _options() -> dict[str, Any]:
-    """The boxes for the arguments of `load` that hold for every file."""
-
-    def select(name: str, label: str, help: str, *values: str) -> tuple[str, ui.Select]:
-        return name, ui.Select(label=label, options=[AUTOMATIC, *values], **dress(name, help))
-
-    def typed(name: str, label: str, help: str, example: str = "") -> tuple[str, ui.TextInput]:
-        return name, ui.TextInput(label=label, placeholder=example, **dress(name, help))
-
-    return dict(
-        [
-            select("quantity", "Totals are", "Volumes add up over time; people do not.", "volume", "people"),
-            select(
-                "missing",
-                "A missing total is",
-                "Zero, if the file has no row where nothing happened.",
-                "unknown",
-                "zero",
-            ),
-            select(
-                "extend", "Beside a dataset", "What new totals do to a saved or the open dataset.", *EXTENDING
-            ),
-            typed("square_size", "Square size in metres", "Empty picks one to suit the stations."),
-            typed("crs", "CRS", "For x, y columns, or layers that state none.", "EPSG:32632"),
-            typed("timezone", "Time zone", "For epoch times and times with an offset.", "Europe/Rome"),
-            select("date_order", "Dates", "How to read 01/02/2024.", "day-first", "month-first"),
-        ]
-    )
-
 
 def _names(files: Collection[str]) -> str:
     return " and ".join(files) if len(files) == 2 else listing(files, 3)
@@ -457,11 +392,3 @@ def _overview(dataset: Dataset, _: Progress) -> tuple[Dataset, Any]:
     return network, np.where(
         coverage.owners >= 0, coverage.sizes[coverage.owners] * dataset.grid.size**2 / 1e6, np.nan
     )
-
-
-def _templates() -> bytes:
-    content = io.BytesIO()
-    with ZipFile(content, "w", ZIP_DEFLATED) as archive:
-        for path in sorted((resource("sample_data") / "templates").iterdir()):
-            archive.write(path, path.name)
-    return content.getvalue()

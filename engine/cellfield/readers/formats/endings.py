@@ -1,11 +1,12 @@
 """Telling from its last bytes that a file was cut off, as by a download that broke."""
 
+import codecs
 import csv
 import zipfile
 from pathlib import Path
 
 from cellfield.base.errors import InputError
-from cellfield.readers.formats.files import is_zip, reading
+from cellfield.readers.formats.files import is_packed, is_zip, reading
 
 _TAIL_BYTES = 2**20
 # So many whole rows before the last must agree on the number of columns.
@@ -15,21 +16,22 @@ _WITNESSES = 3
 def check_whole(path: Path) -> None:
     """Refuse a zip, workbook, Parquet, JSON or text table that stops before its end."""
     with reading(path.name), path.open("rb") as file:
-        head = file.read(64)
+        head = file.read(64).removeprefix(codecs.BOM_UTF8).lstrip()
         file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
         tail = file.read()
+    way_out = ""
     if is_zip(path):
         cause = "" if zipfile.is_zipfile(path) else "its end is missing"
     elif head.startswith(b"PAR1"):
         cause = "" if tail.endswith(b"PAR1") else "its end is missing"
-    elif b"\x00" in head:
+    elif b"\x00" in head or head.startswith(b"<") or is_packed(path):
         cause = ""
-    elif head.lstrip().startswith(b"{"):
+    elif head.startswith(b"{"):
         cause = "" if tail.rstrip().endswith(b"}") else "it stops in the middle of a shape"
     else:
-        cause = _short_row(tail.decode("latin-1"))
+        cause, way_out = _short_row(tail.decode("latin-1")), ", or delete that row"
     if cause:
-        raise InputError(f"{path.name} is cut off: {cause}. Export or copy it again.")
+        raise InputError(f"{path.name} is cut off: {cause}. Export or copy it again{way_out}.")
 
 
 def _short_row(text: str) -> str:
