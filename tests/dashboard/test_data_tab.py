@@ -187,6 +187,7 @@ def test_each_file_keeps_its_own_counter(monday):
     view = monday.settle()
     assert view.draft.totals_in(None).sum() == volume(day(0)) + 2 * len(tuesday)
     assert VOLUME in text_of(view.cards[1].panel) and "“Traffic (MB)”" in text_of(view.cards[2].panel)
+    assert f"carry on “{VOLUME}” of export.csv" in text_of(view.cards[2].panel)
     assert view.draft.source == {"folder": "cellfield-dataset.zip"}
 
 

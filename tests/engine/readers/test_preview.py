@@ -67,3 +67,6 @@ def test_a_file_that_is_cut_off_says_so(ending, tmp_path):
     path.write_bytes(whole[:-9])
     with pytest.raises(InputError, match="is cut off"):
         preview(path)
+    if ending == "csv":
+        with pytest.raises(InputError, match="stops after 3 of 4 columns"):
+            read_dataset(stations=stations(), squares=path)

@@ -217,6 +217,7 @@ class _Reading:
         arguments = _arguments([file for file in files if file not in carriers] + first)
         dataset = self._step(base, arguments | options)
         account = list(dataset.account)
+        said = len(self.draft.notes)
         for alike in later:
             # Each file's choices are its own, so the rows that the last one kept are not recalled.
             reading = {key: each for key, each in dataset.reading.items() if not key.startswith("where")}
@@ -224,6 +225,10 @@ class _Reading:
                 replace(dataset, reading=reading), _arguments(alike) | self._for_totals | {"extend": True}
             )
             account += dataset.account
+        # These steps are not the user's to turn off.
+        self.draft.notes[said:] = [
+            note for note in self.draft.notes[said:] if "extend" not in options_in(note)
+        ]
         if later or (carriers and base and not _repeats(base, arguments)):
             # No single call of `load` gives this dataset, so the code that repeats a view opens its zip.
             dataset = replace(dataset, source={"folder": ZIP_NAME}, account=tuple(dict.fromkeys(account)))

@@ -42,6 +42,16 @@ def sentence(file: StatedFile, draft: Draft | None) -> str:
     return f"{_understood(file, draft.result, draft) or _PURPOSES[file.role]}."
 
 
+def remarks_on(file: StatedFile, draft: Draft) -> list[str]:
+    """How a file stands to the others."""
+    remarks = [f"Read with the choices of {file.follows}."] * bool(file.follows)
+    counters = {path: each.reading.get("total") for path, each in draft.alone.items()}
+    first = next((path for path, counter in counters.items() if counter), None)
+    if first is not None and counters.get(file.path) not in (None, counters[first]):
+        remarks.append(f"Its counter is taken to carry on “{counters[first]}” of {first.name}.")
+    return remarks
+
+
 def _understood(file: StatedFile, dataset: Dataset, draft: Draft) -> str:
     alone = draft.alone.get(file.path)
     match file.role:

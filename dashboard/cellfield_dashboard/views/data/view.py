@@ -28,7 +28,7 @@ from cellfield_dashboard.views.data.boxes import WAYS
 from cellfield_dashboard.views.data.drafts import Alone, Draft, is_sample, options_in, read_files
 from cellfield_dashboard.views.data.files import FileCard
 from cellfield_dashboard.views.data.parts import box, text
-from cellfield_dashboard.views.data.sentences import contents, hours, sentence
+from cellfield_dashboard.views.data.sentences import contents, hours, remarks_on, sentence
 from cellfield_dashboard.views.data.sidebar import ADD, AUTOMATIC, EXTENDING, dataset_buttons, reading_boxes
 from cellfield_dashboard.views.data.stated import FEATURES, FOUNDING, StatedFile, following, unused_name
 from cellfield_dashboard.views.data.strip import strip
@@ -228,7 +228,7 @@ class DataView(View):
         elif card.role:
             file = next((each for each in outcome.files if each.path == card.path), card.stated)
             account = outcome.result.account if isinstance(outcome.result, Dataset) else ()
-            remarks = [f"Read with the choices of {file.follows}."] * bool(file.follows)
+            remarks = remarks_on(file, outcome)
             lines: list[str] = []
             for line in dict.fromkeys(map(marked, (*account, *outcome.notes))):
                 about, _, said = line.partition(": ")

@@ -19,6 +19,7 @@ from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.readers.formats.cells import trimmed
 from cellfield.readers.formats.delimited import read_columns, read_head
+from cellfield.readers.formats.endings import check_whole
 from cellfield.readers.formats.files import (
     LAYER_FORMATS,
     FilePath,
@@ -369,6 +370,7 @@ def _delimited(path: Path, most_bytes: int | None) -> Table:
     notes: list[str] = []
     if most_bytes is None:
         limits.check_unpacked(path.stat().st_size, path.name)
+        check_whole(path)
 
     def blocks() -> Iterator[bytes]:
         size = 0
