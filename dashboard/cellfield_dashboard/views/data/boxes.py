@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import panel_material_ui as ui
 
 from cellfield.loading.preview import Preview
 from cellfield_dashboard.session.delivery import batched
-from cellfield_dashboard.views.data.stated import FEATURES, UNITS
+from cellfield_dashboard.views.data.stated import FEATURES, UNITS, StatedFile
 from cellfield_dashboard.widgets.controls import dress
-
-if TYPE_CHECKING:
-    from cellfield_dashboard.views.data.files import FileCard
 
 ROLES = {
     "stations": "Stations or site plan",
@@ -62,7 +59,20 @@ MOST_FEATURES = 24
 NONE, AUTOMATIC, EVERY_ROW = "(none)", "(auto)", "(all)"
 
 
-def boxes(card: "FileCard", seen: Preview) -> list[ui.Select]:
+class Card(Protocol):
+    """What the boxes show, and tell of each choice."""
+
+    stated: StatedFile
+
+    def use_as(self, role: str) -> None: ...
+    def open_part(self, kind: str, name: str) -> None: ...
+    def correct(self, key: str, header: str, place: int = 0) -> None: ...
+    def keep_rows(self, where: tuple[str, ...] | None) -> None: ...
+    def measure(self, **stated: str) -> None: ...
+    def overrule(self, field: str, name: str, value: Any) -> None: ...
+
+
+def boxes(card: Card, seen: Preview) -> list[ui.Select]:
     """Those that apply to a file, showing what has been said of it so far."""
     stated = card.stated
     roles = {ROLES[role]: role for role in dict.fromkeys([*seen.roles, seen.role])}
@@ -107,7 +117,7 @@ def _ways(seen: Preview) -> list[str]:
     ]
 
 
-def _feature_selects(card: "FileCard", seen: Preview) -> list[ui.Select]:
+def _feature_selects(card: Card, seen: Preview) -> list[ui.Select]:
     stated = card.stated
     if seen.role in ("squares", "folder"):
         kinds = {AUTOMATIC: None, "a count": "count", "a level": "level"}
@@ -135,7 +145,7 @@ def _feature_selects(card: "FileCard", seen: Preview) -> list[ui.Select]:
     return [_among("attribute", label, columns, stated.attribute, choose), kind]
 
 
-def _column_selects(card: "FileCard", seen: Preview, key: str) -> list[ui.Select]:
+def _column_selects(card: Card, seen: Preview, key: str) -> list[ui.Select]:
     guesses, guess = seen.guesses, seen.guesses[key]
     unused = [name for name in seen.counters if name not in guesses.values()]
     if key == "periods" and len(unused) > 1 and not any(map(guesses.get, (key, "total", "time", "period"))):
