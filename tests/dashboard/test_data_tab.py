@@ -214,6 +214,9 @@ def test_a_saved_zip_beside_listed_files_keeps_its_hours(monday, tmp_path):
     assert view.draft.totals_in(None).sum() == volume(day(0), day(3, 48))
     assert view.outcome.record.hours == {"kept": 48, "added": 24, "missing": 48}
     assert "7–8 March 2024" in text_of(view.cards[2].panel) and "keeps its own squares" in said(view)
+    view = send(monday, plan_csv=PLAN.assign(Dir=PLAN["Dir"] + 20), again_csv=day(3, 48))
+    assert view.draft.totals_in(None).sum() == pytest.approx(volume(day(0), day(3, 48)))
+    remove(monday, "again.csv")
     view.options["extend"].value = "replace its totals"
     assert "This drops 48 hours" in said(monday.settle())
 

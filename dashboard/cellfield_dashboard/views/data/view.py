@@ -147,6 +147,10 @@ class DataView(View):
         return [card.stated for card in self.cards], {name: each.value for name, each in self.options.items()}
 
     @property
+    def _reading(self) -> bool:
+        return self.work.pending("read") or not all(card.ready for card in self.cards)
+
+    @property
     def _result(self) -> Dataset | ZoneFile | None:
         return self.dataset if self._settled else self.outcome.result if self.outcome else None
 
@@ -167,9 +171,7 @@ class DataView(View):
 
     def refresh(self) -> None:
         self._introduction.pane.visible = not self.cards
-        reading = self.work.pending("read") or not all(card.ready for card in self.cards)
-        self._use.disabled = reading or bool(self._loss and not self.agreed.value)
-        if reading:
+        if self._reading:
             self.finding.say("Reading your files…")
             return
         result = self._result
@@ -250,9 +252,9 @@ class DataView(View):
         self._keep.visible = extend != ADD and not (zipped and extend == AUTOMATIC)
         self.title.visible = isinstance(result, Dataset) and not is_sample(result)
         self.title.placeholder = result.name if isinstance(result, Dataset) else ""
-        self._use.param.update(
-            visible=self.draft is not None, label="Rename" if self._settled else "Use this data"
-        )
+        self._use.visible = self.draft is not None
+        if self._use.visible:
+            self._use.label = "Rename" if self._settled else "Use this data"
         self._decision.visible = self.title.visible or self._use.visible
 
     def _account(self, dataset: Dataset) -> str:
@@ -358,11 +360,14 @@ class DataView(View):
             self.complain(self.outcome.problem)
 
     def take(self) -> None:
+        """The button is never disabled: a Material widget can stick at a value that is soon taken back."""
         draft, kept = self.draft, self.session.kept
-        if isinstance(draft, ZoneFile):
+        if self._reading:
+            self.complain("Your files are still being read. Check what they give, then press it again.")
+        elif isinstance(draft, ZoneFile):
             self.session.open_zones(draft)
         elif self._loss and not self.agreed.value:
-            self.complain(f"This would drop {self._loss}. Tick the box if that is what you want.")
+            self.complain(f"This would drop {self._loss}. Tick the box to drop them, or keep them.")
         elif draft is not None:
             kept["taken"] = self._stated, self.outcome
             if any(card.role in FOUNDING for card in self.cards):
