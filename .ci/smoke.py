@@ -14,6 +14,7 @@ import cellfield
 from cellfield.base.resources import resource
 from cellfield.model.methods import METHODS
 from cellfield.writers import FORMATS
+from cellfield.writers.tables import write_table
 
 TEMPLATES = resource("sample_data") / "templates"
 
@@ -40,7 +41,7 @@ def readers(folder: Path) -> None:
     )
     table["流量"] = [1.0, 2, 3]
     table.to_csv(folder / "sites.csv", index=False, encoding="gb18030")
-    table.to_excel(folder / "sites.xlsx", index=False)
+    write_table(table, folder / "sites.xlsx")
     table.to_parquet(folder / "sites.parquet")
     for ending in ("csv", "xlsx", "parquet"):
         town = cellfield.load(stations=folder / f"sites.{ending}")

@@ -169,9 +169,6 @@ class State(_Controls):
         linked = ((each, getattr(self, each.link)) for each in kind.declared().values() if each.link)
         return {each.name: None if value == each.unset else value for each, value in linked}
 
-    def settings(self) -> Settings:
-        return Settings(**self.values_for(Settings)).changed(min_count=0)
-
     def choose(self, **values: Any) -> None:
         """Set controls as a user does, which unsets what was chosen to suit their old values."""
         recounted = any(values[name] != getattr(self, name) for name in values.keys() & set(_COUNTED_BY))

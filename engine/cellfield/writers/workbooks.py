@@ -1,4 +1,7 @@
-"""Excel workbooks, written straight into their file: no temporary one can fill a disk or be left behind."""
+"""Excel workbooks, written straight into their file: no temporary one can fill a disk or be left behind.
+
+openpyxl and XlsxWriter both go through temporary files, cell by cell, and round numbers to 16 digits.
+"""
 
 import math
 import re

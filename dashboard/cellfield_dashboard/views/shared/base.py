@@ -13,7 +13,6 @@ from cellfield.base.errors import InputError
 from cellfield.base.messages import marked
 from cellfield.base.options import Options
 from cellfield.base.progress import Progress
-from cellfield.dataset import Dataset
 from cellfield.model.settings import Settings
 from cellfield_dashboard.charts.colours import Colours
 from cellfield_dashboard.session.exports import Exports
@@ -192,10 +191,6 @@ class View(ABC):
         self._status.write(
             f'<div class="line">{line}</div><div class="credit" title="{credit}">{credit}</div>'
         )
-
-
-def credit_of(dataset: Dataset) -> str:
-    return dataset.attribution
 
 
 def side(*parts: Any) -> pn.Column:
