@@ -24,7 +24,7 @@ def shows(app, number, values):
 
 def test_each_control_changes_the_right_maps_and_the_zoom_stays(visit, sample):
     app, settings = visit(), dict(MORNING)
-    app.see("Kriging finds")
+    app.see("Kriging + features finds")
     app.see("Synthetic data")
     whole = app.extent("maps-0")
     app.page.mouse.move(*app.middle("maps-3"))
@@ -75,7 +75,7 @@ def test_each_control_changes_the_right_maps_and_the_zoom_stays(visit, sample):
 def test_a_link_enlarging_hovering_overlays_and_a_drawn_area(visit, sample):
     app = visit("?lam=3&bandwidth=-5&method=css&show=nonsense&overlays=basemap")
     assert "bandwidth, show" in app.see("not valid here")
-    app.see("CSS finds")
+    app.see("CSS + features finds")
     assert shows(app, CSS, cellfield.reconstruct(sample, "css", lam=3, **MORNING).values)
 
     app.page.mouse.dblclick(*app.middle("maps-5"))

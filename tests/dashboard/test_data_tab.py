@@ -80,7 +80,7 @@ def test_uploaded_zones_are_summed_into(drive, sample):
     table = app.settle().exports()["Sums by district"].result(app.view.session).layer().table
     assert len(table) == 150
     assert table["estimate"].sum() == pytest.approx(sample.truth_in(app.state.period).sum(), rel=1e-3)
-    assert "--sum-by synthetic_zones.geojson" in re.sub("<.*?>", "", code_panel(app.view).object)
+    assert "--sum-by synthetic_zones.geojson" in re.sub("<.*?>", "", code_panel(app.view)[-1].object)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ import pytest
 from cellfield.base.progress import Cancelled, silent
 from cellfield.evaluation.plan import Plan
 from cellfield.evaluation.studies import current_network
+from cellfield.model.options import EvaluationOptions
 from cellfield_dashboard.session.workers import in_worker
 from cellfield_dashboard.views.accuracy.studies import Studies
 
@@ -89,11 +90,13 @@ def test_a_worker_ends_when_its_server_is_killed(tasks, tmp_path):
 def test_the_studies_give_what_they_do_in_this_process_and_are_kept(sample):
     plan = Plan(replace(sample, features={}), sample.settings.changed(station_count=25, features=()))
     expected = current_network(plan, silent)
-    studies = Studies(plan)
+    studies = Studies(plan.dataset, plan.settings.narrowed(EvaluationOptions))
     with closing(studies.run(silent)) as run:
-        pd.testing.assert_frame_equal(next(run).tables["errors"], expected["errors"])
-    assert studies.whole is None
+        next(run)
+    pd.testing.assert_frame_equal(studies.evaluation.tables["errors"], expected["errors"])
+    assert not studies.whole
     [kept] = studies.done.values()
     kept["errors"] = expected["errors"].head(1)
     with closing(studies.run(silent)) as run:
-        assert len(next(run).tables["errors"]) == 1
+        next(run)
+    assert len(studies.evaluation.tables["errors"]) == 1

@@ -97,7 +97,7 @@ def test_no_method_depends_on_the_unit_or_sees_the_truth(method):
     [
         ({"method": "magic"}, "Choose from patched"),
         ({"lam": -1}, "`lam` must be a number"),
-        ({"rho": float("nan")}, "rho must be"),
+        ({"rho": float("nan")}, "`rho` must be"),
         ({"lamda": 1}, "Unknown setting 'lamda'"),
         ({"features": ["pubs"]}, "no feature named pubs. The features are shops, noise"),
         ({"station_count": 10**6}, "Ask for fewer"),

@@ -15,7 +15,7 @@ class Settings(Options):
     # fmt: off
     method: str = option(
         "kriging", "%(choices)s", "M", label="Method", hint="How the totals become a map.",
-        choices={TRUTH: "Truth"} | {name: method.label for name, method in METHODS.items()},
+        choices={name: method.label for name, method in METHODS.items()} | {TRUTH: "Truth"},
     )
     period: str | None = option(
         None, "a label in the data, morning, 22:00-02:00, 'weekdays night', a date, ...", "P",

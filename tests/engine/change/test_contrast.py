@@ -46,7 +46,7 @@ def test_helsinki_s_postal_areas_are_covered_by_narrow_intervals(shared, network
     city = read_dataset(**{name: shared / "helsinki" / file for name, file in files.items()}, crs=3067)
     periods, settings = ("2018-01-11T13:00", "2018-01-11T12:00"), {"network": network, "coverage": coverage}
     change = cellfield.difference(city, *periods, station_count=300, intervals=False, **settings)
-    table = replace(change, intervals=True).sum_by().to_dataframe().dropna()
+    table = replace(change, options=change.options.changed(intervals=True)).sum_by().to_dataframe().dropna()
     truth = cellfield.difference(city, *periods, "truth").sum_by().to_dataframe()["difference"][table.index]
     assert 0.85 <= truth.between(table["lower"], table["upper"]).mean() <= 0.95
     assert (table["upper"] - table["lower"]).sum() <= 2.5 * truth.abs().sum()
@@ -66,6 +66,7 @@ def test_a_city_wide_rise_is_known_exactly_in_per_cent_and_is_no_change_of_share
     np.testing.assert_allclose([change.lower, change.upper], expected, atol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*is filled in for stations")
 def test_a_patch_s_change_is_known_unless_a_total_is_missing(town):
     before, after = town.totals.values[[3, 12]].copy()
     after[7] = np.nan
