@@ -282,7 +282,7 @@ def test_a_named_dataset_goes_on_without_its_files_or_their_notes(monday):
         remove(monday, name)
     view = send(monday, wednesday_csv=day(2))
     assert view.outcome.record.hours == {"kept": 48, "added": 24}
-    assert "Added to <b>Town" in said(view) and "nowhere" not in said(view)
+    assert "Added to “<b>Town" in said(view) and "nowhere" not in said(view)
     remove(monday, "wednesday.csv").title.value = "City"
     assert take(monday).dataset.name == "City"
 
@@ -323,6 +323,23 @@ def test_a_census_serves_as_residents(kind, monday, tmp_path):
     assert view.draft.count_features == ["residents"]
     again = cellfield.load(**view.draft.source)
     assert np.nansum(again.features["residents"]) == pytest.approx(1600, rel=0.005)
+
+
+def test_a_raster_named_by_its_place_leads_to_a_map_of_people(monday, tmp_path):
+    view = send(monday, county_tif=census("raster", tmp_path)["pop.tif"])
+    assert "set “Use as” to “Residents, from a census”" in text_of(view.cards[2].panel)
+    assert "use “Residents, from a census” under “Use as”" in said(view)
+    choose(monday, 2, "Use as", "residents")
+    assert "1,600 residents" in said(view) and "“Use as”" not in said(view)
+
+
+def test_a_census_of_two_years_is_chosen_from_on_its_card(monday, tmp_path):
+    census("ids", tmp_path)
+    grid = pd.read_csv(tmp_path / "grid.csv")
+    view = send(monday, census_csv=pd.concat([grid.assign(year=2011, T=50), grid.assign(year=2021)]))
+    assert "has a row for each 'year'" in text_of(view.cards[2].panel)
+    choose(monday, 2, "Only the rows with", "year = 2021")
+    assert "1,600 residents" in said(view)
 
 
 def test_a_count_and_a_level_are_told_apart_and_can_be_overruled(monday, tmp_path):

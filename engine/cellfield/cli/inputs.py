@@ -98,16 +98,16 @@ def load_inputs(options: argparse.Namespace, *, keep: bool = False) -> "Dataset"
     from cellfield.loading.load import read_with_warnings
     from cellfield.loading.residents import residents_of
 
-    arguments = input_arguments(options)
+    arguments, residents = input_arguments(options), getattr(options, "residents", None)
     with progress_bar() as progress:
-        dataset, notes = read_with_warnings(**arguments, progress=progress, keep=keep)
+        dataset, notes = read_with_warnings(**arguments, progress=progress, keep=keep, census=residents)
     warn(notes)
     read = arguments["feature_layers"] or any(arguments[name] is not None for name in _WORKBOOKS)
     census: tuple[str, ...] = ()
-    if getattr(options, "residents", None):
-        # If it cannot be read, the analysis that needs it says so.
-        with suppress(InputError):
-            census = residents_of(dataset, options.residents).account
+    if residents:
+        # Drawn at once, as the first step is the longest. If it fails, the analysis that needs it says so.
+        with suppress(InputError), progress_bar(delay=0) as progress:
+            census = residents_of(dataset, residents, progress).account
     for sentence in (*(dataset.account if read else ()), *census):
         print(f"read: {spelled(sentence, as_flag)}", file=sys.stderr)
     return replace(dataset, account=(*dataset.account, *census)) if census else dataset

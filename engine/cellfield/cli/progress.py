@@ -19,7 +19,8 @@ def progress_bar(delay: float = 1.0) -> Iterator[Progress]:
     with tqdm(total=1.0, delay=delay, bar_format=layout, mininterval=0.5, miniters=0, leave=False) as bar:
 
         def report(fraction: float, step: str) -> None:
-            bar.set_description_str(step, refresh=False)
+            # With no delay, a long first step is named as it starts.
+            bar.set_description_str(step, refresh=not delay and step != bar.desc)
             bar.update(min(max(fraction, 0.0), 1.0) - bar.n)
 
         yield report

@@ -12,11 +12,12 @@ from cellfield.base.errors import InputError, warn
 from cellfield.base.messages import Option
 from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
+from cellfield.loading.residents import residents_of
 from cellfield.loading.samples import SAMPLES, load_sample
 from cellfield.readers.formats.files import FilePath
 from cellfield.readers.formats.vectors import with_layers
 from cellfield.readers.geometry.crs import CRSLike, parse_crs
-from cellfield.readers.inputs.assembly import FILES, assemble
+from cellfield.readers.inputs.assembly import FILES, assemble, taken_conditions
 from cellfield.readers.inputs.features.layers import FeatureLayer, feature_layers_of
 from cellfield.readers.inputs.stations.totals import files_of
 from cellfield.readers.parsing.choices import MISSING, UNITS, Choices, conditions_of, sheets_of
@@ -160,12 +161,14 @@ def read_with_warnings(
     base: Dataset | None = None,
     progress: Progress = silent,
     keep: bool = False,
+    census: str | None = None,
     **arguments: Any,
 ) -> tuple[Dataset, list[str]]:
     """The dataset, and what to warn of: this load's notes. The advice in older ones can no longer be taken.
 
     `base` is an open dataset to add to, in place of a folder. With `keep`, new totals are added to its dated
-    ones or refused, unless `extend` says otherwise.
+    ones or refused, unless `extend` says otherwise. `census` is what will be given as the residents,
+    whose rows `where` may be meant for.
     """
     given = {key: value for key, value in arguments.items() if value is not None}
     for key in given.keys() - load.__annotations__.keys():
@@ -211,6 +214,10 @@ def read_with_warnings(
         base, sources, layers, given.get("square_size"), choices, progress, given.get("extend")
     )
     source = _source({"folder": folder} | given, layers, earlier, extended=extended)
+    if census and choices.where.keys() - taken_conditions(choices):
+        found = residents_of(replace(dataset, source=source), census, progress)
+        choices.conditions(found.chosen_by, "feature_layers")
+    choices.check_all_used()
     stated = {key: given[key] for key in ("name", "quantity") if key in given}
     first = given.get("stations", given.get("truth"))
     if base is None and isinstance(first, str | os.PathLike):

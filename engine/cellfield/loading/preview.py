@@ -22,7 +22,7 @@ from cellfield.readers.geometry.positions import Positions, find_positions
 from cellfield.readers.geometry.spellings import find_spelling, holds_grid_ids
 from cellfield.readers.inputs.areas import name_column
 from cellfield.readers.inputs.counters import likely_first, value_columns
-from cellfield.readers.inputs.features.layers import census_column, number_columns
+from cellfield.readers.inputs.features.census import census_column, number_columns
 from cellfield.readers.inputs.records.columns import USER_HEADERS
 from cellfield.readers.inputs.stations.antennas import read_antennas
 from cellfield.readers.parsing.choices import INPUT_ROLES, PLAN_ROLES, Choices
@@ -166,13 +166,15 @@ def preview(path: FilePath, role: str | None = None, part: str = "") -> Preview:
     if role in ("residents", "feature_layers", "squares") and rows is not None:
         numeric = number_columns(rows)
         with suppress(InputError):
-            census = census_column(rows, None)
+            census = census_column(rows)
     elif role in ("residents", "feature_layers"):
         numeric = [column for column in sample.columns[:300] if sample.is_numeric(column)]
+    of_census = role == "residents"
     groups = {
         column: sorted(table.coded(column)[1])
-        for column in valued
-        if column not in numeric
+        for column in (sample.columns[:300] if of_census else valued)
+        # A census may give years and sexes as numbers.
+        if (column != census if of_census else column not in numeric)
         and column not in guesses.values()
         and len(sample.coded(column)[1]) <= _MOST_GROUPS
     }
@@ -331,7 +333,7 @@ def _raster(path: Path, role: str | None) -> Preview:
             "bands": raster.count,
             "no data": raster.nodata,
         }
-        names = [path.name, *filter(None, raster.descriptions)]
+        names = [path.name, *filter(None, (*raster.descriptions, *raster.units))]
         bands = tuple(name or str(number) for number, name in enumerate(raster.descriptions, start=1))
     return Preview(
         path.name,

@@ -10,11 +10,12 @@ from cellfield.base.arrays import Floats
 from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.base.overwriting import identity
+from cellfield.base.progress import Progress, silent
 from cellfield.dataset import Dataset
 from cellfield.readers.formats.files import split_layer
 from cellfield.readers.geometry.crs import parse_crs
 from cellfield.readers.inputs.features.layers import FeatureLayer, read_residents, with_attribute
-from cellfield.readers.parsing.choices import Choices
+from cellfield.readers.parsing.choices import Choices, conditions_of
 
 _NOT_COUNTS = {
     "level": "a share, a mean or another level, which does not add up over squares",
@@ -31,10 +32,11 @@ class Residents(NamedTuple):
     key: Hashable
     notes: tuple[str, ...] = ()
     account: tuple[str, ...] = ()
+    chosen_by: tuple[str, ...] = ()
 
 
-def residents_of(dataset: Dataset, given: str) -> Residents:
-    """From a feature's name, or else from ``FILE[:COLUMN]``."""
+def residents_of(dataset: Dataset, given: str, progress: Progress = silent) -> Residents:
+    """From a feature's name, or else from the rows of ``FILE[:COLUMN]`` that the dataset's `where` keeps."""
     if given in dataset.features:
         _check_count(dataset, given)
         return Residents(given, dataset.features[given], given)
@@ -42,11 +44,13 @@ def residents_of(dataset: Dataset, given: str) -> Residents:
     path, crs = split_layer(str(layer.source))[0], dataset.source.get("crs")
     if (known := identity(path)) is None:
         raise InputError(f"There is no feature named {given}, and no such file. {_way_out(dataset)}")
-    key = "residents", given, known, crs
+    where = conditions_of(dataset.source.get("where"))
+    key = "residents", given, known, crs, repr(where)
 
     def read() -> Residents:
-        found = read_residents(layer, dataset.grid, Choices(crs=None if crs is None else parse_crs(crs)))
-        return Residents(path.name, found.values, key, tuple(found.notes), (found.account,))
+        choices = Choices(crs=None if crs is None else parse_crs(crs), where=where)
+        found = read_residents(layer, dataset.grid, choices, progress)
+        return Residents(path.name, found.values, key, tuple(found.notes), (found.account,), found.chosen_by)
 
     return dataset.grid.cache.get(key, read)
 

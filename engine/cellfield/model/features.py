@@ -1,6 +1,7 @@
 """What a feature is: a count or an amount, which add up over squares, or a level, which is averaged."""
 
 import re
+import unicodedata
 from typing import Literal, get_args
 
 import numpy as np
@@ -20,8 +21,22 @@ _PEOPLE = re.compile(
 _LEVEL = re.compile(
     r"[%％]|percent|\b(pct|share|rate|ratio|mean|avg|average|median|index|pd|ndvi|slope)\b|fraction|^age\W*$|"
     r"\bper +(k?m|sq|sqkm|square +k?m\w*|ha|hectare|acre|capita|person|household)\b|/ ?(km|ha)|"
-    r"densi|dichte|anteil|quote|elevation|altitude|\bheight\b|distance|income|price|temperature|密度|率"
+    r"anteil|quote|durchschnitt|elevation|altitude|\bheight\b|distance|income|price|temperature|率"
 )
+_DENSITY = re.compile(
+    r"densi|(\b|pop)dens(\b|pop)|dicht[eh]|gestosc|hustota|gustoca|tathet|tetthet|tæthed|tiheys|suruseg|"
+    r"yogunlu|kepadatan|плотност|密度|밀도"
+)
+_AREA_UNIT = (
+    r"(k?m\^?-?2|kmq|qkm|sq(uare)?[. ]*(k?m|mi|(kilo)?met(er|re)s?|miles?)|ha|he[ck]tare?s?|км2)(?![a-z\d])|"
+    r"平方"
+)
+# After a number, as in 1km2, the unit gives the size of a grid's squares. A year is no size.
+_SIZE = re.compile(rf"(?<!\d)(\d{{1,3}}|10*[ -])({_AREA_UNIT})")
+_AREA = re.compile(rf"(?<=.)(?<![a-z])({_AREA_UNIT})|km2|sqkm")
+_PER_AREA = re.compile(rf"(/|(?<![a-z])(per|je|pro|par|por|pr|na|на))[\W\d]*({_AREA_UNIT})")
+# Too short to mean people, except beside a unit of area.
+_PEOPLE_IN_SHORT = re.compile(r"\b(hab|ab|inh|inhab|inw|ew|einw|bev|pers|ind|os)\b|\bpop")
 _AMOUNT = re.compile(r"\b(length|area|km|m|metres|meters|hectares)\b")
 
 
@@ -32,7 +47,27 @@ def names_people(name: str) -> bool:
 
 def names_level(name: str) -> bool:
     """Whether it speaks of a share, a mean, a density or the like."""
-    return bool(_LEVEL.search(words_of(name)))
+    return bool(_LEVEL.search(words_of(name))) or names_density(name)
+
+
+def names_density(name: str) -> bool:
+    """Whether it speaks of something per area. Beside people, a unit of area is enough."""
+    words = words_of(name)
+    if _DENSITY.search(words) or _PER_AREA.search(_spaced(name)):
+        return True
+    return names_area(name) and bool(_PEOPLE.search(words) or _PEOPLE_IN_SHORT.search(words))
+
+
+def names_area(name: str) -> bool:
+    """Whether it has a unit of area, other than in the size of a grid."""
+    return bool(_AREA.search(_SIZE.sub(" ", _spaced(name))))
+
+
+def _spaced(name: str) -> str:
+    """Unlike `words_of`, with its digits, and with ``²`` as one."""
+    return re.sub(
+        r"(?<=[a-z])(?=[A-Z])|_", " ", unicodedata.normalize("NFKC", name).replace("−", "-")
+    ).lower()
 
 
 def likely_kind(name: str, values: Floats) -> Kind:

@@ -15,6 +15,7 @@ import cellfield
 from cellfield import InputError
 from cellfield.loading.load import read_dataset
 from cellfield.loading.residents import residents_of
+from cellfield.model.features import names_level
 from cellfield.ratios.periods import period_counts
 from cellfield.readers.geometry.encoded import decode
 from cellfield.readers.inputs.counters import kind_of
@@ -175,6 +176,120 @@ def test_a_census_that_holds_its_ground_twice_or_only_a_part_of_it_is_warned_of(
         layer(*shapes, people=[10] * len(shapes)).to_file(path := tmp_path / f"{len(shapes)}.gpkg")
         notes = residents_of(town, str(path)).notes
         assert len(notes) == bool(words) and words in "".join(notes)
+
+
+@pytest.fixture
+def grid_census(tmp_path):
+    """A table of grid ids with `n` people each, and a way to find the share of them that a file gives."""
+    random, cells = np.random.default_rng(0), boxes("EPSG:3035", 200)[0]
+    x, y = cells.bounds.astype(int).to_numpy().T[:2]
+    ids = [f"CRS3035RES200mN{north}E{east}" for east, north in zip(x, y, strict=True)]
+    n, region = random.integers(20, 400, len(cells)), outline(random)
+    town = {"stations": masts(), "boundary": layer(region), "square_size": 300}
+
+    def share(*frames, suffix="", **arguments):
+        pd.concat(frames).to_csv(path := tmp_path / "census.csv", index=False)
+        found = residents_of(read_dataset(**town, census=f"{path}{suffix}", **arguments), f"{path}{suffix}")
+        return round(found.values.sum() / sum_inside(cells.assign(people=n), region), 3)
+
+    return pd.DataFrame({"GRD_ID": ids, "x_mp": x + 100}), n, share, town
+
+
+def test_the_column_of_residents_is_no_flag_and_no_part_of_another(grid_census):
+    grid, n, share, _ = grid_census
+    assert share(grid.assign(T=n, M=n // 2, F=n - n // 2 + n % 3 - 1, LAND=0.9, POPULATED=1)) == 1
+    assert share(grid.assign(pop_young=n // 3, pop_old=n // 5, rest=n - n // 3 - n // 5, ind=n)) == 1
+    assert share(grid.assign(population=n, homes=n // 2, Jahr=2021, area_m2=40_000)) == 1
+    land = np.random.default_rng(1).integers(500, 9000, (2, len(n)))
+    for columns, words in [
+        ({"ind": n, "pop_65": n // 5}, "among ind, pop_65"),
+        ({"ind": n + 0.5, "pop_65": n // 5}, "among ind, pop_65"),
+        ({"pop": n, "A": land[0], "B": land[1], "AB": land.sum(axis=0)}, "among pop, A"),
+        ({"pop_2011": n, "pop_2021": n + 2, "births": 2}, "among pop_2011, pop_2021"),
+        ({"POPULATED": n % 2}, "no column that seems"),
+        ({"Einwohner je km²": n}, "a density in 'Einwohner je km²'"),
+        ({"z_km2": n}, "no column that seems"),
+    ]:
+        with pytest.raises(InputError, match=words):
+            share(grid.assign(**columns))
+
+
+def test_a_unit_of_area_marks_a_density_and_a_size_does_not():
+    densities = "pop_sqkm hab_km2 EW_je_km2 popdens BEV_DICHTH gestosc_zaludnienia pop_2020_km2 inw/ha popKm2"
+    counts = "pop_1km pop_100m pop_1km2_grid Odense_pop ha_noi_pop area_km2 pop_per_pixel"
+    assert list(filter(names_level, f"{densities} {counts}".split())) == densities.split()
+
+
+def test_a_raster_is_a_density_by_its_unit_its_tags_or_its_crowding(tmp_path):
+    random = np.random.default_rng(0)
+    town = read_dataset(stations=masts(), boundary=layer(outline(random)), square_size=300)
+    for number, mark in enumerate(
+        [
+            lambda file: file.set_band_unit(1, "people/km2"),
+            lambda file: file.set_band_description(1, "inhabitants km-2"),
+            lambda file: file.update_tags(units="persons per square kilometer"),
+        ]
+    ):
+        with rasterio.open(path := raster(random, tmp_path, name=f"pop{number}.tif")[0], "r+") as file:
+            mark(file)
+        with pytest.raises(InputError, match="seems to hold a density"):
+            residents_of(town, str(path))
+    with rasterio.open(path := raster(random, tmp_path)[0], "r+") as file:
+        file.write(np.full((1, 24, 24), 20_000.0))
+    assert "not people per km²" in residents_of(town, str(path)).notes[0]
+
+
+@pytest.mark.parametrize("points", [False, True])
+def test_a_census_counts_each_person_once(grid_census, points):
+    grid, n, share, _ = grid_census
+    if points:
+        centres = boxes("EPSG:3035", 200)[0].centroid.to_crs(4326)
+        grid = pd.DataFrame({"lon": centres.x, "lat": centres.y})
+    whole, men, women = (grid.assign(population=each) for each in (n, n // 2, n - n // 2))
+    sexes, years = (
+        [men.assign(sex="M"), women.assign(sex="F")],
+        [whole.assign(Jahr=2011), men.assign(Jahr=2001)],
+    )
+    assert (
+        share(whole)
+        == share(whole, whole)
+        == share(whole.assign(sex="T"), *sexes)
+        == share(*sexes, suffix=":population:sum")
+        == share(*sexes, where={"sex": "M,F"})
+        == share(*years, where={"Jahr": 2011})
+        == share(whole[5:], *(each[:5] for each in sexes))
+    )
+    for frames, words in (
+        (years, "for each 'Jahr': 2011, 2001"),
+        ([sexes[0][::2], sexes[1]], "in 'sex': M, F"),
+    ):
+        with pytest.raises(InputError, match=f"{words}.*where="):
+            share(*frames)
+    with pytest.raises(InputError, match="No input has the column 'year'"):
+        share(whole, where={"year": 2011})
+
+
+def test_where_chooses_a_feature_layers_rows_unless_it_is_meant_for_the_stations(grid_census):
+    grid, n, _, town = grid_census
+    years = pd.concat([grid.assign(population=n, year=2011), grid.assign(population=2 * n, year=2021)])
+    layers = {"pop": years, "shops": masts().assign(owner="other")}
+    town = town | {"stations": masts().assign(owner="us"), "feature_layers": layers}
+    old, new = (read_dataset(**town, where={"year": year, "owner": "us"}).features for year in (2011, 2021))
+    assert new["pop"].sum() == pytest.approx(2 * old["pop"].sum()) and new["shops"].sum() > 0
+
+
+def test_a_census_shows_its_progress_and_says_that_squares_have_no_outline(tmp_path):
+    squares().assign(people=3).to_csv(path := tmp_path / "census.csv", index=False)
+    town, steps = read_dataset(stations=stations(), squares=squares()), []
+    found = residents_of(town, str(path), lambda fraction, _: steps.append(fraction))
+    assert len(steps) > 2 and "the region is its whole squares" in found.account[0]
+
+
+def test_a_raster_that_is_cut_off_is_refused_as_that(tmp_path):
+    path = raster(np.random.default_rng(0), tmp_path)[0]
+    path.write_bytes(path.read_bytes()[:-2000])
+    with pytest.raises(InputError, match=r"census\.tif is cut off"):
+        residents_of(read_dataset(stations=stations(), squares=squares()), str(path))
 
 
 def test_a_saved_dataset_keeps_the_census_and_needs_its_file_no_more(tmp_path, command):

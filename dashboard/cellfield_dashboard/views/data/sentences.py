@@ -6,8 +6,10 @@ import pandas as pd
 from cellfield.base.arrays import Floats
 from cellfield.base.errors import listing
 from cellfield.dataset import Dataset
+from cellfield.model.features import names_level
 from cellfield.model.series import Timeline
 from cellfield_dashboard.session.zone_files import ZoneFile
+from cellfield_dashboard.views.data.boxes import ROLES
 from cellfield_dashboard.views.data.drafts import Draft
 from cellfield_dashboard.views.data.stated import FEATURES, StatedFile
 from cellfield_dashboard.widgets.text import count
@@ -45,11 +47,26 @@ def sentence(file: StatedFile, draft: Draft | None) -> str:
 def remarks_on(file: StatedFile, draft: Draft) -> list[str]:
     """How a file stands to the others."""
     remarks = [f"Read with the choices of {file.follows}."] * bool(file.follows)
+    if _may_be_census(file, draft):
+        remarks.append(
+            f"If it counts residents, open “Choices” and set “Use as” to “{ROLES['residents']}”. "
+            "The maps can then show people."
+        )
     counters = {path: each.reading.get("total") for path, each in draft.alone.items()}
     first = next((path for path, counter in counters.items() if counter), None)
     if first is not None and counters.get(file.path) not in (None, counters[first]):
         remarks.append(f"Its counter is taken to carry on “{counters[first]}” of {first.name}.")
     return remarks
+
+
+def _may_be_census(file: StatedFile, draft: Draft) -> bool:
+    """A raster is averaged unless something says what it holds, and many a census is named only by place."""
+    if file.role != "feature_layers" or file.statistic or not isinstance(draft.result, Dataset):
+        return False
+    averaged = bool(file.guessed) and draft.result.kind_of(file.feature) == "level"
+    return (
+        averaged and not names_level(file.feature) and all(each.role != "residents" for each in draft.files)
+    )
 
 
 def _understood(file: StatedFile, dataset: Dataset, draft: Draft) -> str:

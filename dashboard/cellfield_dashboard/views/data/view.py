@@ -12,7 +12,7 @@ import panel_material_ui as ui
 
 from cellfield.base import limits
 from cellfield.base.errors import listing
-from cellfield.base.messages import marked
+from cellfield.base.messages import Option, marked, spelled
 from cellfield.base.progress import Progress
 from cellfield.dataset import Dataset
 from cellfield.loading.record import DROPPED, Record, record_of
@@ -24,7 +24,7 @@ from cellfield_dashboard.session.delivery import batched
 from cellfield_dashboard.session.session import Session
 from cellfield_dashboard.session.uploads import plain_name
 from cellfield_dashboard.session.zone_files import ZoneFile
-from cellfield_dashboard.views.data.boxes import WAYS
+from cellfield_dashboard.views.data.boxes import ROLES, WAYS
 from cellfield_dashboard.views.data.drafts import Alone, Draft, is_sample, options_in, read_files
 from cellfield_dashboard.views.data.files import FileCard
 from cellfield_dashboard.views.data.parts import box, text
@@ -167,7 +167,10 @@ class DataView(View):
         return count(len(record.dropped_periods), "period") if record.dropped_periods else ""
 
     def reworded(self, message: str) -> str:
-        return super().reworded(message).replace(" in the Data tab", "")
+        def own(option: Option) -> str:
+            return f"“{ROLES['residents']}” under “Use as”" if option.name == "residents" else str(option)
+
+        return super().reworded(spelled(message, own)).replace(" in the Data tab", "")
 
     def refresh(self) -> None:
         self._introduction.pane.visible = not self.cards
@@ -215,7 +218,7 @@ class DataView(View):
             )
         start = "Your files give"
         if outcome.base is not None and all(file.role != "folder" for file in outcome.files):
-            start = f"Added to {outcome.base.name}, your files give"
+            start = f"Added to “{outcome.base.name}”, these files give"
         step = f"This drops {self._loss}." if self._loss else "Check it, then press “Use this data”."
         return f"{start} {contents(result)}.{left_out} {step}"
 

@@ -1,6 +1,7 @@
 """Putting the inputs together: first where they are, then the grid, then what lies on it."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ import shapely
 from cellfield.base.arrays import Flags
 from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
-from cellfield.base.progress import Progress
+from cellfield.base.progress import Progress, part
 from cellfield.dataset import Dataset
 from cellfield.model.series import Series, SlotChanges
 from cellfield.model.stations import Stations
@@ -90,7 +91,10 @@ def assemble(
     progress: Progress,
     extend: bool | None = None,
 ) -> Assembled:
-    """A dataset from files, on top of a saved one if there is one. `extend` is as in `load`."""
+    """A dataset from files, on top of a saved one if there is one. `extend` is as in `load`.
+
+    The caller checks that all `choices` were used, as a census may yet take some.
+    """
     inputs, sources = Inputs(choices), dict(sources)
     for number, which in enumerate(name for name in FILES if name in sources):
         progress(0.5 * number / len(sources), f"Reading the {which}")
@@ -146,9 +150,12 @@ def assemble(
     if "zones" in sources:
         dataset = replace(dataset, zones=read_zones(inputs.polygons("zones", grid.crs), choices))
     featured: list[str] = []
+    taken = taken_conditions(choices)
     for number, (name, layer) in enumerate(layers.items()):
-        progress(0.8 + 0.2 * number / len(layers), f"Reading the feature {name}")
-        found = read_feature(name, layer, grid, choices)
+        # Together the layers have the last fifth.
+        own = part(progress, 4 * len(layers) + number, 5 * len(layers), f"Reading the feature {name}")
+        own(0, "")
+        found = read_feature(name, layer, grid, choices, taken, own)
         if name in dataset.features:
             found.notes.append(f"The feature layer '{name}' replaces the squares' own feature of that name.")
         dataset = dataset.with_feature(name, found.values, found.kind)
@@ -160,12 +167,21 @@ def assemble(
         inputs.notes.extend(notes)
     if sources.keys() & set(_OUTLINES):
         inputs.notes.extend(cover_notes(dataset))
-    choices.check_all_used()
     dataset = replace(dataset, account=(*(inputs.account or dataset.account), *featured))
     notes = [note for table in inputs.tables.values() for note in table.notes]
     notes = list(dict.fromkeys([*notes, *inputs.notes]))
     dataset = replace(dataset, notes=tuple(dict.fromkeys([*dataset.notes, *notes])))
     return Assembled(dataset, notes, inputs.extended)
+
+
+def taken_conditions(choices: Choices) -> set[str]:
+    """The keys of `where` that some input has the column for."""
+    taken = set()
+    for key, values in choices.where.items():
+        with suppress(InputError):
+            replace(choices, columns={}, sheets={}, where={key: values}).check_all_used()
+            taken.add(key)
+    return taken
 
 
 def _read(inputs: Inputs, which: str, sources: dict[str, Any]) -> None:
@@ -281,7 +297,10 @@ def _cut(dataset: Dataset, inputs: Inputs, which: str) -> Dataset:
         raise InputError(
             f"{shapes.table.name} leaves no square in the region. Check that it is meant for {Option(which)}."
         )
-    shapes.table.note(f"cuts {(~kept).sum():,} of {len(kept):,} squares from the region.")
+    if not kept.all():
+        shapes.table.note(f"cuts {(~kept).sum():,} of {len(kept):,} squares from the region.")
+    elif which == "exclude":
+        shapes.table.note("no square lies mostly within it, so all are kept.")
     truth = dataset.truth and Series(dataset.truth.values[:, kept], dataset.truth.timeline)
     features = {name: values[kept] for name, values in dataset.features.items()}
     if grid.outline is not None:

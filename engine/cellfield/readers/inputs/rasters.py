@@ -11,7 +11,7 @@ import numpy as np
 import pyproj
 import rasterio
 import shapely
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
 from rasterio.io import MemoryFile
 from rasterio.windows import Window
 
@@ -26,16 +26,22 @@ from cellfield.readers.inputs.no_data import no_data_codes
 
 # A raster of up to this many pixels is read whole, so that the account can give its own sum.
 _READ_WHOLE = 4_000_000
+_LONGEST_REMARK = 500
+_CUT_OFF = re.compile(r"got \d+ bytes, expected|(Read|Seek) error|Failed to read directory|Cannot read")
 
 
 class Pixels(NamedTuple):
-    """A band's values under a region, with NaN for no data, and whether they are the `whole` band."""
+    """A band's values under a region, with NaN for no data, and whether they are the `whole` band.
+
+    `title` is the band's description, and `remarks` are its unit and the file's tags.
+    """
 
     values: Floats
     place: rasterio.Affine
     crs: pyproj.CRS
     band: int
     title: str
+    remarks: list[str]
     whole: bool
 
     def places(self, x: Floats, y: Floats, crs: pyproj.CRS) -> Floats:
@@ -54,7 +60,20 @@ def open_raster(path: Path) -> Iterator[Any]:
     with reading(path.name, RasterioError), alone, warnings.catch_warnings(), ExitStack() as stack:
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         source = stack.enter_context(MemoryFile(_parts(path)[0]())).name if is_packed(path) else path
-        yield stack.enter_context(rasterio.open(source, driver="GTiff", GEOREF_SOURCES="INTERNAL"))
+        try:
+            yield stack.enter_context(rasterio.open(source, driver="GTiff", GEOREF_SOURCES="INTERNAL"))
+        except RasterioIOError as error:
+            # GDAL's own words are at the end of a chain of errors.
+            first: BaseException = error
+            while first.__cause__ is not None:
+                first = first.__cause__
+            if _CUT_OFF.search(str(first)):
+                cause = "is cut off: it ends before its last pixels"
+            elif first is not error:
+                cause = "is damaged: some of its pixels cannot be decoded"
+            else:
+                raise
+            raise InputError(f"{path.name} {cause}. Export or copy it again.") from None
 
 
 def raster_crs(raster: Any, name: str) -> pyproj.CRS | None:
@@ -75,7 +94,18 @@ def read_pixels(
         a, b, _, d, e, _ = raster.transform[:6]
         x, y = _apply(raster.transform, (np.array([window.col_off]), np.array([window.row_off])))[:, 0]
         place, title = rasterio.Affine(a, b, x, d, e, y), raster.descriptions[number - 1] or ""
-        return Pixels(values, place, crs, number, title, values.shape == raster.shape)
+        remarks = _remarks(raster, number, path)
+        return Pixels(values, place, crs, number, title, remarks, values.shape == raster.shape)
+
+
+def _remarks(raster: Any, band: int, path: Path) -> list[str]:
+    texts = [raster.units[band - 1], *raster.tags(band).values(), *raster.tags().values()]
+    beside = re.findall(rb"<(?:UnitType|Description|MDI)\b[^<>]*>([^<>]+)<", _band_beside(path, band))
+    return [
+        text[:_LONGEST_REMARK]
+        for text in (*texts, *(each.decode(errors="replace") for each in beside))
+        if text
+    ]
 
 
 def _values(raster: Any, number: int, window: Window, path: Path, notes: list[str]) -> Floats:
@@ -110,14 +140,16 @@ def _parts(path: Path) -> tuple[Callable[[], bytes], Callable[[], bytes] | None]
     return parts[ending], parts.get(f"{ending}.aux.xml")
 
 
+def _band_beside(path: Path, band: int) -> bytes:
+    """What the .aux.xml says of a band."""
+    read = _parts(path)[1]
+    bands = read().split(b"<PAMRasterBand")[1:] if read else []
+    return b"".join(about for about in bands if re.match(rb"\s+band=.%d\D" % band, about))
+
+
 def _no_data_beside(path: Path, band: int) -> float | None:
-    if (read := _parts(path)[1]) is None:
-        return None
-    for about in read().split(b"<PAMRasterBand")[1:]:
-        found = re.search(rb"<NoDataValue[^<>]*>\s*([-+]?\d+(\.\d*)?([eE][-+]?\d+)?)\s*<", about)
-        if found and re.match(rb"\s+band=.%d\D" % band, about):
-            return float(found[1])
-    return None
+    number = rb"<NoDataValue[^<>]*>\s*([-+]?\d+(\.\d*)?([eE][-+]?\d+)?)\s*<"
+    return float(found[1]) if (found := re.search(number, _band_beside(path, band))) else None
 
 
 def _band(raster: Any, band: str | None, name: str) -> int:

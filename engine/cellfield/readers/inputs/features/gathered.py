@@ -11,12 +11,16 @@ from cellfield.readers.parsing.wording import figure
 
 
 class Gathered(NamedTuple):
-    """A value per square, what kind it is, the warnings, and for a count a sentence for the account."""
+    """A value per square, what kind it is, the warnings, and for a count a sentence for the account.
+
+    `chosen_by` are the columns by which its rows were chosen.
+    """
 
     values: Floats
     kind: Kind
     notes: list[str]
     account: str = ""
+    chosen_by: tuple[str, ...] = ()
 
 
 def counted_up(values: Floats, source: str, held: float, inside: float, notes: list[str]) -> Gathered:

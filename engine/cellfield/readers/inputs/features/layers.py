@@ -1,7 +1,7 @@
 """A feature or a census as the user names it: which file, which column, and whether it is summed."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,24 +10,33 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cellfield.base.arrays import Floats
-from cellfield.base.errors import InputError, listing
+from cellfield.base.errors import InputError
 from cellfield.base.messages import Option
-from cellfield.model.features import names_level, names_people
+from cellfield.base.progress import Progress, silent
+from cellfield.model.features import names_density, names_level, names_people
 from cellfield.model.grid import Grid
 from cellfield.readers.formats.files import format_of, local_file, split_layer
 from cellfield.readers.formats.streams import is_folder
 from cellfield.readers.formats.vectors import layer_names
 from cellfield.readers.geometry.placing import Anchor
 from cellfield.readers.geometry.positions import Positions, read_located
-from cellfield.readers.geometry.spellings import holds_grid_ids
+from cellfield.readers.inputs.features.census import (
+    census_column,
+    counted_once,
+    is_no_count,
+    number_columns,
+    people_in,
+)
 from cellfield.readers.inputs.features.gathered import Gathered
 from cellfield.readers.inputs.features.shapes import extent_of, mean_of, sum_of
 from cellfield.readers.inputs.squares import feature_values
 from cellfield.readers.parsing.choices import Choices
-from cellfield.readers.parsing.columns import is_descriptive, matches, require_column
-from cellfield.readers.parsing.tables import Source, Table
+from cellfield.readers.parsing.columns import require_column
+from cellfield.readers.parsing.tables import Source
 from cellfield.readers.parsing.wording import counted
+
+# Residents per km² that only a few neighbourhoods on Earth exceed.
+_CROWDED = 100_000
 
 
 class FeatureLayer(NamedTuple):
@@ -74,47 +83,69 @@ def _is_layer_of(file: str, name: str) -> bool:
     return split_layer(file)[1] is None and name.casefold() in map(str.casefold, layer_names(file))
 
 
-def read_feature(name: str, layer: FeatureLayer, grid: Grid, choices: Choices) -> Gathered:
+def read_feature(
+    name: str,
+    layer: FeatureLayer,
+    grid: Grid,
+    choices: Choices,
+    taken: Collection[str] = (),
+    progress: Progress = silent,
+) -> Gathered:
     """With no attribute: the number of points, the length of lines or the share covered by polygons.
 
     With one: its sum, spread over a shape by length or area, or its mean weighted by them. A feature whose
-    `name` speaks of residents is read as a census.
+    `name` speaks of residents is read as a census. The conditions of `where` that other inputs have `taken`
+    hold only for a census.
     """
     if _is_raster(layer.source):
         from cellfield.readers.inputs.features.pixels import read_raster
 
         path = local_file(layer.source)
-        return read_raster(path, grid, layer.attribute, choices.crs, layer.statistic, name)
-    rows = _rows(layer, grid, choices, outlines=layer.attribute is not None or names_people(name))
+        found = read_raster(path, grid, layer.attribute, choices.crs, layer.statistic, name)
+        return _as_census(found, path.name, grid) if names_people(name) else found
+    if not (names_people(name) or names_people(str(layer.attribute))):
+        choices = replace(
+            choices, where={key: each for key, each in choices.where.items() if key not in taken}
+        )
+    outlines = layer.attribute is not None or names_people(name)
+    rows, chosen_by = _rows(layer, grid, choices, progress, outlines=outlines)
     table = rows.table
     if layer.attribute is not None:
         column = require_column(table.columns, "total", table.name, "", str(layer.attribute))
-    elif names_people(name) and len(found := list(filter(names_people, number_columns(rows)))) == 1:
-        column = found[0]
+    elif names_people(name) and any(
+        names_people(each) or names_density(each) for each in number_columns(rows)
+    ):
+        column = census_column(rows, lambda spelt: Option("feature_layers", {name: spelt}))
     else:
         return extent_of(rows, grid)
     if layer.statistic == "mean":
         return mean_of(rows, grid, feature_values(table, column))
-    if layer.statistic is None and names_level(column):
+    if layer.statistic is None and (is_no_count(column) if names_people(name) else names_level(column)):
         table.note(
             f"'{column}' is added up, though it looks like a share, a mean or a density. To average it, "
             f"use {Option('feature_layers', {name: f'{table.name}:{column}:mean'})}."
         )
         return sum_of(rows, grid, column, feature_values(table, column))._replace(kind="amount")
-    census = names_people(name) or names_people(column)
-    return sum_of(rows, grid, column, _people(table, column) if census else feature_values(table, column))
+    if not (names_people(name) or names_people(column)):
+        return sum_of(rows, grid, column, feature_values(table, column))
+    adding = Option("feature_layers", {name: f"{table.name}:{column}:sum"})
+    return _census(rows, grid, column, chosen_by, None if layer.statistic else adding, progress)
 
 
-def read_residents(layer: FeatureLayer, grid: Grid, choices: Choices) -> Gathered:
+def read_residents(
+    layer: FeatureLayer, grid: Grid, choices: Choices, progress: Progress = silent
+) -> Gathered:
     """The residents of each square from a census: a raster, polygons, points, or a table of grid ids."""
     if _is_raster(layer.source):
         found = read_feature("residents", layer, grid, choices)
         name, column = local_file(layer.source).name, layer.attribute or "1"
     else:
-        rows = _rows(layer, grid, choices, outlines=True)
-        name, column = rows.table.name, census_column(rows, layer.attribute)
-        found = sum_of(rows, grid, column, _people(rows.table, column))
-        found = found._replace(kind="level") if layer.statistic is None and names_level(column) else found
+        rows, chosen_by = _rows(layer, grid, choices, progress, outlines=True)
+        name, column = rows.table.name, layer.attribute or census_column(rows)
+        column = require_column(rows.table.columns, "total", name, "", column)
+        adding = None if layer.statistic else Option("residents", f"{name}:{column}:sum")
+        found = _census(rows, grid, column, chosen_by, adding, progress)
+        found = found._replace(kind="level") if layer.statistic is None and is_no_count(column) else found
     if found.kind != "count" or layer.statistic == "mean":
         raise InputError(
             f"{name} seems to hold a density, a share or a mean, and residents are a count. Give a file or a "
@@ -130,46 +161,42 @@ def _is_raster(source: Source) -> bool:
     return is_file and format_of(local_file(source)) == "geotiff"
 
 
-def _rows(layer: FeatureLayer, grid: Grid, choices: Choices, *, outlines: bool) -> Positions:
-    """With `outlines`, a census square's id counts for more than the corner or the centre beside it."""
+def _rows(
+    layer: FeatureLayer, grid: Grid, choices: Choices, progress: Progress, *, outlines: bool
+) -> tuple[Positions, list[str]]:
+    """Those that `where` keeps, and the columns that it chose them by.
+
+    With `outlines`, a census square's id counts for more than the corner or the centre beside it.
+    """
+    progress(0, "Reading the rows")
     rows = read_located(layer.source, "feature_layers", choices, shapes_first=outlines)
-    return rows.placed(choices.crs, Anchor("the region", grid.crs, grid.bounds))
+    if (kept := choices.kept(rows.table, "feature_layers")) is not None:
+        rows = rows.take(kept)
+    progress(0.4, f"Placing {counted(len(rows.table), 'row')}")
+    rows = rows.placed(choices.crs, Anchor("the region", grid.crs, grid.bounds))
+    return rows, list(choices.conditions(rows.table.columns, "feature_layers"))
 
 
-def number_columns(rows: Positions) -> list[str]:
-    table = rows.table
-    placing = [name for role in ("lon", "lat", "x", "y") for name in matches(table.columns, role)]
-    free = [name for name in table.columns if name not in (*rows.columns, *placing)]
-    return [
-        name
-        for name in free
-        if not is_descriptive(name) and table.is_numeric(name) and not holds_grid_ids(table, name)
-    ]
+def _census(
+    rows: Positions, grid: Grid, column: str, chosen_by: list[str], adding: Option | None, progress: Progress
+) -> Gathered:
+    progress(0.6, "Looking for repeated places")
+    rows = counted_once(rows, column, chosen_by, adding)
+    progress(0.7, "Spreading the residents over the squares")
+    found = sum_of(rows, grid, column, people_in(rows.table, column))
+    return _as_census(found, rows.table.name, grid)._replace(chosen_by=tuple(chosen_by))
 
 
-def census_column(rows: Positions, chosen: str | None) -> str:
-    table = rows.table
-    if chosen is not None:
-        return require_column(table.columns, "total", table.name, "", chosen)
-    numeric = number_columns(rows)
-    found = list(filter(names_people, numeric)) or [name for name in numeric if not names_level(name)]
-    if len(found) != 1:
-        raise InputError(
-            f"{table.name} has {'several columns that could' if found else 'no column that seems to'} count "
-            f"residents, among {listing(found or table.columns, 20)}. Name one, as in "
-            f"{Option('residents', f'{table.name}:COLUMN')}."
+def _as_census(found: Gathered, name: str, grid: Grid) -> Gathered:
+    """With a warning for a density that no name gives away, and a word on a region that has no outline."""
+    if found.kind != "count":
+        return found
+    blocks = pd.factorize(grid.x // 1000 + 1j * (grid.y // 1000))[0]
+    areas = np.maximum(np.bincount(blocks) * grid.width * grid.height / 1e6, 1)
+    if (most := (np.bincount(blocks, np.nan_to_num(found.values)) / areas).max()) > _CROWDED:
+        found.notes.append(
+            f"{name}: it puts {most:,.0f} residents on one km², which hardly any city has. Check that it "
+            "holds counts, and not people per km²."
         )
-    if not names_people(found[0]):
-        table.note(f"took the residents from '{found[0]}', the only column that could hold them.")
-    return found[0]
-
-
-def _people(table: Table, column: str) -> Floats:
-    """A census marks empty land and withheld counts with a blank, a dash or a negative code."""
-    values = feature_values(replace(table, notes=[]), column)
-    if (empty := ~(values >= 0)).any():
-        table.note(
-            f"'{column}' is empty, withheld or a code in {counted(empty.sum(), 'row')}, where nobody is "
-            f"taken to live: {table.rows(empty)}."
-        )
-    return np.where(empty, 0, values)
+    whole = " There is no outline, so the region is its whole squares." * (grid.outline is None)
+    return found._replace(account=found.account + whole)

@@ -8,7 +8,7 @@ import shapely
 
 from cellfield.base.arrays import Flags, Floats, Texts
 from cellfield.base.messages import Option
-from cellfield.model.features import names_level, names_people
+from cellfield.model.features import names_area, names_density, names_level, names_people
 from cellfield.model.grid import Grid
 from cellfield.model.ground import Ground
 from cellfield.model.overlap import region_of
@@ -31,10 +31,12 @@ def read_raster(
     summing = Option("feature_layers", {name: f"{path.name}:{pixels.band}:sum"})
     names = [name, path.name, pixels.title]
     if statistic is None and any(map(names_people, names)):
-        if level := next(filter(names_level, names), None):
+        levels = [each for each in names if names_level(each) or names_area(each)]
+        # Tags are free text, in which a word such as "mean" says little of the pixels.
+        if level := next(iter([*levels, *filter(names_density, pixels.remarks)]), None):
             notes.append(
-                f"{path.name}: is averaged, as '{level}' speaks of a density or a share. If its pixels hold "
-                f"numbers of people, use {summing}."
+                f"{path.name}: its pixels are averaged, as '{level[:80]}' speaks of a density or a share. If "
+                f"they hold numbers of people, use {summing}."
             )
         else:
             statistic = "sum"
@@ -45,7 +47,10 @@ def read_raster(
         notes.append(
             f"{path.name}: has no data for {counted(unknown, 'square')}; the feature is unknown there."
         )
-    account = f"{path.name}: is averaged in each square. If it counts things, use {summing}."
+    account = (
+        f"{path.name}: its pixels are averaged in each square. If they count residents, use "
+        f"{Option('residents', path.name)}; if other things, {summing}."
+    )
     return Gathered(values, "level", notes, account * (statistic is None))
 
 
