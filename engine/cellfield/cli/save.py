@@ -47,8 +47,10 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _check_nothing_lost(dataset: "Dataset", out: Path, *, asked: bool) -> None:
-    """Unless the user `asked` to extend, another counter's totals do not take the place of saved ones."""
+    """Saved slots and stations stay. Another counter joins them only if the user `asked` to extend."""
     from cellfield.model.periods import ALL
+    from cellfield.readers.inputs.stations.saved import stations_lost
+    from cellfield.readers.parsing.wording import counted
     from cellfield.store.write import is_same_place, saved_at, slots_lost
 
     if (saved := saved_at(out)) is None or saved.totals is None:
@@ -59,17 +61,42 @@ def _check_nothing_lost(dataset: "Dataset", out: Path, *, asked: bool) -> None:
             f"{out} holds {spoken(len(lost))} that would be lost: {listing(lost, 3)}. To add to them, name "
             f"it as the dataset too, and use {Option('extend', True)}. {anyway}"
         )
+    timeline = saved.totals.timeline
+    onto_itself = timeline.starts is not None and is_same_place(dataset.source.get("folder"), out)
+    # A dated record that is saved onto itself is extended, which keeps its stations.
+    extended = onto_itself and timeline.dated
+    if not extended and list(timeline.slots) != [ALL] and (gone := stations_lost(dataset, saved)):
+        raise InputError(
+            f"{out} holds {spoken(len(timeline))} of {counted(len(gone), 'station')} whose totals would be "
+            f"lost: {listing(gone, 3)}. Save somewhere else; or, to add to them, name it as the dataset too. "
+            f"{anyway}"
+        )
+    if onto_itself and not asked:
+        _check_same_counter(dataset, saved, out)
+
+
+def _check_same_counter(dataset: "Dataset", saved: "Dataset", out: Path) -> None:
+    """A counter under a new name must agree with the saved one where they overlap, and be of its size."""
+    import numpy as np
+
+    from cellfield.model.series import Series
+    from cellfield.readers.inputs.stations.joining import level_apart
+
     changes, counters = dataset.slot_changes, [each.reading.get("total") for each in (saved, dataset)]
-    renamed = all(counters) and counters[0] != counters[1] and saved.totals.timeline.starts is not None
-    if (
-        changes
-        and changes.replaced
-        and renamed
-        and not asked
-        and is_same_place(dataset.source["folder"], out)
-    ):
+    if not (changes and saved.totals and dataset.totals and all(counters)) or counters[0] == counters[1]:
+        return
+    timeline, spoken = dataset.totals.timeline, saved.totals.timeline.spoken
+    if changes.replaced:
         raise InputError(
             f"{out} holds {spoken(len(changes.replaced))} of '{counters[0]}' for which '{counters[1]}' has "
             f"other totals. To correct those, use {Option('extend', True)}; to replace all its totals, "
             f"{Option('extend', False)}."
+        )
+    added = np.isin(timeline.slots, changes.added)[:, None]
+    old, new = (Series(np.where(own, dataset.totals.values, np.nan), timeline) for own in (~added, added))
+    if apart := level_apart(old, new):
+        raise InputError(
+            f"'{counters[1]}' is {apart} than '{counters[0]}' in {out}, so it may be another counter or in "
+            f"another unit. To add it all the same, use {Option('extend', True)}; to replace all the saved "
+            f"totals, {Option('extend', False)}."
         )

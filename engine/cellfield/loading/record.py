@@ -10,7 +10,7 @@ import pandas as pd
 from cellfield.base.arrays import Flags, Floats, Integers
 from cellfield.dataset import Dataset
 from cellfield.model.periods import ALL
-from cellfield.readers.parsing.timing.clocks import skipped
+from cellfield.readers.parsing.timing.clocks import in_real_time, skipped
 
 KEPT, ADDED, REPLACED, MISSING, DROPPED = STATES = ("kept", "added", "replaced", "missing", "dropped")
 
@@ -56,7 +56,15 @@ def record_of(new: Dataset, held: Sequence[Dataset] = (), files: Sequence[Datase
     if not sum(map(len, slots)):
         return Record(dropped_periods=lost)
     table = pd.concat(slots).sort_values("start", kind="stable", ignore_index=True)
-    hours = (table["end"] - table["start"]).groupby(table["state"]).sum() / 60
+    minutes = table["end"] - table["start"]
+    if new.timezone and has_dates(new) and new.timeline.minutes <= 60:
+        # A gap is shorter by an hour that the clocks skip within it.
+        gaps = table[table["state"] == MISSING]
+        start, end = (
+            in_real_time(gaps[side].to_numpy("datetime64[m]"), new.timezone) for side in ("start", "end")
+        )
+        minutes[gaps.index] = np.clip((end - start).total_seconds().astype(int) // 60, 0, minutes[gaps.index])
+    hours = minutes.groupby(table["state"]).sum() / 60
     begins = (table["state"] != table["state"].shift()) | (table["start"] > table["end"].shift())
     runs = table.groupby(begins.cumsum()).agg({"state": "first", "start": "min", "end": "max"})
     return Record(

@@ -171,7 +171,9 @@ def _usable(block: Block, file: RecordFile, timezone: str | None, survey: Survey
     """A block's good rows as an array of `_RECORD`. The others are entered in the survey."""
     table = block.table
     users = as_text(table["user"].combine_chunks())
-    written = read_times(table["time"].combine_chunks(), file.date_order).ahead_by(file.columns.offset)
+    written = read_times(table["time"].combine_chunks(), file.date_order).ahead_by(
+        file.columns.offset(timezone)
+    )
     times = written.instants(timezone)
     named = pc.binary_length(users).to_numpy() > 0
     timed = np.isfinite(times) & (written.dated == file.dated)

@@ -126,3 +126,36 @@ def test_a_row_in_an_impossible_year_is_refused_for_its_year(text, row):
     written.loc[row, "time"] = text
     with pytest.raises(InputError, match=f"row {row + 1}: '{text}' is in the year {text[:4]}"):
         read_dataset(base=bare_town(), stations=sites, totals=written)
+
+
+@pytest.mark.parametrize(("usual", "odd"), [(1.0, 100), (100, 101)])
+def test_one_row_does_not_set_the_scale_of_integrity(usual, odd):
+    random = np.random.default_rng(0)
+    rows = export(random, sites := plan(random))
+    assert_holds(read(sites, stamped(rows).assign(Integrity=np.where(rows.index == 7, odd, usual))), rows)
+
+
+@pytest.mark.parametrize(("first", "odd"), [(0, 24), (1, 0), (0, 25), (1, 25)])
+def test_one_row_does_not_renumber_the_hours(first, odd):
+    random = np.random.default_rng(0)
+    rows = export(random, sites := plan(random), "2024-05-06", slots=48)
+    hours = (rows.real.dt.hour + first).where(rows.index != 40, odd)
+    dataset = read(sites, stamped(rows, "date", layout="%Y-%m-%d").assign(hour=hours))
+    assert_holds(dataset, rows.assign(traffic=rows.traffic.where(rows.index != 40)))
+    assert said(dataset, "outside the hours", "row 41")
+
+
+@pytest.mark.parametrize("order", ["real", "station_id"])
+def test_a_file_that_is_cut_within_a_number_changes_no_saved_total(order, tmp_path):
+    random = np.random.default_rng(0)
+    rows = export(random, sites := plan(random))
+    text = stamped(rows.sort_values(order, kind="stable"))[["station_id", "time", "traffic"]][:-3].to_csv(
+        index=False
+    )
+    (path := tmp_path / "cut.csv").write_text(text[:-4])
+    dataset = read_dataset(base=read(sites, stamped(rows)), totals=path, keep=True, missing="zero")
+    assert_holds(dataset, rows)
+    assert said(dataset, "seems cut off")
+    for whole in text, stamped(rows).to_csv(index=False).rstrip():
+        path.write_text(whole)
+        assert not said(read(sites, path), "seems cut off")

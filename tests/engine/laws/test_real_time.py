@@ -8,6 +8,8 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import cellfield
 from cellfield import InputError
+from cellfield.loading.load import read_dataset
+from cellfield.loading.record import record_of
 from law_cases import NIGHTS, ZONE, assert_holds, export, plan, read, seeded, stamped
 from reader_cases import said
 
@@ -109,3 +111,82 @@ def test_records_under_a_header_that_says_utc_are_converted():
     utc = local.assign(time=in_utc(local.time).dt.tz_localize(None)).rename(columns={"time": "timestamp_utc"})
     ours, theirs = (cellfield.count_stays(each, timezone=ZONE, min_count=0) for each in (utc, local))
     pd.testing.assert_frame_equal(ours, theirs)
+
+
+def summer(slots=48):
+    random = np.random.default_rng(0)
+    return (sites := plan(random, 3)), export(random, sites, "2024-07-01", slots=slots)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Local time (UTC+1)",
+        "Time (UTC+01:00) Amsterdam, Berlin, Rome",
+        "Time Madrid GMT+1",
+        "Time (local, not UTC)",
+        "Start (end exclusive)",
+    ],
+)
+def test_a_header_that_says_local_a_place_or_a_start_is_believed(header):
+    sites, rows = summer()
+    assert_holds(read(sites, stamped(rows, header)), rows)
+
+
+def test_other_clocks_and_ends_are_known_by_a_header_or_a_column():
+    sites, rows = summer()
+    for written in [
+        stamped(rows, "Heure TU", in_utc(rows.real)),
+        stamped(rows, "Time (UTC, not local)", in_utc(rows.real)),
+        stamped(rows, "Time (UTC+08:00) Beijing, Urumqi", rows.real.dt.tz_convert("Asia/Shanghai")),
+        stamped(rows, "time", in_utc(rows.real)).assign(timezone="UTC"),
+        stamped(rows).assign(timezone="UTC+1"),
+        stamped(rows, "Eindtijd", rows.real + pd.Timedelta("1h")),
+        stamped(rows, "End (start exclusive)", rows.real + pd.Timedelta("1h")),
+    ]:
+        assert_holds(read(sites, written), rows)
+
+
+def test_whole_days_that_begin_off_midnight_are_warned_of_under_any_header():
+    sites, rows = summer()
+    ends = stamped(rows, "Päättymisaika", rows.real + pd.Timedelta("1h"))
+    for dataset in read(sites, ends), read(sites, [ends[:30], ends[30:]]), read(ends.merge(sites), None):
+        assert said(dataset, "If they are ends")
+    assert said(read(sites, stamped(rows, "time", in_utc(rows.real))), "If they are in UTC")
+    assert not said(read(sites, ends, stamped="start"), "whole days")
+    assert not said(read(sites, stamped(rows)), "whole days")
+
+
+@pytest.mark.parametrize("header", ["time", "End Time", "Time (UTC)"])
+def test_a_slots_file_whose_midnight_is_a_bare_date(header):
+    random = np.random.default_rng(0)
+    first = {"time": "2024-05-06 21:00", "End Time": "2024-05-06 20:00", "Time (UTC)": "2024-05-06 23:00"}
+    rows = export(random, sites := plan(random), first[header], slots=4)
+    times = {"End Time": rows.real + pd.Timedelta("1h"), "Time (UTC)": in_utc(rows.real)}.get(header)
+    written = stamped(rows, header, times)
+    written[header] = written[header].str.removesuffix(" 00:00")
+    *files, last = (own for _, own in written.groupby(rows.real))
+    assert_holds(read(sites, [*files, last]), rows)
+    assert_holds(read_dataset(base=read(sites, files), totals=last, keep=True), rows)
+    assert_holds(read(sites, last, slot_minutes=60), rows[-len(sites) :])
+    with pytest.raises(InputError, match="differ in length"):
+        read(sites, [*files, last.assign(traffic=last.traffic * 24)])
+
+
+@pytest.mark.parametrize("layout", ["{}", "{:02}:00"])
+def test_hours_up_to_24_are_judged_over_all_the_files(layout):
+    sites, rows = summer(30)
+    written = stamped(rows, "date", layout="%Y-%m-%d").assign(hour=(rows.real.dt.hour + 1).map(layout.format))
+    whole, part = (own for _, own in written.groupby("date"))
+    assert_holds(read(sites, [part, whole]), rows)
+    assert_holds(read_dataset(base=read(sites, whole), totals=part), rows)
+    if layout == "{}":
+        assert_holds(read(sites, [own for _, own in written.groupby(rows.real)]), rows)
+        assert said(read_dataset(base=read(sites, part), totals=whole), "may be an hour late")
+
+
+def test_the_record_does_not_miss_the_hour_that_the_clocks_skip():
+    random = np.random.default_rng(0)
+    rows = export(random, sites := plan(random), NIGHTS[1], slots=10)
+    dataset = read(sites, stamped(rows[~rows.real.dt.hour.isin([0, 1, 3, 4])]))
+    assert record_of(dataset).hours == {"added": 6, "missing": 4}

@@ -103,3 +103,37 @@ def test_a_dataset_is_not_saved_over_hours_that_came_after_it_was_opened(town):
     with pytest.raises(InputError, match="has gained 24 slots since it was opened"):
         stale.save(town)
     assert_holds(read_dataset(town), pd.concat(DAYS))
+
+
+@pytest.mark.parametrize(("choice", "hours"), [({"stamped": "end"}, 1), ({"stamp_timezone": "UTC"}, -2)])
+def test_what_was_said_of_the_times_holds_only_under_their_header(choice, hours, tmp_path):
+    first, _, third = (stamped(day, "Time", day.real + pd.Timedelta(hours=hours)) for day in DAYS)
+    read(SITES, first, **choice).save(tmp_path / "town")
+    second = read_dataset(tmp_path / "town", totals=stamped(DAYS[1], "Local Start Time"), keep=True)
+    assert "are read without it" in " ".join(second.notes)
+    assert_holds(dataset := read_dataset(base=second, totals=third, keep=True), pd.concat(DAYS))
+    assert "as the dataset's were" in " ".join(dataset.notes)
+
+
+def test_another_network_is_not_saved_over_the_same_hours(town, tmp_path, command):
+    def save(table, *flags):
+        table.to_csv(tmp_path / "new.csv", index=False)
+        return command("save", "--stations", tmp_path / "new.csv", *flags, "--out", town)[::2]
+
+    own = written(pd.concat(DAYS[:2])).merge(SITES)
+    elsewhere = own.assign(lon=own.lon + 1, **{"Volume (MB)": 1})
+    for other in elsewhere, own[own.station_id != "S0"]:
+        status, said = save(other)
+        assert status == 2 and "whose totals would be lost" in said and "--no-extend" in said
+    assert save(own, "--square-size", "300")[0] == save(own.assign(**{"Volume (MB)": 2}))[0] == 0
+    assert save(elsewhere, "--no-extend")[0] == 0
+
+
+@pytest.mark.parametrize("factor", [1024, 0.1])
+def test_a_renamed_counter_of_another_size_is_joined_only_when_asked(town, save, factor):
+    other = written(DAYS[2].assign(traffic=DAYS[2].traffic * factor), "Payload")
+    status, said = save(other)
+    assert status == 2 and "at like hours" in said and "--extend" in said
+    assert save(other, "--extend")[0] == 0 and len(read_dataset(town).timeline) == 72
+    with pytest.raises(InputError, match="at like hours"):
+        read(SITES, [written(DAYS[1]), other])

@@ -34,6 +34,13 @@ def check_whole(path: Path) -> None:
         raise InputError(f"{path.name} is cut off: {cause}. Export or copy it again{way_out}.")
 
 
+def lacks_line_end(path: Path) -> bool:
+    """Whether a text file stops in a line, which may then be only a part of its row."""
+    with reading(path.name), path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 4, 0))
+        return not is_packed(path) and not file.read().rstrip(b"\x00\x1a").endswith((b"\n", b"\r"))
+
+
 def _short_row(text: str) -> str:
     """A last line with no line end and too few columns. A single field with words in it is a remark."""
     *rows, last = text.replace("\r", "").split("\n")[-_WITNESSES - 1 :]

@@ -12,6 +12,7 @@ from cellfield.readers.parsing.wording import counted
 
 # Less than this share of a slot says too little about the rest of it.
 _LEAST = 0.5
+_MOST_FRACTION = 1.5
 
 
 def collected_shares(table: Table, which: str, choices: Choices) -> Floats | None:
@@ -20,11 +21,14 @@ def collected_shares(table: Table, which: str, choices: Choices) -> Floats | Non
     if not (columns := matches(table.columns, "integrity") if stated is None else stated):
         return None
     shares = table.numbers(columns[0], quiet=True)
-    shares = np.nan_to_num(shares / (100 if np.nanmax(shares, initial=0) > 1 else 1), nan=1).clip(0, 1)
+    # Most rows show whether the column is in per cent; a row far above 1 is so in any case.
+    percent = shares > _MOST_FRACTION
+    percent |= 2 * percent.sum() >= (shares > 0).sum()
+    shares = np.nan_to_num(shares / np.where(percent, 100, 1), nan=1).clip(0, 1)
     if not (shares < 1).any() or not shares.any():
         return None
     table.note(
-        f"'{columns[0]}' says that {counted((shares < 1).sum(), 'row')} were collected only in part: "
+        f"'{columns[0]}' marks {counted((shares < 1).sum(), 'row')} as collected only in part: "
         f"{table.rows(shares < 1)}. Below {_LEAST:.0%} the total is unknown; above, a volume is scaled up to "
         f"the whole slot. To take them as they are, use {Option('columns', {'integrity': ''})}."
     )

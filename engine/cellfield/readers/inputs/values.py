@@ -20,22 +20,26 @@ from cellfield.readers.parsing.columns import matches
 from cellfield.readers.parsing.tables import Table
 from cellfield.readers.parsing.timing.clocks import Lone
 from cellfield.readers.parsing.timing.slots import column_slots, row_slots
+from cellfield.readers.parsing.timing.stamping import Stamping, shifted_days
 from cellfield.readers.parsing.wording import counted
 
 # People in this many unexplained rows for each place and time are taken to be hours that were not recognised.
 _SUSPECT_ROWS = 4
+# A table is regular if this share of its slots, or of its places, have the same number of rows.
+_REGULAR = 0.8
 
 
 @dataclass(frozen=True)
 class Values:
     """A series, and where in it, as places in the flattened array, a count is withheld and so not zero.
 
-    `lone` is for a file of totals with one time, until it is joined to the others.
+    `lone` is for a file of totals with one time, and `stamping` for any, until it is joined to the others.
     """
 
     series: Series
     withheld: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     lone: Lone | None = None
+    stamping: Stamping = field(default_factory=Stamping)
 
 
 def read_values(
@@ -48,10 +52,13 @@ def read_values(
     ledger: Ledger,
 ) -> Values:
     """The slots x items array. `items` is each row's item; rows of one item and slot are added."""
-    slots, timeline, lone = row_slots(table, which, choices, columns.when, items)
+    slots, timeline, lone, stamping = row_slots(table, which, choices, columns.when, items)
     if (stray := slots < 0).any():
         ledger.left_out["in rows at stray times"] += columns.volume_in(table.take(stray))
         table, slots, items = table.take(~stray), slots[~stray], items[~stray]
+    if len(cut := _cut_off(table, slots, items, count)):
+        ledger.left_out["in a row that may be cut off"] += columns.volume_in(table.take(slice(-1, None)))
+        table, slots, items = table.take(slice(-1)), slots[:-1], items[:-1]
     collected = collected_shares(table, which, choices)
     limits.check_values(len(timeline) * (len(columns.names) if columns.wide else 1), count, table.name)
     size, keys = len(timeline) * count, slots * np.int32(count) + items.astype(np.int32, copy=False)
@@ -89,9 +96,12 @@ def read_values(
                 table.note(f"'{names[0]}' is empty in {table.rows(empty)}.")
     hidden = np.concatenate([np.empty(0, np.int64), *withheld])
     if not columns.wide:
+        hidden = np.append(hidden, cut)
+        for note in shifted_days(timeline, [stamping], choices.timezone) if which != "totals" else ():
+            table.note(note)
         if lone and lone.doubt and which != "totals":
             table.notes.append(lone.doubt)
-        return Values(Series(sums.reshape(len(timeline), count), timeline), hidden, lone)
+        return Values(Series(sums.reshape(len(timeline), count), timeline), hidden, lone, stamping)
     return _by_column(table, columns.names, choices, sums.reshape(len(parts), -1, count), timeline, hidden)
 
 
@@ -126,6 +136,30 @@ def without_summaries(table: Table, columns: ValueColumns, rows: Flags, ledger: 
         table.note(f"left out {counted(rows.sum(), 'row')} with the sum of others: {table.rows(rows)}.")
         ledger.left_out["in rows that sum others"] += columns.volume_in(table.take(rows))
     return ~rows | rows.all()
+
+
+def _cut_off(table: Table, slots: Integers, items: Integers, count: int) -> Integers:
+    """The totals that a file lacks if it stops within a row, and short of the end of a slot or of a place.
+
+    They are places in the flattened array, and include the last row's, whose number may have lost digits.
+    """
+    if not len(table) or table.lines[-1] != table.open_line:
+        return np.empty(0, np.int64)
+    for what, groups, others in ("slot", slots, items), ("place", items, slots):
+        rows, last = np.bincount(groups), groups == groups[-1]
+        own, rest = rows[groups[-1]], np.delete(rows, groups[-1])
+        if len(rest := rest[rest > 0]) < 2 or not last[-own:].all():
+            continue
+        usual = np.bincount(rest).argmax()
+        if own < usual and (rest == usual).mean() >= _REGULAR:
+            table.note(
+                f"the file seems cut off: it has no final line end, and its last {what} has {own:,} of the "
+                f"usual {usual:,} rows. Row {table.open_line} may have lost digits, and is left out. Export "
+                "it again; or, if it is whole, end it with a line break."
+            )
+            lacking = np.union1d(np.setdiff1d(others, others[last]), others[-1:]).astype(np.int64)
+            return int(slots[-1]) * count + lacking if what == "slot" else lacking * count + int(items[-1])
+    return np.empty(0, np.int64)
 
 
 def _are_people(choices: Choices, columns: ValueColumns) -> bool:
@@ -201,7 +235,7 @@ def _by_column(
     table: Table, names: list[str], choices: Choices, sums: Floats, days: Timeline, withheld: Integers
 ) -> Values:
     """From columns x days x items. A column's time of day holds for each row's date, if rows have one."""
-    slots, timeline, lone = column_slots(table, names, choices)
+    slots, timeline, lone, _ = column_slots(table, names, choices)
     if lone and lone.doubt:
         table.notes.append(lone.doubt)
     order = np.argsort(slots, kind="stable")

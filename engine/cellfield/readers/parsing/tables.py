@@ -19,7 +19,7 @@ from cellfield.base.errors import InputError, listing
 from cellfield.base.messages import Option
 from cellfield.readers.formats.cells import trimmed
 from cellfield.readers.formats.delimited import read_columns, read_head
-from cellfield.readers.formats.endings import check_whole
+from cellfield.readers.formats.endings import check_whole, lacks_line_end
 from cellfield.readers.formats.files import (
     LAYER_FORMATS,
     FilePath,
@@ -69,6 +69,8 @@ class Table:
         In a workbook of several sheets, this one's name and those of all.
     derived
         The columns that were made from others, to join by.
+    open_line
+        The number of a text file's last row, if no line end follows it.
     """
 
     name: str
@@ -79,6 +81,7 @@ class Table:
     sheet: str = ""
     sheets: tuple[str, ...] = ()
     derived: tuple[str, ...] = ()
+    open_line: int = 0
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -396,7 +399,8 @@ def _delimited(path: Path, most_bytes: int | None) -> Table:
     )
     lines = np.arange(skipped + 1, skipped + 1 + len(frame), dtype=np.int32)
     pa.default_memory_pool().release_unused()
-    return _without_blanks(Table(path.name, frame, lines, notes, head.delimiter))
+    open_line = skipped + len(frame) if most_bytes is None and lacks_line_end(path) else 0
+    return _without_blanks(Table(path.name, frame, lines, notes, head.delimiter, open_line=open_line))
 
 
 def _as_one_column(columns: list[pa.ChunkedArray], delimiter: str) -> dict[int, Floats]:

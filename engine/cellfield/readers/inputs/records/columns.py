@@ -14,7 +14,7 @@ from cellfield.readers.parsing.columns import chosen_columns, find_column, match
 from cellfield.readers.parsing.headers import is_value
 from cellfield.readers.parsing.joins import scoped_key
 from cellfield.readers.parsing.tables import Table
-from cellfield.readers.parsing.timing.clocks import utc_offset
+from cellfield.readers.parsing.timing.stamping import header_offset
 from cellfield.readers.parsing.timing.when import find_when, repeated_in_utc
 
 _HASHED = r"(hashed|hash|anon|anonymous|anonymi[sz]ed|encrypted)?"
@@ -53,10 +53,9 @@ class RecordColumns:
     spelling: Spelling | None = None
     where: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
-    @property
-    def offset(self) -> int | None:
+    def offset(self, timezone: str | None) -> int | None:
         """The minutes ahead of UTC that the header of the times states, if it does."""
-        return utc_offset(self.roles["time"][0])
+        return header_offset(self.roles["time"][0], timezone)
 
     @property
     def headers(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Joining series in time. What two of them both hold counts once; where they differ, the later one does."""
 
+import re
 from dataclasses import replace
 from pathlib import PurePath
 
@@ -27,6 +28,8 @@ from cellfield.readers.parsing.timing.times import Times
 from cellfield.readers.parsing.wording import counted, figure
 
 Parts = list[tuple[str, Values]]
+# Traffic does not change by these factors from one export to the next, nor from night to day.
+_FAR_OFF, _FAR_OFF_AT_OTHER_HOURS = 3, 30
 
 
 def with_one_length(parts: Parts, earlier: Timeline | None, timezone: str | None, notes: list[str]) -> Parts:
@@ -37,6 +40,12 @@ def with_one_length(parts: Parts, earlier: Timeline | None, timezone: str | None
     lines = [values.series.timeline for _, values in parts if not values.lone] + [earlier] * bool(earlier)
     timed = [line for line in lines if line and line.starts is not None]
     others = np.concatenate([np.empty(0, int), *(as_minutes(np.asarray(line.starts)) for line in timed)])
+    hourly = any(line.minutes < DAY for line in timed) or any(
+        as_minutes(np.array(own.stamp)) % DAY for own in lone.values()
+    )
+    for number, own in lone.items():
+        if own.midnight is not None and not own.clocked:
+            lone[number] = own._replace(stamp=own.midnight) if hourly else own._replace(ends=False)
     written = np.array(
         [*(each.stamp for each in lone.values()), *others.astype("datetime64[m]")], "datetime64[s]"
     )
@@ -57,17 +66,99 @@ def with_one_length(parts: Parts, earlier: Timeline | None, timezone: str | None
         name, values = parts[number]
         timeline = replace(values.series.timeline, starts=np.array([start if own.ends else own.stamp]))
         length = DAY if timeline.dated and not doubt and _is_a_day(own, every, minutes) else minutes
+        open_to_doubt = length > minutes and _follows(own, every, minutes)
+        if open_to_doubt and _is_slot_sized(values, parts, minutes):
+            length = minutes
+            notes.append(f"{name}: its bare date is taken as midnight, as it follows the other times.")
         series = Series(values.series.values, replace(timeline, minutes=float(length)))
-        settled[number] = name, Values(series, values.withheld)
+        # Beside a saved dataset alone, only its totals can show whether a bare date is a whole day.
+        later = (
+            Lone(start if own.ends else own.stamp, False, False)
+            if open_to_doubt and len(parts) == 1
+            else None
+        )
+        settled[number] = name, replace(values, series=series, lone=later)
     return settled
 
 
 def _is_a_day(own: Lone, every: Integers, minutes: int) -> bool:
     """A bare date with no other time on it is a whole day, and so is a midnight with none next to it."""
     after = every - as_minutes(np.array(own.stamp))
-    if own.stamp != own.stamp.astype("datetime64[D]") or ((after > 0) & (after < DAY)).any():
+    if ((after > 0) & (after < DAY)).any():
         return False
-    return not own.clocked or not (after == -minutes).any()
+    return not own.clocked or (
+        own.stamp == own.stamp.astype("datetime64[D]") and not _follows(own, every, minutes)
+    )
+
+
+def _follows(own: Lone, every: Integers, minutes: int) -> bool:
+    """Whether a slot comes straight after another. An end is two steps after the start of that one."""
+    return bool(np.isin(as_minutes(np.array(own.stamp)) - every, [minutes, minutes * (1 + own.ends)]).any())
+
+
+def _is_slot_sized(values: Values, parts: Parts, minutes: int) -> bool:
+    """Whether a file's totals are nearer in size to those of the others' slots than to a whole day's."""
+    others = [_level(each.series.values) for _, each in parts if each is not values]
+    return bool(others) and _level(values.series.values) <= np.median(others) * np.sqrt(DAY / minutes)
+
+
+def _level(totals: Floats) -> float:
+    return float(totals.sum(where=totals > 0) / max((totals > 0).sum(), 1))
+
+
+def on_one_side(parts: Parts, sides: dict[str, str], notes: list[str]) -> Parts:
+    """A file with neither hour 0 nor hour 24 is read as the others under its header are.
+
+    `sides` has what earlier files showed, by header, and gains what these do.
+    """
+    stampings = [values.stamping for _, values in parts]
+    for header in {each.header for each in stampings if each.side}:
+        shown = [each.side for each in stampings if each.header == header and each.side]
+        sides[header] = max(("start", "end"), key=shown.count)
+    settled = []
+    for name, values in parts:
+        own, lone, timeline = values.stamping, values.lone, values.series.timeline
+        unsure = not (own.side or own.ends) and (own.numbered or not own.sided)
+        if unsure and sides.get(own.header) == "end" and timeline.starts is not None:
+            step = np.timedelta64(60 if own.numbered else round(timeline.minutes), "m")
+            lone = lone and (
+                lone._replace(stamp=lone.stamp - step) if own.numbered else lone._replace(ends=True)
+            )
+            series = Series(values.series.values, replace(timeline, starts=timeline.starts - step))
+            values = Values(series, values.withheld, lone, own._replace(ends=True, sided=True))
+            notes.append(
+                f"{name}: its hours are taken to run up to 24, as in other files, and so to name ends."
+            )
+        settled.append((name, values))
+    return settled
+
+
+def level_apart(old: Series, new: Series) -> str:
+    """How a series compares with an earlier one, if it is too far off to be of the same counter.
+
+    Like hours are compared, and like stations if both have the same number.
+    """
+    pooled = old.values.shape[1] != new.values.shape[1]
+    before, after = (_by_time_of_day(each, pooled=pooled).dropna(how="all") for each in (old, new))
+    alike = before.index.intersection(after.index)
+    before, after = (each.loc[alike] if len(alike) else each.mean().to_frame().T for each in (before, after))
+    if not (both := (before * after).notna().to_numpy()).any():
+        return ""
+    ratio = after.to_numpy()[both].sum() / before.to_numpy()[both].sum()
+    if (times := max(ratio, 1 / ratio)) < (_FAR_OFF if len(alike) else _FAR_OFF_AT_OTHER_HOURS):
+        return ""
+    return (
+        f"about {times:,.0f} times "
+        f"{'larger' if ratio > 1 else 'smaller'}{' at like hours' * bool(len(alike))}"
+    )
+
+
+def _by_time_of_day(series: Series, *, pooled: bool) -> pd.DataFrame:
+    """The mean of the positive totals at each time of day, or in each period."""
+    line = series.timeline
+    times = np.array(line.slots) if line.starts is None else as_minutes(line.starts) % DAY
+    means = pd.DataFrame(np.where(series.values > 0, series.values, np.nan)).groupby(times).mean()
+    return means.mean(axis=1).to_frame() if pooled else means
 
 
 def join_in_time(parts: Parts, ids: Texts, ledger: Ledger, notes: list[str], timezone: str | None) -> Values:
@@ -129,9 +220,10 @@ def _overlap(
     timeline: Timeline,
 ) -> str:
     differ = both & ~np.isclose(earlier, new, rtol=1e-6)
+    name = re.sub("^the export", "The export", name)
     repeated = f"{name} repeats {counted(both.sum(), 'total')} in {counted(both.any(axis=1).sum(), 'slot')}"
     if not differ.any():
-        return f"{repeated}, which count once."
+        return f"{repeated}, which count{'s' * int(both.sum() == 1)} once."
     examples = listing(
         [
             f"{ids[item]} at {slots[slot]}, {figure(earlier[slot, item])} and then {figure(new[slot, item])}"
@@ -144,7 +236,8 @@ def _overlap(
             "has dates. Add a column of dates to each."
         )
     conflict = (
-        f"{repeated}, and {differ.sum():,} of them conflict; its own are used. For example: {examples}."
+        f"{repeated}, and {differ.sum():,} of them conflict{'s' * int(differ.sum() == 1)}; its own are "
+        f"used. For example: {examples}."
     )
     if differ.sum() > both.sum() / 2:
         conflict += (

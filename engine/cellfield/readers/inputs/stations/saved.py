@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyproj
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from cellfield.base.arrays import Integers, Texts
 from cellfield.base.errors import InputError, listing
@@ -17,7 +19,13 @@ from cellfield.readers.geometry.masts import find_masts, numbered
 from cellfield.readers.inputs.counters import check_alike, unit_of
 from cellfield.readers.inputs.ledger import Ledger
 from cellfield.readers.inputs.stations.gaps import settle_gaps
-from cellfield.readers.inputs.stations.joining import clashes, common_slots, join_in_time, with_one_length
+from cellfield.readers.inputs.stations.joining import (
+    clashes,
+    common_slots,
+    join_in_time,
+    level_apart,
+    with_one_length,
+)
 from cellfield.readers.inputs.stations.merging import added_up, by_version, slot_minutes, station_keys
 from cellfield.readers.inputs.stations.service import as_minutes, as_times
 from cellfield.readers.inputs.stations.totals import TotalsFiles
@@ -25,6 +33,7 @@ from cellfield.readers.inputs.values import Values
 from cellfield.readers.parsing.timing.clocks import Lone
 from cellfield.readers.parsing.wording import counted
 
+_SAME_PLACE_METRES = 100
 _INSTEAD = f"To replace the dataset's totals instead, use {Option('extend', False)}."
 
 
@@ -40,7 +49,8 @@ def cells_of(stations: Stations) -> tuple[Texts, Integers, Integers]:
 def totals_on(stations: Stations, totals: TotalsFiles) -> Values:
     names, ids, owners = cells_of(stations)
     starts = as_minutes(stations.service, len(stations))[owners, 0]
-    return added_up(by_version(totals.read(names, "the dataset"), ids, starts), owners, len(stations))
+    values = totals.read(names, "the dataset")
+    return replace(added_up(by_version(values, ids, starts), owners, len(stations)), lone=values.lone)
 
 
 def carries_on(old: Series, new: Series) -> bool:
@@ -53,7 +63,7 @@ def carries_on(old: Series, new: Series) -> bool:
     ) and not clashes(old, new) > 0.5
 
 
-def _check_counter(dataset: Dataset, ledger: Ledger, notes: list[str]) -> None:
+def _check_counter(dataset: Dataset, before: Series, after: Series, ledger: Ledger, notes: list[str]) -> None:
     """New totals carry on a dataset's only if they count the same thing in the same unit."""
     saved, unit = dataset.reading.get("total", ""), dataset.reading.get("unit", "")
     own = f"the dataset's '{saved}'" if saved else "the dataset's counter"
@@ -62,7 +72,8 @@ def _check_counter(dataset: Dataset, ledger: Ledger, notes: list[str]) -> None:
         {own + f" in {unit}" * (unit != "" and not unit_of(saved)): f"{saved} {unit}", new: ledger.counter}
     )
     if saved and ledger.counter not in ("", saved):
-        notes.append(f"{new} is taken to carry on {own}.")
+        apart = level_apart(before, after)
+        notes.append(f"{new} is taken to carry on {own}{f', though it is {apart}' * bool(apart)}.")
 
 
 def extended(
@@ -91,9 +102,10 @@ def extended(
     lone = None
     if timeline.starts is not None and len(timeline) == 1:
         lone = Lone(timeline.starts[0].astype("datetime64[m]"), False, timeline.minutes < DAY)
-    parts = [("the dataset", Values(before, lone=lone)), (listing(ledger.files, 3), Values(after))]
+    files = "the export in " * (len(ledger.files) > 1) + listing(ledger.files, 3)
+    parts = [("the dataset", Values(before, lone=lone)), (files, Values(after, lone=values.lone))]
     try:
-        _check_counter(dataset, ledger, notes)
+        _check_counter(dataset, before, after, ledger, notes)
         parts = with_one_length(parts, None, dataset.timezone, notes)
         totals = join_in_time(parts, stations.ids, ledger, notes, dataset.timezone).series
     except InputError as error:
@@ -103,8 +115,8 @@ def extended(
     changes = slot_changes(before, totals)
     altered = f", and change {len(changes.replaced):,}" * bool(changes.replaced)
     notes.append(
-        f"The dataset's {counted(len(timeline), 'slot')} are kept, and the new totals add "
-        f"{len(changes.added):,}{altered}. {_INSTEAD}"
+        f"The dataset's {counted(len(timeline), 'slot')} {'is' if len(timeline) == 1 else 'are'} kept, and "
+        f"the new totals add {len(changes.added):,}{altered}. {_INSTEAD}"
     )
     return *settle_gaps(stations, Values(totals), "unknown", notes), changes
 
@@ -120,6 +132,32 @@ def slot_changes(before: Series, after: Series, *, comparable: bool = True) -> S
     return SlotChanges(
         *map(tuple, (now[new][same], np.delete(now, new), now[new][~same], np.delete(saved, old)))
     )
+
+
+def stations_lost(dataset: Dataset, saved: Dataset) -> list[str]:
+    """The saved stations with traffic that have no total in a dataset, in any of the saved slots.
+
+    A station is still there if two of three things are: an id of its cells, its place, and its volume.
+    """
+    old, new = saved.stations, dataset.stations
+    if old is None or saved.totals is None:
+        return []
+    volumes = np.nansum(saved.totals.values, axis=0, dtype=float)
+    lost = volumes > 0
+    if new is not None and dataset.totals is not None:
+        totals = dataset.totals.values[common_slots(saved.totals.timeline, dataset.totals.timeline)[1]]
+        project = pyproj.Transformer.from_crs(saved.grid.crs, dataset.grid.crs, always_xy=True)
+        places = np.nan_to_num(np.column_stack(project.transform(old.x, old.y)), posinf=1e12, neginf=1e12)
+        around = KDTree(places).sparse_distance_matrix(
+            KDTree(np.column_stack([new.x, new.y])), _SAME_PLACE_METRES, output_type="ndarray"
+        )
+        near = sparse.csr_array((np.ones(len(around)), (around["i"], around["j"])), (len(old), len(new)))
+        pairs = (near + _sharing_cells(old, new)).tocoo()
+        same = np.isclose(volumes[pairs.row], np.nansum(totals, axis=0, dtype=float)[pairs.col], rtol=1e-5)
+        lost[
+            pairs.row[(pairs.data + same >= 2) & np.isfinite(totals).sum(axis=0)[pairs.col].astype(bool)]
+        ] = False
+    return list(old.ids[lost])
 
 
 def _on_one_network(

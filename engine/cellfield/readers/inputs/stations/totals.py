@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,13 @@ from cellfield.readers.formats.streams import find_files, is_folder
 from cellfield.readers.inputs.counters import ValueColumns, check_alike, value_columns
 from cellfield.readers.inputs.ledger import Ledger
 from cellfield.readers.inputs.repeats import TOTAL_WORDS
-from cellfield.readers.inputs.stations.joining import clashes, join_in_time, with_one_length
+from cellfield.readers.inputs.stations.joining import (
+    clashes,
+    join_in_time,
+    level_apart,
+    on_one_side,
+    with_one_length,
+)
 from cellfield.readers.inputs.stations.layouts import filled_down, with_places_in_rows
 from cellfield.readers.inputs.stations.steps import note_running_sums, spread_longer_steps
 from cellfield.readers.inputs.values import Values, read_values, without_summaries
@@ -40,10 +47,13 @@ from cellfield.readers.parsing.opening import is_warehouse, open_tables
 from cellfield.readers.parsing.tables import Table, noting_others, read_table
 from cellfield.readers.parsing.timing.dates import shown_order, unbroken_order
 from cellfield.readers.parsing.timing.slots import when_columns
+from cellfield.readers.parsing.timing.stamping import shifted_days
 from cellfield.readers.parsing.timing.times import year_last_dates
 from cellfield.readers.parsing.wording import counted, figure
 
 _WHERE = "where "
+# What holds for the times under one header is kept by that header, as another export may differ.
+_STAMP_CHOICES, _SIDE = ("stamped", "stamp_timezone"), "hours under "
 
 
 @dataclass
@@ -72,6 +82,7 @@ class TotalsFiles:
     _keys: tuple[list[str], list[str]] = ([], [])
     _first: list[Table] | None = None
     _counters: dict[str, str] = field(default_factory=dict)
+    _part_counters: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.sources = list(self._files())
@@ -100,16 +111,44 @@ class TotalsFiles:
             parts += own
             del sheets, used
         names, zone = [name for name, _ in parts], self.choices.timezone
+        self._check_levels(parts)
+        parts = self._on_one_side(parts, notes)
         self.notes += _said_once(notes, names)
         self.ledger.sentences[first:] = _said_once(self.ledger.sentences[first:], names)
         parts = with_one_length(parts, self.earlier, zone, self.notes)
         values = join_in_time(parts, ids, self.ledger, self.notes, zone)
         remarks = note_running_sums(values.series)
+        remarks += shifted_days(values.series.timeline, [each.stamping for _, each in parts], zone)
         if self.choices.missing is None:
             people = self.choices.quantity == "people" if self.choices.quantity else self.ledger.counts_people
             remarks += spread_longer_steps(values.series, ids, self.ledger, people=bool(people))
         self.notes += [f"{listing(names, 3)}: {remark}" for remark in remarks]
         return values
+
+    def _on_one_side(self, parts: list[tuple[str, Values]], notes: list[str]) -> list[tuple[str, Values]]:
+        sides = {key.removeprefix(_SIDE): side for key, side in self.reading.items() if key.startswith(_SIDE)}
+        unsettled = [header for header, side in sides.items() if side == "unknown"]
+        parts = on_one_side(parts, sides, notes)
+        for header in (header for header in unsettled if sides[header] == "end"):
+            notes.append(
+                f"The hours under '{header}' run up to 24, but the dataset's own did not show that, and may "
+                "be an hour late. To settle it, read all the files together."
+            )
+        for own in (values.stamping for _, values in parts):
+            if own.numbered or own.side == "end" or _SIDE + own.header in self.reading:
+                self.reading[_SIDE + own.header] = sides.get(own.header, "end" if own.ends else "unknown")
+        return parts
+
+    def _check_levels(self, parts: list[tuple[str, Values]]) -> None:
+        """Refuse a file whose counter has another name than the one before it, and another size."""
+        named = [(own, *part) for own, part in zip(self._part_counters, parts, strict=True) if own]
+        for (old, first, before), (new, second, after) in pairwise(named):
+            if old != new and (apart := level_apart(before.series, after.series)):
+                raise InputError(
+                    f"'{new}' in {second} is {apart} than '{old}' in {first}, so it may be another counter "
+                    "or in another unit. Leave one out; or, if they are the same, give them the same "
+                    "header."
+                )
 
     def _date_order(self, first: Table) -> str | None:
         """The order of day and month that the files show together, as one day's file may not on its own."""
@@ -204,6 +243,7 @@ class TotalsFiles:
         columns = value_columns(table, "totals", choices, key, codes)
         if not columns.names:
             raise missing_column(table, "totals", "total", "column of totals")
+        choices = _with_saved_stamps(choices, self.reading, table, columns)
         ledger.filtered(whole, wanted, columns)
         places = join(table, named, ids, other).astype(np.int32)
         sums = (places < 0) & named.str.strip("-").str.fullmatch(TOTAL_WORDS.pattern).to_numpy(bool)
@@ -220,6 +260,8 @@ class TotalsFiles:
             table, items = table.take(kept), items[kept]
         ledger.enter(whole, columns, joined=f", joined to {other} by {quoted(key)}")
         self.reading |= remembered(key, columns, choices, choices.conditions(table.columns, "totals"))
+        if ledger is self.ledger:
+            self._part_counters.append(ledger.counter)
         if ledger is self.ledger and not columns.wide:
             self._compare_counter(table, "+".join(columns.names))
         return read_values(table, "totals", choices, columns, items, len(ids), ledger)
@@ -288,8 +330,7 @@ def remembered(
         },
         "date_order": choices.date_order,
         "missing": choices.missing,
-        "stamped": choices.stamped,
-        "stamp_timezone": choices.stamp_timezone,
+        **{_under(choice, columns): getattr(choices, choice) for choice in _STAMP_CHOICES},
         **{_WHERE + column: ",".join(values) for column, values in where.items()},
     }
     return {name: word for name, word in words.items() if word}
@@ -310,6 +351,26 @@ def _recalled(choices: Choices, reading: Mapping[str, str], table: Table) -> Cho
         columns={**choices.columns, **columns},
         where=choices.where or where,
         date_order=choices.date_order or reading.get("date_order"),
-        stamped=choices.stamped or reading.get("stamped"),
-        stamp_timezone=choices.stamp_timezone or reading.get("stamp_timezone"),
     )
+
+
+def _under(choice: str, columns: ValueColumns) -> str:
+    return f"{choice} under {columns.when.header or 'a column for each slot'}"
+
+
+def _with_saved_stamps(
+    choices: Choices, reading: Mapping[str, str], table: Table, columns: ValueColumns
+) -> Choices:
+    """What the user once said of the times holds again, but only under the same header."""
+    for choice in (choice for choice in _STAMP_CHOICES if getattr(choices, choice) is None):
+        word: Any = reading.get(_under(choice, columns))
+        others = [key for key in reading if key.startswith(f"{choice} under ")]
+        if word:
+            table.note(f"its times are read with {Option(choice, word)}, as the dataset's were.")
+            choices = replace(choices, **{choice: word})
+        elif others:
+            table.note(
+                f"the dataset's times under '{others[-1].partition(' under ')[2]}' were read with "
+                f"{Option(choice, reading[others[-1]])}. These have another header, and are read without it."
+            )
+    return choices

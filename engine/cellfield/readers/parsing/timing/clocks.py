@@ -13,24 +13,30 @@ from cellfield.model.periods import DAY
 
 _OFFSET = re.compile(r"(?i)(?:utc|gmt) ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?(?!\d)")
 
+_UNIVERSAL = (
+    r"\b(utc|gmt)|(utc|gmt|zulu)\b|\b(tuc?|time z|universal time|temps universel|weltzeit)\b|世界[时時]"
+)
+
 
 class Lone(NamedTuple):
     """The one time of a file, whose slot's length only other files can show.
 
-    It may be the slot's end; it may be a bare date; and `doubt` is what to say if the length stays a guess.
+    It may be the slot's end; and `doubt` is what to say if the length stays a guess. It may be a bare date,
+    whose `midnight` is its local time if it turns out to be one.
     """
 
     stamp: np.datetime64
     ends: bool
     clocked: bool
     doubt: str = ""
+    midnight: np.datetime64 | None = None
 
 
 def utc_offset(text: str) -> int | None:
     """The minutes ahead of UTC that a text such as ``Time (UTC)`` or ``GMT+8`` states, if it does."""
     if found := _OFFSET.search(text):
         return int(f"{found[1]}1") * (int(found[2]) * 60 + int(found[3] or 0))
-    return 0 if re.search(r"\b(utc|gmt)|(utc|gmt|zulu)\b", words_of(text)) else None
+    return 0 if re.search(_UNIVERSAL, words_of(text)) else None
 
 
 def as_minutes(times: Integers) -> Integers:

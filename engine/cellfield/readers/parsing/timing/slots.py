@@ -30,8 +30,15 @@ from cellfield.readers.parsing.timing.clocks import (
     utc_offset,
 )
 from cellfield.readers.parsing.timing.snapping import as_days, stray_times, without_drift
+from cellfield.readers.parsing.timing.stamping import (
+    Stamping,
+    header_offset,
+    is_local,
+    offsets_at,
+    zone_column,
+)
 from cellfield.readers.parsing.timing.times import Times, are_times, joined_times, parse_times
-from cellfield.readers.parsing.timing.when import When, find_when, is_end, repeated_in_utc, stated_length
+from cellfield.readers.parsing.timing.when import When, find_when, repeated_in_utc, side_of, stated_length
 from cellfield.readers.parsing.wording import counted
 
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d\S*)?")
@@ -51,6 +58,7 @@ class Slots(NamedTuple):
     places: Integers
     timeline: Timeline
     lone: Lone | None = None
+    stamping: Stamping = Stamping()
 
 
 def when_columns(
@@ -90,6 +98,12 @@ def row_slots(table: Table, which: str, choices: Choices, when: When, items: Int
     columns = when.columns
     if not columns:
         return Slots(np.zeros(len(table), np.int32), Timeline())
+    if (odd := _odd_hours(table, when)).any():
+        table.note(
+            f"left out {counted(odd.sum(), 'row')} whose '{when.time}' is outside the hours that the others "
+            f"are numbered by: {table.rows(odd)}."
+        )
+        return _among(row_slots(table.take(~odd), which, choices, when, items[~odd]), ~odd)
     codes, texts, renumbered = _distinct(table, when, choices)
     if "" in texts:
         raise InputError(
@@ -110,7 +124,15 @@ def row_slots(table: Table, which: str, choices: Choices, when: When, items: Int
             f"{table.name} has one row for each place, yet '{columns[-1]}' differs between them, so it may "
             f"not be the time of the values. To ignore it, use {Option('columns', {f'{which}.{role}': ''})}."
         )
-    ends, kept = is_end(when.time or columns[-1]) or _run_to_24(texts), np.ones(len(codes), bool)
+    midnight = None
+    if not times.clocked and len(texts) == 1:
+        # Some programs write a column of midnights as bare dates, and a file of one slot is such a column.
+        timed = _parsed(replace(table, notes=[]), [f"{times.local[0]}"], where, choices, columns)
+        times, midnight = timed if (choices.slot_minutes or DAY) < DAY else times, timed.local[0]
+    said = choices.stamped or side_of(when.time or columns[-1])
+    stamping = _stamping(table, when, texts, times, choices)
+    ends = said == "end" or (stamping.side == "end" and not stamping.numbered)
+    kept = np.ones(len(codes), bool)
     if times.clocked and choices.slot_minutes is None:
         times, just_short = without_drift(times, codes, items)
         ends |= just_short
@@ -131,18 +153,61 @@ def row_slots(table: Table, which: str, choices: Choices, when: When, items: Int
             "the clocks go back, and the repeated times are slots of their own: "
             f"{table.rows(np.flatnonzero(kept)[second])}."
         )
-    ends = times.clocked and not renumbered and (choices.stamped == "end" if choices.stamped else ends)
-    if ends and not choices.stamped:
+    ends = not renumbered and (choices.stamped == "end" if choices.stamped else ends)
+    if ends and times.clocked and not choices.stamped:
         table.note(
             f"each time in '{columns[-1]}' is taken as the end of its slot; if not, use "
             f"{Option('stamped', 'start')}."
         )
-    found = _timed_slots(table, times, codes, second, choices, ends=ends)
+    found = _timed_slots(table, times, codes, second, choices, ends=ends and times.clocked)
+    lone = found.lone and found.lone._replace(ends=ends, midnight=midnight)
+    stamping = stamping._replace(ends=ends or renumbered, sided=bool(said or ends or renumbered))
+    return _among(found._replace(lone=lone, stamping=stamping), kept)
+
+
+def _among(found: Slots, kept: Flags) -> Slots:
+    """The slots of the `kept` rows, with the other rows as strays."""
     if kept.all():
         return found
     places = np.full(len(kept), -1, np.int32)
     places[kept] = found.places
     return found._replace(places=places)
+
+
+def _hour_numbers(table: Table, when: When) -> Integers | None:
+    """The distinct values of a column of hours beside a date, if they are plain numbers."""
+    if not (when.time and when.date) or when.minute:
+        return None
+    texts = table.coded(when.time)[1]
+    if len(texts) > 26 or not all(text.isdecimal() and len(text) <= 2 and int(text) <= 25 for text in texts):
+        return None
+    return np.array(list(map(int, texts)))
+
+
+def _odd_hours(table: Table, when: When) -> Flags:
+    """The few rows with hour 24 among hours from 0, with hour 0 among hours up to 24, or with hour 25."""
+    odd, numbers = np.zeros(len(table), bool), _hour_numbers(table, when)
+    if numbers is None or not (25 in numbers or {0, 24} <= set(numbers)):
+        return odd
+    hours, slots = numbers[table.coded(when.columns[-1])[0]], table.combinations(when.columns)[0]
+    rows, each = np.bincount(slots), np.bincount(hours, minlength=25)
+    # The hour that a change of the clocks adds has as many rows as any other.
+    thin = 2 * rows[slots] <= np.median(rows)
+    for hour in (25, 0 if each[0] < each[24] else 24):
+        if thin[hours == hour].all() and (hour == 25 or each[[0, 24]].all()):
+            odd |= hours == hour
+    return odd
+
+
+def _stamping(table: Table, when: When, texts: list[str], times: Times, choices: Choices) -> Stamping:
+    numbers = _hour_numbers(table, when)
+    if numbers is None:
+        from_zero = times.clocked and any(re.search(r"(?<![\d:])0?0:00", text) for text in texts)
+        side = "end" if _run_to_24(texts) else "start" * from_zero
+    else:
+        side = "start" if numbers.min() == 0 else "end" * bool(numbers.max() >= 24)
+    zoned = choices.stamp_timezone or times.instants is not times.local or is_local(when.header)
+    return Stamping(when.header, side, numbers is not None, zoned=bool(zoned))
 
 
 def column_slots(table: Table, columns: list[str], choices: Choices) -> Slots:
@@ -217,14 +282,27 @@ def _is_time(text: str) -> bool:
 def _parsed(
     table: Table, texts: list[str], where: Callable[[int], str], choices: Choices, headers: list[str]
 ) -> Times:
-    """The times, in the zone that the user or else a header says that they are written in."""
-    stated = [header for header in headers if utc_offset(header) is not None]
-    offset = utc_offset(choices.stamp_timezone or "".join(stated[:1]))
-    times = parse_times(texts, where, choices.timezone, choices.date_order, offset)
-    if stated and choices.timezone and not choices.stamp_timezone and times.clocked:
+    """The times, in the zone that the user or else the table says that they are written in."""
+    zone, stated = choices.timezone, [header for header in headers if utc_offset(header) is not None]
+    offset, source = None, ""
+    if choices.stamp_timezone:
+        offset = utc_offset(choices.stamp_timezone)
+    elif stated:
+        offset, source = header_offset(stated[0], zone), f"'{stated[0]}'"
+    elif headers and not any(map(is_local, headers)) and (column := zone_column(table, zone)):
+        offset, source = column[1], f"by what '{column[0]}' says, '{headers[-1]}'"
+    times = parse_times(texts, where, zone, choices.date_order, offset)
+    if not (source and zone and times.clocked):
+        return times
+    if offset is not None:
         table.note(
-            f"'{stated[0]}' is converted to {choices.timezone} time. If it is local already, use "
+            f"{source} is converted to {zone} time. If it is local already, use "
             f"{Option('stamp_timezone', 'local')}."
+        )
+    elif times.dated and (named := utc_offset(stated[0])) and (offsets_at(times.local, zone) != named).any():
+        table.note(
+            f"{source} is taken as {zone} time already. If it keeps one offset from UTC all year, give that "
+            f"with {Option('stamp_timezone')}."
         )
     return times
 

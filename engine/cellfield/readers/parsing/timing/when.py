@@ -12,12 +12,17 @@ from cellfield.base.words import words_of
 from cellfield.readers.parsing.columns import HOUR_WORDS, matches, plain
 from cellfield.readers.parsing.tables import Table
 from cellfield.readers.parsing.timing.clocks import utc_offset
+from cellfield.readers.parsing.timing.stamping import is_local
 from cellfield.readers.parsing.timing.times import MINUTE, are_times, read_in_any_order
 
 _TIMELY = re.compile(r".*(time|date|day|stamp|zeit|datum|tag|fecha|data|hora|时间|日期|врем|дата).*|dt|ts")
 _END = re.compile(
-    r"\b(end|ending|stop|finish|ende|endzeit|fin|fim|fine|koniec|конец|окончани.)\b|结束|终止|終了|"
+    r"\b(end|ending|stop|finish|ende|endzeit|fin|fim|fine|koniec|konca|конец|окончани.|bis|bitis|until|hasta)\b|"
+    r"\beind|\bto\W*$|结束|终止|終了|종료|"
     r"(?<!s)(?<!week)(end|stop)(date|time|ts)|(period|interval)end|(fecha|hora|date)fin"
+)
+_START = re.compile(
+    r"\b(start|begin|anfang|debut|inicio|inizio|pocza|baslang|начал)|\b(from|von|van|desde)\b|开始|起始|開始|시작"
 )
 _LENGTH = re.compile(r"(query)?(gran|granularity|period|duration|interval|rop|(查询)?粒度|周期)\w*")
 _UNIT_MINUTES = {r"\bmin|minutes?\b|分": 1, r"\b(s|secs?|seconds?)\b|秒": 1 / 60, r"\b(h|hours?)\b|小时": 60}
@@ -54,6 +59,11 @@ class When:
     @property
     def columns(self) -> list[str]:
         return [column for column in (*self.date, self.time or self.period, self.minute) if column]
+
+    @property
+    def header(self) -> str:
+        """What the times stand under, which tells one kind of export from another."""
+        return ", ".join(self.columns)
 
 
 def find_when(
@@ -129,7 +139,16 @@ def find_when(
 
 
 def is_end(header: str) -> bool:
-    return bool(_END.search(words_of(header)))
+    return side_of(header) == "end"
+
+
+def side_of(header: str) -> str:
+    """``start``, ``end`` or nothing. Of a header that speaks of both, the first, and not an aside."""
+    for words in words_of(re.sub(r"[(\[].*?[)\]]", "", header)), words_of(header):
+        found = {side: each.search(words) for side, each in {"start": _START, "end": _END}.items()}
+        if places := {side: each.start() for side, each in found.items() if each}:
+            return min(places, key=places.__getitem__)
+    return ""
 
 
 def stated_length(table: Table) -> tuple[str, float] | None:
@@ -148,7 +167,7 @@ def stated_length(table: Table) -> tuple[str, float] | None:
 
 def repeated_in_utc(table: Table) -> list[str]:
     """The columns headed as UTC whose times another column has in local time."""
-    if not (zoned := [name for name in table.columns[:200] if utc_offset(name) == 0]):
+    if not (zoned := [name for name in table.columns[:200] if utc_offset(name) == 0 and not is_local(name)]):
         return []
     sample = table.sample(200)
     clocks = {
@@ -157,12 +176,12 @@ def repeated_in_utc(table: Table) -> list[str]:
         if name in zoned or _kind(sample, name) == "stamp" or matches([name], "time")
     }
 
-    def is_local(name: str, utc: str) -> bool:
+    def repeats(name: str, utc: str) -> bool:
         ahead = clocks[name] - clocks[utc]
         offsets = (np.abs(ahead) <= 14 * 60) & (ahead % 15 == 0)
         return name not in zoned and is_end(name) == is_end(utc) and bool(offsets.all())
 
-    return [utc for utc in zoned if any(is_local(name, utc) for name in clocks)]
+    return [utc for utc in zoned if any(repeats(name, utc) for name in clocks)]
 
 
 def _kind(sample: Table, column: str) -> str:
