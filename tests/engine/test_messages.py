@@ -18,6 +18,7 @@ from cellfield_dashboard.widgets.terms import on_page
         (Option("square_size", 250), "--square-size 250", "square_size=250"),
         (Option("stations"), "--stations", "`stations`"),
         (Option("missing", "zero"), "--missing zero", 'missing="zero"'),
+        (Option("residents", "a b.csv:T"), '--residents "a b.csv:T"', 'residents="a b.csv:T"'),
         (Option("extend", False), "--no-extend", "extend=False"),
         (Option("columns", {"azimuth": ""}), "--column azimuth=", 'columns={"azimuth": ""}'),
         (Option("where", {"Age group": "VALUE"}), '--where "Age group"=VALUE', 'where={"Age group": VALUE}'),

@@ -36,7 +36,7 @@ def as_flag(option: Option) -> str:
         return f"--no-{name}" if value is False else f"--{name}"
     if isinstance(value, dict):
         return " ".join(f"--{name} {_quoted(key)}={_quoted(each)}" for key, each in value.items())
-    return f"--{name} {value}"
+    return f"--{name} {_quoted(str(value))}"
 
 
 def as_argument(option: Option) -> str:
@@ -84,8 +84,8 @@ def spelled(text: object, spelling: Callable[[Option], str]) -> str:
 
 
 def _quoted(word: str) -> str:
-    """With the quotation marks that a shell needs around a header."""
-    return word if re.fullmatch(r"[\w.,:+-]*", word) else f'"{word}"'
+    """With the quotation marks that a shell needs around a header or a path."""
+    return word if re.fullmatch(r"[\w.,:/+-]*", word) else f'"{word}"'
 
 
 def _literal(value: Any) -> str:
