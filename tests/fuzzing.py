@@ -13,7 +13,7 @@ import pandas as pd
 from cellfield import InputError
 from cellfield.readers.inputs.stations.bands import megahertz
 from cellfield.readers.parsing.headers import find_header
-from cellfield.readers.parsing.tables import read_table
+from cellfield.readers.parsing.table_files import read_table
 from cellfield.readers.parsing.timing.times import are_times, parse_times
 
 TIMES = [

@@ -17,7 +17,7 @@ from cellfield.loading.samples import SAMPLES, load_sample
 from cellfield.readers.formats.files import FilePath
 from cellfield.readers.formats.vectors import with_layers
 from cellfield.readers.geometry.crs import CRSLike, parse_crs
-from cellfield.readers.inputs.assembly import FILES, assemble, taken_conditions
+from cellfield.readers.inputs.assembly import FILES, assemble
 from cellfield.readers.inputs.features.layers import FeatureLayer, feature_layers_of
 from cellfield.readers.inputs.stations.totals import files_of
 from cellfield.readers.parsing.choices import MISSING, UNITS, Choices, conditions_of, sheets_of
@@ -214,7 +214,7 @@ def read_with_warnings(
         base, sources, layers, given.get("square_size"), choices, progress, given.get("extend")
     )
     source = _source({"folder": folder} | given, layers, earlier, extended=extended)
-    if census and choices.where.keys() - taken_conditions(choices):
+    if census and choices.where.keys() - choices.taken_conditions():
         found = residents_of(replace(dataset, source=source), census, progress)
         choices.conditions(found.chosen_by, "feature_layers")
     choices.check_all_used()

@@ -7,7 +7,7 @@ from cellfield.change.events.event import Event
 from cellfield.places.figures import Figures, ratio
 from cellfield.plotting.scales import number
 from cellfield.results.field import Field
-from cellfield.results.findings import concentration, place_of
+from cellfield.results.findings import concentration, place_of, why_blank
 from cellfield.results.sums import Sums
 
 HEADINGS = {"hour": "Average day", "weekday": "Average week", "period": "By period"}
@@ -61,11 +61,9 @@ def about(heading: str, figures: Figures) -> str:
 
 def overview(field: Field, when: str, sums: Sums | None) -> str:
     """A sentence on the whole map."""
+    if blank := why_blank(field):
+        return blank
     values = field.shown
-    if not np.nansum(field.values) > 0:
-        return "There is no activity in this period: every known total is zero."
-    if np.isnan(values).all():
-        return f"Every square has {field.settings.min_count:g} people or fewer, and is withheld."
     what = "people" if field.people or field.dataset.quantity == "people" else "activity"
     sentence = (
         f"the busiest tenth of the city holds {concentration(field.values):.0%} of the {what}, "

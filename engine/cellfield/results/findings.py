@@ -44,12 +44,19 @@ def typical_interval(field: Field) -> str:
     return f"−{abs(below):.0%} to +{above:.0%}"
 
 
-def describe_field(field: Field) -> str:
-    dataset = field.dataset
+def why_blank(field: Field) -> str:
+    """Why the map shows nothing, if it does not."""
     if not np.nansum(field.values) > 0:
         return "There is no activity in this period: every known total is zero."
     if np.isnan(field.shown).all():
         return f"Every square has {field.settings.min_count:g} people or fewer, and is withheld."
+    return ""
+
+
+def describe_field(field: Field) -> str:
+    dataset = field.dataset
+    if blank := why_blank(field):
+        return blank
     subject = "In the truth,"
     if not field.is_truth:
         kind = "simulated station" if field.simulated else "station"

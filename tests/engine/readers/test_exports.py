@@ -13,7 +13,7 @@ import cellfield
 from cellfield import InputError
 from cellfield.loading.load import read_dataset
 from cellfield.readers.formats import delimited
-from cellfield.readers.parsing import tables
+from cellfield.readers.parsing import table_files
 from operator_cases import HOURS, USERS, VOLUME, export, site_plan, write_workbook
 from reader_cases import PLACES, TOTALS, bare_town, patched, said, stations
 
@@ -310,9 +310,9 @@ def test_a_long_file_read_in_coded_blocks_gives_what_a_short_one_does(tmp_path, 
         pd.concat([rows, rows[:3]]).to_csv(index=False, sep=";").replace(".0", ",5") + "Total 867 rows\n"
     )
     short = town(PLAN, path, columns={"total": VOLUME})
-    monkeypatch.setattr(tables, "_BLOCK_BYTES", 8000)
+    monkeypatch.setattr(table_files, "_BLOCK_BYTES", 8000)
     monkeypatch.setattr(delimited, "_CODED_ROWS", 50)
-    assert isinstance(tables.read_table(path).frame["LNCEL name"].dtype, pd.CategoricalDtype)
+    assert isinstance(table_files.read_table(path).frame["LNCEL name"].dtype, pd.CategoricalDtype)
     long = town(PLAN, path, columns={"total": VOLUME})
     np.testing.assert_array_equal(long.totals.values, short.totals.values)
     assert (long.notes, long.account) == (short.notes, short.account)

@@ -21,7 +21,7 @@ from cellfield.loading.load import read_dataset
 from cellfield.loading.preview import preview
 from cellfield.readers.geometry.crs import parse_crs
 from cellfield.readers.geometry.layers import read_layer
-from cellfield.readers.parsing.tables import read_table
+from cellfield.readers.parsing.table_files import read_table
 from reader_cases import SOUTH, WEST, box, layer, said, squares, stations
 
 pytestmark = pytest.mark.slow

@@ -15,7 +15,7 @@ from cellfield.cli.inputs import add_inputs, has_inputs, input_flags, load_input
 from cellfield.loading.load import read_dataset
 from cellfield.readers.inputs.stations import read_positions
 from cellfield.readers.parsing.columns import OPENCELLID
-from cellfield.readers.parsing.tables import read_table
+from cellfield.readers.parsing.table_files import read_table
 from cellfield.writers.tables import write_table
 from reader_cases import PLACES, TOTALS, box, centres, layer, patched, said, squares, stations
 

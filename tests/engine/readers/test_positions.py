@@ -20,7 +20,7 @@ from cellfield.readers.geometry.spellings import find_spelling
 from cellfield.readers.geometry.strays import find_strays
 from cellfield.readers.parsing.angles import degrees
 from cellfield.readers.parsing.choices import Choices
-from cellfield.readers.parsing.tables import read_table
+from cellfield.readers.parsing.table_files import read_table
 from reader_cases import patched, stations
 
 ANGLE = 9 + 11 / 60 + 15 / 3600

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cellfield.readers.formats.encodings import to_utf8
-from cellfield.readers.parsing.tables import read_table
+from cellfield.readers.parsing.table_files import read_table
 from cellfield.readers.parsing.timing.times import parse_times
 from fuzzing import TARGETS, attempt
 

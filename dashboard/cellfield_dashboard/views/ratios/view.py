@@ -80,7 +80,8 @@ class RatiosView(View):
                 "more periods in the Data tab."
             )
             return
-        wanted, source = self._wanted(), session.source(self._wanted()[0])
+        wanted = self._wanted()
+        source = session.source(wanted[0])
         self.source, self.credit = (source.name, self.dataset.attribution if source is self.dataset else "")
         key = source, *(each.key() for each in wanted)
         results = self.work.ask(

@@ -19,7 +19,8 @@ from cellfield.readers.formats.vectors import is_vector, read_vector
 from cellfield.readers.formats.vectors.raw import RawLayer
 from cellfield.readers.geometry.crs import CRSLike, metric_crs, parse_crs, transform
 from cellfield.readers.geometry.placing import Anchor, place
-from cellfield.readers.parsing.tables import Source, Table, frame_table
+from cellfield.readers.parsing.table_files import frame_table
+from cellfield.readers.parsing.tables import Source, Table
 from cellfield.readers.parsing.wording import counted
 
 if TYPE_CHECKING:

@@ -19,7 +19,8 @@ from cellfield.readers.geometry.placing import Anchor, place
 from cellfield.readers.geometry.spellings import find_spelling
 from cellfield.readers.geometry.strays import beyond_gap, distances_from_middle, find_strays
 from cellfield.readers.parsing.choices import Choices
-from cellfield.readers.parsing.tables import Source, Table, read_table
+from cellfield.readers.parsing.table_files import read_table
+from cellfield.readers.parsing.tables import Source, Table
 
 # Two layers have the same outline if they differ by less than this share of its area.
 _SAME_OUTLINE = 0.001

@@ -1,7 +1,6 @@
 """Putting the inputs together: first where they are, then the grid, then what lies on it."""
 
 import os
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -44,7 +43,8 @@ from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import matches
 from cellfield.readers.parsing.keys import find_key
 from cellfield.readers.parsing.opening import open_tables
-from cellfield.readers.parsing.tables import Table, noting_others
+from cellfield.readers.parsing.table_files import noting_others
+from cellfield.readers.parsing.tables import Table
 from cellfield.readers.parsing.wording import counted
 
 # In the order in which their coordinates are trusted.
@@ -150,7 +150,7 @@ def assemble(
     if "zones" in sources:
         dataset = replace(dataset, zones=read_zones(inputs.polygons("zones", grid.crs), choices))
     featured: list[str] = []
-    taken = taken_conditions(choices)
+    taken = choices.taken_conditions()
     for number, (name, layer) in enumerate(layers.items()):
         # Together the layers have the last fifth.
         own = part(progress, 4 * len(layers) + number, 5 * len(layers), f"Reading the feature {name}")
@@ -172,16 +172,6 @@ def assemble(
     notes = list(dict.fromkeys([*notes, *inputs.notes]))
     dataset = replace(dataset, notes=tuple(dict.fromkeys([*dataset.notes, *notes])))
     return Assembled(dataset, notes, inputs.extended)
-
-
-def taken_conditions(choices: Choices) -> set[str]:
-    """The keys of `where` that some input has the column for."""
-    taken = set()
-    for key, values in choices.where.items():
-        with suppress(InputError):
-            replace(choices, columns={}, sheets={}, where={key: values}).check_all_used()
-            taken.add(key)
-    return taken
 
 
 def _read(inputs: Inputs, which: str, sources: dict[str, Any]) -> None:

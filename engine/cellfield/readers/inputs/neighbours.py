@@ -10,7 +10,8 @@ from cellfield.base.messages import Option
 from cellfield.model.counts import link
 from cellfield.readers.parsing.columns import is_bookkeeping
 from cellfield.readers.parsing.joins import match_ids
-from cellfield.readers.parsing.tables import Source, Table, read_table
+from cellfield.readers.parsing.table_files import read_table
+from cellfield.readers.parsing.tables import Source, Table
 
 
 def read_neighbours(source: Source, ids: Texts, notes: list[str]) -> sparse.csr_array:

@@ -77,7 +77,7 @@ def read_values(
             )
         if collected is not None:
             values[np.setdiff1d(shared, added)] = np.nan
-            values = made_whole(values, collected, ledger, people=_are_people(choices, columns))
+            values = made_whole(values, collected, ledger, people=choices.are_people(columns.counts_people))
         sums[number, keys] = values
         if len(shared):
             sums[number, keys[shared]] = np.nan
@@ -162,10 +162,6 @@ def _cut_off(table: Table, slots: Integers, items: Integers, count: int) -> Inte
     return np.empty(0, np.int64)
 
 
-def _are_people(choices: Choices, columns: ValueColumns) -> bool:
-    return choices.quantity == "people" if choices.quantity else columns.counts_people
-
-
 def _summed(table: Table, names: list[str]) -> Floats:
     """The sum of the known parts; unknown only where all are."""
     total = volumes(table, names[0])
@@ -222,7 +218,7 @@ def _rows_to_add(
         rows, keys[shared], values, used, ledger.left_out, identified=identified
     )
     many = kept.sum() >= max(_SUSPECT_ROWS * len(np.unique(keys[shared])), len(table) / 2)
-    if many and identified and not explained and _are_people(choices, columns):
+    if many and identified and not explained and choices.are_people(columns.counts_people):
         raise InputError(
             f"{table.name} has many rows for each place and time, and people do not add up over time. Name "
             f"the column that tells the rows apart, among {listing(table.columns, 12)}, with "

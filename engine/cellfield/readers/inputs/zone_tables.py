@@ -20,7 +20,8 @@ from cellfield.readers.parsing.columns import find_column, is_bookkeeping, match
 from cellfield.readers.parsing.joins import join, match_ids
 from cellfield.readers.parsing.keys import find_key
 from cellfield.readers.parsing.opening import wanted_rows
-from cellfield.readers.parsing.tables import Source, Table, noting_others, read_tables
+from cellfield.readers.parsing.table_files import noting_others, read_tables
+from cellfield.readers.parsing.tables import Source, Table
 from cellfield.readers.parsing.wording import counted
 
 _PLACE = "zone|tract|district|area|ward|county|region|neighbou?rhood|station|patch"

@@ -19,7 +19,8 @@ from cellfield.readers.inputs.no_data import without_codes
 from cellfield.readers.inputs.zone_tables import ID_HEADERS, id_candidates, is_measure, read_zone_rows
 from cellfield.readers.parsing.choices import Choices
 from cellfield.readers.parsing.columns import find_column, is_bookkeeping, matches, require_column
-from cellfield.readers.parsing.tables import Source, Table, read_table
+from cellfield.readers.parsing.table_files import read_table
+from cellfield.readers.parsing.tables import Source, Table
 
 # A smaller share of a zone inside another is a sliver from rounded outlines.
 OVERLAP = 0.02

@@ -156,6 +156,14 @@ class Choices:
                 )
         return kept
 
+    def are_people(self, headed: bool) -> bool:
+        """Whether the totals count people: as the user said, or else as their header does."""
+        return self.quantity == "people" if self.quantity else headed
+
+    def taken_conditions(self) -> set[str]:
+        """The keys of `where` that some input so far has the column for."""
+        return {key for key in self.where if ("where", key) in self._used}
+
     def check_all_used(self) -> None:
         for key, header in self.columns.items():
             if ("column", key) not in self._used:

@@ -13,7 +13,8 @@ from cellfield.readers.formats.files import FilePath, format_of, local_file
 from cellfield.readers.formats.parquet import partition_of
 from cellfield.readers.formats.streams import find_files, is_folder
 from cellfield.readers.parsing.choices import Choices
-from cellfield.readers.parsing.tables import Source, Table, frame_table, read_tables
+from cellfield.readers.parsing.table_files import frame_table, read_tables
+from cellfield.readers.parsing.tables import Source, Table
 
 
 def open_tables(

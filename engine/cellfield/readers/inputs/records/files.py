@@ -33,7 +33,8 @@ from cellfield.readers.inputs.records.plan import Plan
 from cellfield.readers.inputs.records.stations import Moves
 from cellfield.readers.parsing.choices import Choices, has_value
 from cellfield.readers.parsing.headers import find_header, unique_names
-from cellfield.readers.parsing.tables import Source, arrow_table, read_table
+from cellfield.readers.parsing.table_files import arrow_table, read_table
+from cellfield.readers.parsing.tables import Source
 from cellfield.readers.parsing.timing import dates
 from cellfield.readers.parsing.timing.dates import DATE_ORDERS
 from cellfield.readers.parsing.timing.times import joined_times, read_in_any_order, year_last_dates

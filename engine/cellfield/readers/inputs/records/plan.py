@@ -18,7 +18,8 @@ from cellfield.readers.inputs.stations.service import read_service, succession
 from cellfield.readers.parsing.choices import Choices, missing_column
 from cellfield.readers.parsing.joins import id_columns, ids_in, matching_columns
 from cellfield.readers.parsing.opening import open_tables
-from cellfield.readers.parsing.tables import Source, Table, noting_others
+from cellfield.readers.parsing.table_files import noting_others
+from cellfield.readers.parsing.tables import Source, Table
 
 
 @dataclass

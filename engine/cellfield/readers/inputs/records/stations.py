@@ -21,7 +21,7 @@ from cellfield.readers.inputs.stations.service import ALWAYS, version_at
 from cellfield.readers.parsing.angles import degrees as read_angle
 from cellfield.readers.parsing.joins import match_ids
 from cellfield.readers.parsing.keys import loose
-from cellfield.readers.parsing.tables import arrow_table
+from cellfield.readers.parsing.table_files import arrow_table
 from cellfield.readers.parsing.timing.times import MINUTE, to_instants
 
 _NOWHERE = 999.0

@@ -44,7 +44,8 @@ from cellfield.readers.parsing.joins import (
 from cellfield.readers.parsing.keys import find_key
 from cellfield.readers.parsing.names import with_name_parts
 from cellfield.readers.parsing.opening import is_warehouse, open_tables
-from cellfield.readers.parsing.tables import Table, noting_others, read_table
+from cellfield.readers.parsing.table_files import noting_others, read_table
+from cellfield.readers.parsing.tables import Table
 from cellfield.readers.parsing.timing.dates import shown_order, unbroken_order
 from cellfield.readers.parsing.timing.slots import when_columns
 from cellfield.readers.parsing.timing.stamping import shifted_days
@@ -120,8 +121,8 @@ class TotalsFiles:
         remarks = note_running_sums(values.series)
         remarks += shifted_days(values.series.timeline, [each.stamping for _, each in parts], zone)
         if self.choices.missing is None:
-            people = self.choices.quantity == "people" if self.choices.quantity else self.ledger.counts_people
-            remarks += spread_longer_steps(values.series, ids, self.ledger, people=bool(people))
+            people = self.choices.are_people(bool(self.ledger.counts_people))
+            remarks += spread_longer_steps(values.series, ids, self.ledger, people=people)
         self.notes += [f"{listing(names, 3)}: {remark}" for remark in remarks]
         return values
 

@@ -22,12 +22,18 @@ from cellfield.readers.parsing.tables import Table
 from cellfield.readers.parsing.timing.clocks import (
     Lone,
     as_minutes,
-    hours_of,
     in_order_of_passes,
     may_repeat,
     slot_length,
     starts_before,
     utc_offset,
+)
+from cellfield.readers.parsing.timing.numbering import (
+    from_zero,
+    hour_numbers,
+    odd_hours,
+    on_changing_days,
+    run_to_24,
 )
 from cellfield.readers.parsing.timing.snapping import as_days, stray_times, without_drift
 from cellfield.readers.parsing.timing.stamping import (
@@ -98,7 +104,7 @@ def row_slots(table: Table, which: str, choices: Choices, when: When, items: Int
     columns = when.columns
     if not columns:
         return Slots(np.zeros(len(table), np.int32), Timeline())
-    if (odd := _odd_hours(table, when)).any():
+    if (odd := odd_hours(table, when)).any():
         table.note(
             f"left out {counted(odd.sum(), 'row')} whose '{when.time}' is outside the hours that the others "
             f"are numbered by: {table.rows(odd)}."
@@ -174,36 +180,11 @@ def _among(found: Slots, kept: Flags) -> Slots:
     return found._replace(places=places)
 
 
-def _hour_numbers(table: Table, when: When) -> Integers | None:
-    """The distinct values of a column of hours beside a date, if they are plain numbers."""
-    if not (when.time and when.date) or when.minute:
-        return None
-    texts = table.coded(when.time)[1]
-    if len(texts) > 26 or not all(text.isdecimal() and len(text) <= 2 and int(text) <= 25 for text in texts):
-        return None
-    return np.array(list(map(int, texts)))
-
-
-def _odd_hours(table: Table, when: When) -> Flags:
-    """The few rows with hour 24 among hours from 0, with hour 0 among hours up to 24, or with hour 25."""
-    odd, numbers = np.zeros(len(table), bool), _hour_numbers(table, when)
-    if numbers is None or not (25 in numbers or {0, 24} <= set(numbers)):
-        return odd
-    hours, slots = numbers[table.coded(when.columns[-1])[0]], table.combinations(when.columns)[0]
-    rows, each = np.bincount(slots), np.bincount(hours, minlength=25)
-    # The hour that a change of the clocks adds has as many rows as any other.
-    thin = 2 * rows[slots] <= np.median(rows)
-    for hour in (25, 0 if each[0] < each[24] else 24):
-        if thin[hours == hour].all() and (hour == 25 or each[[0, 24]].all()):
-            odd |= hours == hour
-    return odd
-
-
 def _stamping(table: Table, when: When, texts: list[str], times: Times, choices: Choices) -> Stamping:
-    numbers = _hour_numbers(table, when)
+    numbers = hour_numbers(table, when)
     if numbers is None:
-        from_zero = times.clocked and any(re.search(r"(?<![\d:])0?0:00", text) for text in texts)
-        side = "end" if _run_to_24(texts) else "start" * from_zero
+        has_midnight = times.clocked and any(re.search(r"(?<![\d:])0?0:00", text) for text in texts)
+        side = "end" if run_to_24(texts) else "start" * has_midnight
     else:
         side = "start" if numbers.min() == 0 else "end" * bool(numbers.max() >= 24)
     zoned = choices.stamp_timezone or times.instants is not times.local or is_local(when.header)
@@ -215,7 +196,7 @@ def column_slots(table: Table, columns: list[str], choices: Choices) -> Slots:
     labels = period_labels(columns)
     hours = [_HOUR.fullmatch(label) for label in labels]
     if all(hours) and len(labels) > 1:
-        labels = [f"{text}:00" for text in _from_zero([hour[1] for hour in hours if hour])]
+        labels = [f"{text}:00" for text in from_zero([hour[1] for hour in hours if hour])]
     elif any(map(_WINDOW.fullmatch, labels)) or not are_times(labels).all():
         return Slots(np.arange(len(labels)), Timeline(tuple(labels)))
     times = _parsed(table, labels, lambda _: f"{table.name}, the header", choices, [])
@@ -326,58 +307,14 @@ def _distinct(table: Table, when: When, choices: Choices) -> tuple[Integers, lis
         if not (hourly or dated) or (days is not None and not dated):
             return codes, clocks if days is None else (days + " " + parts[when.time]).tolist(), False
         if when.minute is None:
-            clocks = _from_zero(clocks)
-            clocks = clocks if days is None else _on_changing_days(table, days, written, clocks, choices)
+            clocks = from_zero(clocks)
+            clocks = clocks if days is None else on_changing_days(table, days, written, clocks, choices)
     arrays = (
         None if each is None else pa.array(list(each), pa.string())
         for each in (days, clocks, parts.get(when.minute or ""))
     )
     texts = joined_times(*arrays).to_pylist()
     return codes, clocks if days is None and not _are_times(texts) else texts, clocks != written
-
-
-def _on_changing_days(
-    table: Table, days: pd.Series, written: list[str], clocks: list[str], choices: Choices
-) -> list[str]:
-    """Where a day's hours are counted from the first to the 23rd or the 25th, the clock's hour for each."""
-    numbers, found = np.array(list(map(int, written))), np.array(clocks, object)
-    if numbers.max() > 25 or numbers.min() > 1:
-        return clocks
-    if numbers.max() == 25:
-        found = (numbers - 1).astype(str).astype(object)
-    by_day = pd.Series(numbers).groupby(days.to_numpy())
-    for day, count in by_day.nunique().items():
-        rows = by_day.indices[day]
-        if count not in (23, 25) or numbers[rows].max() != numbers.min() + count - 1:
-            continue
-        if choices.timezone is None and count == 25:
-            raise InputError(
-                f"{table.name} has 25 hours on {day}, as when the clocks go back. Give {Option('timezone')}."
-            )
-        texts = joined_times(pa.array(days.unique().tolist()), pa.array(["0"] * days.nunique())).to_pylist()
-        midnights = parse_times(texts, lambda _: table.name, None, choices.date_order).local
-        hours = hours_of(str(midnights[days.unique().tolist().index(day)]), choices.timezone or "UTC")
-        if len(hours) == count:
-            found[rows] = np.array(hours)[numbers[rows] - numbers.min()].astype(str)
-    return found.tolist()
-
-
-def _from_zero(numbers: list[str]) -> list[str]:
-    """Hours that are numbered 1 to 24 are named by their ends; a day's 48, 96 or 144 slots become clocks."""
-    found = set(map(int, numbers))
-    low, high = min(found), max(found)
-    if low <= 1 and len(found) == high - low + 1 and len(found) in (48, 96, 144):
-        return ["{}:{:02}".format(*divmod((int(text) - low) * DAY // len(found), 60)) for text in numbers]
-    return [str(int(text) - 1) for text in numbers] if high == 24 and low > 0 else numbers
-
-
-def _run_to_24(texts: list[str]) -> bool:
-    """Whether whole days run from 01:00 to 24:00, and so name each slot by its end."""
-    clocks = {found[1].zfill(5) for text in texts if (found := re.search(r"(?<![\d:])(\d\d?:\d\d)", text))}
-    if "24:00" not in clocks or len(clocks) == 1:
-        return False
-    step = DAY // len(clocks) or 1
-    return clocks == {"{:02}:{:02}".format(*divmod(minute, 60)) for minute in range(step, DAY + 1, step)}
 
 
 def _are_times(texts: list[str]) -> bool:
