@@ -81,6 +81,10 @@ class Difference(Summable):
     def measure(self) -> str:
         return self.options.measure
 
+    @property
+    def intervals(self) -> bool:
+        return self.options.intervals
+
     def hot_spots(self, threshold: float | None = None) -> "gpd.GeoDataFrame":
         """Connected areas that gain or lose more than `threshold`, the largest change first.
 

@@ -34,6 +34,9 @@ def add_parser(commands: Any) -> None:
     # Before Python 3.14, argparse takes -75.16,39.95 for a flag.
     parser._negative_number_matcher = re.compile(r"-\.?\d")
     add_settings(parser, RatioOptions)
+    # Scripts may abbreviate --point so, though --population and --per begin alike.
+    flags = parser._option_string_actions
+    flags["--p"] = flags["--po"] = flags["--point"]
     add = parser.add_argument_group("two periods, and other models").add_argument
     add(
         "--reconstruction",

@@ -222,6 +222,7 @@ class RatiosView(View):
         unsure = ((table["lower"] <= centre) & (centre <= table["upper"])).to_numpy()
         maps.show(2, values, colours, unsure if state.fade else None, texts)
         label = CONTROLS["term"].choices[state.term]
+        label = label[0].lower() + label[1:]
         detail = (
             f"faded where the 95% interval includes {number(centre)}"
             if state.fade
@@ -229,8 +230,8 @@ class RatiosView(View):
             if bym.dic
             else ""
         )
-        maps.title(2, "Bayesian", "updating…" if self.work.pending("ratios") else detail, label.lower())
-        maps.read_out({0: "Raw", 1: METHODS[smoothed.settings.method], 2: f"Bayesian {label.lower()}"})
+        maps.title(2, "Bayesian", "updating…" if self.work.pending("ratios") else detail, label)
+        maps.read_out({0: "Raw", 1: METHODS[smoothed.settings.method], 2: f"Bayesian {label}"})
         point = self._side.point
         to_map = pyproj.Transformer.from_crs(4326, maps.frame.crs, always_xy=True).transform
         maps.overlay("point", point and (point, maps.frame.crs), lambda: to_map(*np.array([point]).T))

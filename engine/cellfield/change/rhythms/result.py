@@ -56,6 +56,10 @@ class Rhythms(Result):
     def __repr__(self) -> str:
         return f"<Rhythms of {len(self.groups.labels):,} {self.places.per}s: {', '.join(self.groups.names)}>"
 
+    @property
+    def period(self) -> str | None:
+        return self.options.period
+
     def summary(self) -> pd.DataFrame:
         """A row per group: ``group, rhythm, places, share`` of the activity, and a ``description``."""
         groups, activity = self.groups, self.groups.curves @ self.profiles.weights

@@ -70,6 +70,10 @@ class FieldSeries(Result):
         """What the user should know of these maps, as it was warned."""
         return messages(self.places.notes + self.maps.notes)
 
+    @property
+    def scheduler(self) -> str | None:
+        return self.options.scheduler
+
     def sum_by(self, zones: "Zones" = "districts") -> "FieldSeries":
         """The same slots for each district, or for each polygon of a file or GeoDataFrame."""
         places = Places.of(self.maps.dataset, zones)
